@@ -1,1 +1,3 @@
 //! hypergate
+
+pub mod simulator;

@@ -1,0 +1,92 @@
+//! TWAP orders. They run thirty times faster than real ones, so that a whole life shows in ten seconds.
+
+use super::Market;
+use super::desk::Desk;
+use crate::simulator::block::{Block, Stream};
+use crate::simulator::events::Cause;
+use crate::simulator::json::{Decimal, Quoted, put};
+use crate::simulator::order::{Order, Side};
+use crate::simulator::trader::Trader;
+
+const MINUTES: u64 = 5;
+const SLICES: i64 = 10;
+
+pub struct Twap {
+    id: u64,
+    coin: usize,
+    trader: Trader,
+    side: Side,
+    lots: i64,
+    executed_lots: i64,
+    executed_value: i64,
+    slices_left: i64,
+    started_ms: u64,
+}
+
+impl Market {
+    /// Runs a slice of every TWAP, and starts new ones. The demo user always has one.
+    pub(super) fn run_twaps(&mut self, block: &mut Block) {
+        let mut twaps = std::mem::take(&mut self.twaps);
+        twaps.retain_mut(|twap| self.desk(twap.coin, block).run_slice(twap));
+        if !twaps.iter().any(|twap| twap.trader == Trader::DEMO) {
+            let coin = self.demo_coin();
+            twaps.push(self.desk(coin, block).start_twap(coin, Trader::DEMO));
+        }
+        if self.rng.u32(..4) == 0 {
+            let coin = self.random_coin();
+            let mut desk = self.desk(coin, block);
+            let trader = desk.regular();
+            twaps.push(desk.start_twap(coin, trader));
+        }
+        self.twaps = twaps;
+    }
+}
+
+impl Desk<'_> {
+    fn start_twap(&mut self, coin: usize, trader: Trader) -> Twap {
+        self.ids.twaps += 1;
+        let twap = Twap {
+            id: self.ids.twaps,
+            coin,
+            trader,
+            side: self.side_for(trader),
+            lots: self.random_lots() * SLICES,
+            executed_lots: 0,
+            executed_value: 0,
+            slices_left: SLICES,
+            started_ms: self.block.time_ms,
+        };
+        self.twap_status(&twap, r#""activated""#);
+        twap
+    }
+
+    /// Returns whether the TWAP goes on. A slice has fills but no order status.
+    fn run_slice(&mut self, twap: &mut Twap) -> bool {
+        let lots = (twap.lots - twap.executed_lots) / twap.slices_left;
+        let order = self.aggressive_order(twap.trader, twap.side);
+        let mut slice = Order { lots, original_lots: lots, has_cloid: false, has_builder: false, ..order };
+        twap.executed_value += self.take(&mut slice, Cause::TwapSlice { twap_id: twap.id });
+        twap.executed_lots += lots - slice.lots;
+        twap.slices_left -= 1;
+        let ending = match self.rng.u32(..100) {
+            _ if twap.slices_left == 0 => r#""finished""#,
+            0..3 => r#""terminated""#,
+            3 => r#"{"error":"Not enough margin for the next slice."}"#,
+            _ => return true,
+        };
+        self.twap_status(twap, ending);
+        false
+    }
+
+    fn twap_status(&mut self, twap: &Twap, status_json: &str) {
+        let listing = &self.coin.listing;
+        self.block.record(Stream::TwapStatuses, |out, time| {
+            put!(out, r#"{"time":"#, time, r#","twap_id":"#, twap.id, r#","state":{"coin":"#, Quoted(&listing.name));
+            put!(out, r#","user":"#, twap.trader, r#","side":"#, Quoted(twap.side.letter()));
+            put!(out, r#","sz":"#, listing.size(twap.lots), r#","executedSz":"#, listing.size(twap.executed_lots));
+            put!(out, r#","executedNtl":"#, Decimal::usd(twap.executed_value), r#","minutes":"#, MINUTES);
+            put!(out, r#","reduceOnly":false,"randomize":false,"timestamp":"#, twap.started_ms);
+            put!(out, r#"},"status":"#, status_json, "}");
+        });
+    }
+}

@@ -1,0 +1,29 @@
+//! A stand-in for a Hyperliquid node: a synthetic market, the files a node writes about it, and its info server.
+//!
+//! The gateway is tested against this model, so the two share no code.
+
+mod block;
+mod book;
+mod config;
+mod events;
+mod files;
+mod info;
+mod json;
+mod listing;
+mod market;
+mod node;
+mod order;
+mod position;
+mod runner;
+mod snapshot;
+#[cfg(test)]
+mod tests;
+mod trader;
+
+pub use block::{Block, Layout, Stream};
+pub use config::{ConfigError, MarketConfig};
+pub use files::NodeFiles;
+pub use market::Market;
+pub use node::{DEFAULT_INFO_ADDR, SimulatedNode};
+pub use runner::{Options, run};
+pub use trader::{DEMO_BUILDER, DEMO_USER};

@@ -1,0 +1,76 @@
+//! Runs a simulated node in real time.
+
+use std::io;
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant, SystemTime};
+
+use anyhow::Context;
+use tokio::net::TcpListener;
+use tokio::sync::oneshot;
+use tokio_util::sync::CancellationToken;
+
+use super::block::Layout;
+use super::config::{MarketConfig, check};
+use super::files::NodeFiles;
+use super::node::SimulatedNode;
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub market: MarketConfig,
+    pub layout: Layout,
+    /// The `hl/data` folder. What an earlier run left there is deleted, since this run does not continue it.
+    pub data_dir: PathBuf,
+    pub block_interval: Duration,
+    pub max_disk_bytes: Option<u64>,
+}
+
+/// Writes blocks and answers `/info` until `shutdown`, or until a write fails.
+pub async fn run(options: Options, info_listener: TcpListener, shutdown: CancellationToken) -> anyhow::Result<()> {
+    let Options { market, layout, data_dir, block_interval, max_disk_bytes } = options;
+    market.validate()?;
+    check("block interval", block_interval, Duration::from_millis(1)..=Duration::from_secs(3_600))?;
+    let cannot_write = format!("the simulator cannot write to {}", data_dir.display());
+
+    let prepare = move || -> io::Result<_> {
+        let mut files = NodeFiles::create(data_dir, layout)?;
+        files.clear()?;
+        if let Some(max_bytes) = max_disk_bytes {
+            files = files.with_max_bytes(max_bytes);
+        }
+        Ok((files, SimulatedNode::new(&market)))
+    };
+    let (files, node) = tokio::task::spawn_blocking(prepare).await?.context(cannot_write.clone())?;
+
+    // Dropping `keep_producing` stops the thread, so it also stops if this future is dropped.
+    let (keep_producing, stop_signal) = mpsc::channel();
+    let (report, outcome) = oneshot::channel();
+    let stop_serving = shutdown.child_token();
+    let server = node.serve_info(info_listener, stop_serving.clone());
+    std::thread::Builder::new().name("simulator".into()).spawn(move || {
+        let _stop_serving_on_exit = stop_serving.drop_guard();
+        let _ = report.send(produce_blocks(&node, &files, block_interval, &stop_signal));
+    })?;
+
+    let served = server.await;
+    drop(keep_producing);
+    outcome.await.context("the simulator's thread stopped unexpectedly")?.context(cannot_write)?;
+    served.context("the simulator's info server failed")
+}
+
+fn produce_blocks(node: &SimulatedNode, files: &NodeFiles, interval: Duration, stop: &Receiver<()>) -> io::Result<()> {
+    let mut due = Instant::now();
+    let mut time_ms = 0;
+    while stop.recv_timeout(due.saturating_duration_since(Instant::now())) == Err(RecvTimeoutError::Timeout) {
+        time_ms = wall_clock_ms().max(time_ms + 1);
+        let block = node.market().next_block(time_ms);
+        files.write_block(&block)?;
+        // After a stall the pace resumes, without a burst to make up for it.
+        due = (due + interval).max(Instant::now());
+    }
+    Ok(())
+}
+
+fn wall_clock_ms() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_millis() as u64)
+}
