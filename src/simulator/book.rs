@@ -21,6 +21,8 @@ struct Place {
 pub struct Handle {
     side: Side,
     place: Place,
+    /// An order that jumps the queue can take the place that another has left.
+    oid: u64,
 }
 
 /// The orders of one horizon, for drawing one at random.
@@ -34,7 +36,7 @@ struct Pool {
 #[derive(Default)]
 pub struct Book {
     sides: [BTreeMap<Place, Order>; 2],
-    pools: [Pool; 2],
+    pools: [Pool; 3],
     last_turn: u64,
 }
 
@@ -48,7 +50,18 @@ impl Book {
     }
 
     pub fn best(&self, side: Side) -> Option<(Handle, Order)> {
-        self.sides[side as usize].first_key_value().map(|(&place, &order)| (Handle { side, place }, order))
+        self.sides[side as usize]
+            .first_key_value()
+            .map(|(&place, &order)| (Handle { side, place, oid: order.oid }, order))
+    }
+
+    pub fn get(&self, handle: Handle) -> Option<&Order> {
+        self.sides[handle.side as usize].get(&handle.place).filter(|order| order.oid == handle.oid)
+    }
+
+    pub fn find(&self, is_wanted: impl Fn(&Order) -> bool) -> Option<Handle> {
+        let (&place, order) = self.sides.iter().flatten().find(|(_, order)| is_wanted(order))?;
+        Some(Handle { side: order.side, place, oid: order.oid })
     }
 
     /// Whether the order would trade if it were placed.
@@ -84,6 +97,7 @@ impl Book {
     }
 
     pub fn remove(&mut self, handle: Handle) -> Option<Order> {
+        self.get(handle)?;
         let order = self.sides[handle.side as usize].remove(&handle.place)?;
         self.pools[order.horizon as usize].resting -= 1;
         Some(order)
@@ -101,7 +115,7 @@ impl Book {
     }
 
     fn insert(&mut self, place: Place, order: Order) -> Handle {
-        let handle = Handle { side: order.side, place };
+        let handle = Handle { side: order.side, place, oid: order.oid };
         let pool = &mut self.pools[order.horizon as usize];
         if pool.handles.len() > 2 * pool.resting + 16 {
             pool.handles.retain(|handle| self.sides[handle.side as usize].contains_key(&handle.place));

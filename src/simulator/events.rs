@@ -106,7 +106,7 @@ impl Block {
                 put!(out, r#","builderFee":"#, Decimal::usd(fee));
             }
             put!(out, r#","tid":"#, trade.tid);
-            if let Some(cloid) = order.cloid() {
+            if let Some(cloid) = order.cloid {
                 put!(out, r#","cloid":"#, cloid);
             }
             if let Cause::Liquidation { mark_ticks } = trade.cause {

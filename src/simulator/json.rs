@@ -9,6 +9,8 @@ macro_rules! put {
 }
 pub(super) use put;
 
+const HEX_DIGITS: &[u8; 16] = b"0123456789abcdef";
+
 pub trait Piece {
     fn put(&self, out: &mut Vec<u8>);
 }
@@ -69,10 +71,21 @@ impl Piece for Hex {
         let mut word = self.seed;
         while out.len() < end {
             word = scramble(word);
-            let digits: [u8; 16] = std::array::from_fn(|i| b"0123456789abcdef"[(word >> (4 * i)) as usize & 15]);
+            let digits: [u8; 16] = std::array::from_fn(|i| HEX_DIGITS[(word >> (4 * i)) as usize & 15]);
             out.extend_from_slice(&digits);
         }
         out.truncate(end);
+        out.push(b'"');
+    }
+}
+
+/// Bytes as a quoted `0x…` string.
+pub struct Bytes<'a>(pub &'a [u8]);
+
+impl Piece for Bytes<'_> {
+    fn put(&self, out: &mut Vec<u8>) {
+        put!(out, "\"0x");
+        out.extend(self.0.iter().flat_map(|byte| [byte >> 4, byte & 15]).map(|digit| HEX_DIGITS[usize::from(digit)]));
         out.push(b'"');
     }
 }

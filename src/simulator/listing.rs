@@ -16,6 +16,13 @@ pub enum Venue {
     Spot,
 }
 
+impl Venue {
+    /// The name of the dex. Spot counts as the first dex's, which has none.
+    pub fn dex(self) -> &'static str {
+        if self == Self::DexPerp { DEX_NAME } else { "" }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Listing {
     pub name: String,
@@ -77,6 +84,11 @@ impl Listing {
     /// The lots that this many micro-dollars buy at the anchor price; at least one.
     pub fn lots_worth(&self, micros: i64) -> i64 {
         (micros / self.value(self.anchor, 1)).max(1)
+    }
+
+    /// A spot pair's index. Only the first pair has a name of its own: the others are named after theirs.
+    pub fn pair_index(&self) -> u64 {
+        self.name.strip_prefix('@').and_then(|index| index.parse().ok()).unwrap_or(0)
     }
 
     pub fn is_spot(&self) -> bool {

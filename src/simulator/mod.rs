@@ -1,7 +1,11 @@
-//! A stand-in for a Hyperliquid node: a synthetic market, the files a node writes about it, and its info server.
+//! A stand-in for a Hyperliquid node: a synthetic market, the files a node writes about it, and its info server,
+//! and the public API of the same market.
 //!
 //! The gateway is tested against this model, so the two share no code.
 
+mod action;
+mod address;
+mod api;
 mod block;
 mod book;
 mod config;
@@ -26,4 +30,4 @@ pub use files::NodeFiles;
 pub use market::Market;
 pub use node::{DEFAULT_INFO_ADDR, SimulatedNode};
 pub use runner::{Options, run};
-pub use trader::{DEMO_BUILDER, DEMO_USER};
+pub use trader::{DEMO_BUILDER, DEMO_PRIVATE_KEY, DEMO_USER};

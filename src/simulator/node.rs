@@ -1,4 +1,4 @@
-//! A market that can be shared, with the node's info server in front of it.
+//! A market that can be shared, with the node's info server and the public API in front of it.
 
 use std::fs::{self, File};
 use std::io;
@@ -8,12 +8,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
+use axum::Router;
+use axum::serve::ListenerExt;
 use parking_lot::{Mutex, MutexGuard};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
+use super::api;
 use super::config::MarketConfig;
-use super::info;
+use super::info::{self, Refusal};
 use super::market::Market;
 use super::snapshot::{Format, Snapshot};
 
@@ -40,7 +43,7 @@ impl SimulatedNode {
         Self(Arc::new(Shared { market, snapshot_turn: Mutex::new(()), snapshots_written: AtomicUsize::new(0) }))
     }
 
-    /// The info server waits for as long as this is held.
+    /// The servers wait for as long as this is held.
     pub fn market(&self) -> MutexGuard<'_, Market> {
         self.0.market.lock()
     }
@@ -62,17 +65,27 @@ impl SimulatedNode {
             if !address.ip().is_loopback() {
                 tracing::warn!(%address, "anyone who reaches the simulator's info server can overwrite files as this user");
             }
-            let server = axum::serve(listener, router).with_graceful_shutdown(shutdown.clone().cancelled_owned());
-            let out_of_patience = async {
-                shutdown.cancelled().await;
-                tokio::time::sleep(SHUTDOWN_GRACE).await;
-            };
-            tokio::select! {
-                _ = server.into_future() => {}
-                () = out_of_patience => {}
-            }
-            Ok(())
+            serve(listener, router, shutdown).await
         }
+    }
+
+    /// Plays Hyperliquid's own API until `shutdown`: `POST /info`, `POST /exchange` and `GET /ws`.
+    /// An action is answered by the next block, so someone must be making them.
+    pub fn serve_api(
+        &self,
+        listener: TcpListener,
+        shutdown: CancellationToken,
+    ) -> impl Future<Output = io::Result<()>> + Send + use<> {
+        serve(listener, api::router(self.clone(), shutdown.clone()), shutdown)
+    }
+
+    /// Waits for the market off the runtime's threads, as a large block holds it for a while.
+    pub(super) async fn with_market<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&mut Market) -> T + Send + 'static,
+    ) -> Result<T, Refusal> {
+        let node = self.clone();
+        tokio::task::spawn_blocking(move || job(&mut node.market())).await.map_err(info::failure)
     }
 
     /// Blocks. The market is locked only while the books are copied, and no reader sees half a file.
@@ -88,4 +101,18 @@ impl SimulatedNode {
         self.0.snapshots_written.fetch_add(1, Ordering::SeqCst);
         Ok(())
     }
+}
+
+async fn serve(listener: TcpListener, router: Router, shutdown: CancellationToken) -> io::Result<()> {
+    let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
+    let server = axum::serve(listener, router).with_graceful_shutdown(shutdown.clone().cancelled_owned());
+    let out_of_patience = async {
+        shutdown.cancelled().await;
+        tokio::time::sleep(SHUTDOWN_GRACE).await;
+    };
+    tokio::select! {
+        _ = server.into_future() => {}
+        () = out_of_patience => {}
+    }
+    Ok(())
 }

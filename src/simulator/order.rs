@@ -1,6 +1,9 @@
 //! An order, and its JSON in statuses and snapshots.
 
-use super::json::{Hex, Quoted, put};
+use serde::Deserialize;
+
+use super::address::Cloid;
+use super::json::{Quoted, put};
 use super::listing::Listing;
 use super::trader::Trader;
 
@@ -39,7 +42,7 @@ impl Side {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 pub enum Tif {
     Alo,
     Gtc,
@@ -76,6 +79,8 @@ impl Kind {
 pub enum Horizon {
     Quote,
     Deep,
+    /// Placed through the API, so no simulated trader pulls it.
+    Placed,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -93,7 +98,8 @@ pub struct Order {
     pub tif: Option<Tif>,
     pub horizon: Horizon,
     pub closes_position: bool,
-    pub has_cloid: bool,
+    pub reduce_only: bool,
+    pub cloid: Option<Cloid>,
     pub has_builder: bool,
 }
 
@@ -111,10 +117,6 @@ impl Order {
         (self.ticks - ticks) * self.side.sign() >= 0
     }
 
-    pub fn cloid(&self) -> Option<Hex> {
-        self.has_cloid.then_some(Hex { seed: self.oid, digits: 32 })
-    }
-
     pub fn put(&self, listing: &Listing, out: &mut Vec<u8>) {
         put!(out, r#"{"coin":"#, Quoted(&listing.name), r#","side":"#, Quoted(self.side.letter()));
         put!(out, r#","limitPx":"#, listing.price(self.ticks), r#","sz":"#, listing.size(self.lots));
@@ -127,14 +129,14 @@ impl Order {
         }
         put!(out, r#"","isTrigger":"#, self.is_waiting(), r#","triggerPx":"#, listing.price(self.trigger_ticks));
         put!(out, r#","children":[],"isPositionTpsl":"#, self.closes_position);
-        put!(out, r#","reduceOnly":"#, self.closes_position, r#","orderType":"#, Quoted(self.kind.name()));
+        put!(out, r#","reduceOnly":"#, self.reduce_only, r#","orderType":"#, Quoted(self.kind.name()));
         let tif = self.tif.map(|tif| match tif {
             Tif::Alo => Quoted("Alo"),
             Tif::Gtc => Quoted("Gtc"),
             Tif::Ioc => Quoted("Ioc"),
         });
         put!(out, r#","origSz":"#, listing.size(self.original_lots), r#","tif":"#, tif);
-        put!(out, r#","cloid":"#, self.cloid(), "}");
+        put!(out, r#","cloid":"#, self.cloid, "}");
     }
 
     /// As `[user, order]`.

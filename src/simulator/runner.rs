@@ -6,6 +6,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::Context;
+use futures_util::future::OptionFuture;
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
@@ -25,8 +26,13 @@ pub struct Options {
     pub max_disk_bytes: Option<u64>,
 }
 
-/// Writes blocks and answers `/info` until `shutdown`, or until a write fails.
-pub async fn run(options: Options, info_listener: TcpListener, shutdown: CancellationToken) -> anyhow::Result<()> {
+/// Writes blocks and answers `/info`, and the API if it has a listener, until `shutdown`, or until a write fails.
+pub async fn run(
+    options: Options,
+    info_listener: TcpListener,
+    api_listener: Option<TcpListener>,
+    shutdown: CancellationToken,
+) -> anyhow::Result<()> {
     let Options { market, layout, data_dir, block_interval, max_disk_bytes } = options;
     market.validate()?;
     check("block interval", block_interval, Duration::from_millis(1)..=Duration::from_secs(3_600))?;
@@ -46,16 +52,17 @@ pub async fn run(options: Options, info_listener: TcpListener, shutdown: Cancell
     let (keep_producing, stop_signal) = mpsc::channel();
     let (report, outcome) = oneshot::channel();
     let stop_serving = shutdown.child_token();
-    let server = node.serve_info(info_listener, stop_serving.clone());
+    let info_server = node.serve_info(info_listener, stop_serving.clone());
+    let api_server = OptionFuture::from(api_listener.map(|listener| node.serve_api(listener, stop_serving.clone())));
     std::thread::Builder::new().name("simulator".into()).spawn(move || {
         let _stop_serving_on_exit = stop_serving.drop_guard();
         let _ = report.send(produce_blocks(&node, &files, block_interval, &stop_signal));
     })?;
 
-    let served = server.await;
+    let served = tokio::try_join!(info_server, async { api_server.await.transpose() });
     drop(keep_producing);
     outcome.await.context("the simulator's thread stopped unexpectedly")?.context(cannot_write)?;
-    served.context("the simulator's info server failed")
+    served.map(drop).context("one of the simulator's servers failed")
 }
 
 fn produce_blocks(node: &SimulatedNode, files: &NodeFiles, interval: Duration, stop: &Receiver<()>) -> io::Result<()> {

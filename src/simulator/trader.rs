@@ -1,11 +1,14 @@
-//! The market's fixed population.
+//! The market's population.
 
 use std::sync::LazyLock;
 
+use super::address::Address;
 use super::json::{Hex, Piece, Quoted, unquoted};
 
 /// A user who does a little of everything every second, so that each user channel has something to show.
-pub const DEMO_USER: &str = "0x1111111111111111111111111111111111111111";
+pub const DEMO_USER: &str = "0x19e7e376e7c213b7e7e7e46cc70a5dd086daff2a";
+/// The key of [`DEMO_USER`]. Everyone knows it, so real funds sent to that address are lost.
+pub const DEMO_PRIVATE_KEY: &str = "0x1111111111111111111111111111111111111111111111111111111111111111";
 /// The builder named on every builder order.
 pub const DEMO_BUILDER: &str = "0x2222222222222222222222222222222222222222";
 
@@ -18,26 +21,37 @@ static ADDRESSES: LazyLock<Vec<String>> = LazyLock::new(|| {
 });
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Trader(u16);
+pub enum Trader {
+    /// One of the simulator's own.
+    Resident(u16),
+    /// An outside account, opened by its first action.
+    Guest { number: u16, address: Address },
+}
 
 impl Trader {
-    pub const DEMO: Self = Self(0);
+    pub const DEMO: Self = Self::Resident(0);
     /// The addresses whose orders get no statuses.
-    pub const SYSTEM: [Self; 2] = [Self(1), Self(2)];
+    pub const SYSTEM: [Self; 2] = [Self::Resident(1), Self::Resident(2)];
     pub const ORDINARY: usize = 300;
-    pub const COUNT: usize = WELL_KNOWN.len() + Self::ORDINARY;
+    pub const MAX_GUESTS: usize = 256;
+    const RESIDENTS: usize = WELL_KNOWN.len() + Self::ORDINARY;
+    pub const COUNT: usize = Self::RESIDENTS + Self::MAX_GUESTS;
 
     /// One of the ordinary traders; the numbers wrap around.
     pub fn ordinary(number: usize) -> Self {
-        Self((WELL_KNOWN.len() + number % Self::ORDINARY) as u16)
+        Self::Resident((WELL_KNOWN.len() + number % Self::ORDINARY) as u16)
     }
 
-    pub fn with_address(address: &str) -> Option<Self> {
-        ADDRESSES.iter().position(|known| known.eq_ignore_ascii_case(address)).map(|index| Self(index as u16))
+    pub fn resident_at(address: Address) -> Option<Self> {
+        let address = unquoted(&address);
+        ADDRESSES.iter().position(|known| *known == address).map(|index| Self::Resident(index as u16))
     }
 
     pub fn index(self) -> usize {
-        self.0.into()
+        match self {
+            Self::Resident(number) => number.into(),
+            Self::Guest { number, .. } => Self::RESIDENTS + usize::from(number),
+        }
     }
 
     pub fn is_system(self) -> bool {
@@ -47,6 +61,9 @@ impl Trader {
 
 impl Piece for Trader {
     fn put(&self, out: &mut Vec<u8>) {
-        Quoted(&ADDRESSES[self.index()]).put(out);
+        match self {
+            Self::Resident(_) => Quoted(&ADDRESSES[self.index()]).put(out),
+            Self::Guest { address, .. } => address.put(out),
+        }
     }
 }

@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 
 use serde_json::{Value, json};
 
-use super::User;
 use super::meta::{base_token_name, coins_on, spot_pairs};
-use crate::simulator::json::{Decimal, unquoted};
+use crate::simulator::address::Address;
+use crate::simulator::json::Decimal;
 use crate::simulator::listing::{Listing, Venue};
 use crate::simulator::market::{Coin, Market};
 use crate::simulator::order::{Order, Side};
@@ -59,8 +59,8 @@ struct PerpAccount<'a> {
 }
 
 impl<'a> PerpAccount<'a> {
-    fn of(market: &'a Market, user: &User, venue: Venue) -> Self {
-        let Some(trader) = user.trader else { return Self::default() };
+    fn of(market: &'a Market, user: Address, venue: Venue) -> Self {
+        let Some(trader) = market.trader(user) else { return Self::default() };
         let holdings = coins_on(market, venue).filter_map(|coin| {
             let position = coin.position(trader);
             let value = coin.listing.value(coin.mark, position.lots);
@@ -86,7 +86,7 @@ fn leverage(listing: &Listing) -> Value {
     json!({"type": "cross", "value": listing.max_leverage})
 }
 
-pub fn perp_state(market: &Market, user: &User, venue: Venue) -> Value {
+pub fn perp_state(market: &Market, user: Address, venue: Venue) -> Value {
     let account = PerpAccount::of(market, user, venue);
     let margin = account.sum(Holding::margin);
     let summary = json!({
@@ -105,12 +105,12 @@ pub fn perp_state(market: &Market, user: &User, venue: Venue) -> Value {
     })
 }
 
-pub fn active_asset_data(market: &Market, user: &User, coin: &str) -> Option<Value> {
+pub fn active_asset_data(market: &Market, user: Address, coin: &str) -> Option<Value> {
     let Coin { listing, mark, .. } = market.coin(coin).filter(|coin| !coin.listing.is_spot())?;
     let available = PerpAccount::of(market, user, listing.venue).free_margin();
     let max_size = listing.size(available * listing.max_leverage / listing.value(*mark, 1));
     Some(json!({
-        "user": user.address,
+        "user": user,
         "coin": listing.name,
         "leverage": leverage(listing),
         "maxTradeSzs": [max_size, max_size],
@@ -119,8 +119,8 @@ pub fn active_asset_data(market: &Market, user: &User, coin: &str) -> Option<Val
     }))
 }
 
-pub fn spot_state(market: &Market, user: &User) -> Value {
-    let Some(trader) = user.trader else { return json!({"balances": []}) };
+pub fn spot_state(market: &Market, user: Address) -> Value {
+    let Some(trader) = market.trader(user) else { return json!({"balances": []}) };
     let balance = |coin: &str, token: u64, total: Decimal, hold: Decimal, cost: i64| json!({"coin": coin, "token": token, "total": total, "hold": hold, "entryNtl": Decimal::usd(cost)});
     let mut balances = Vec::new();
     let mut cash_on_hold = 0;
@@ -137,7 +137,7 @@ pub fn spot_state(market: &Market, user: &User) -> Value {
     json!({"balances": balances})
 }
 
-pub fn open_orders(market: &Market, user: &User, venue: Venue) -> Value {
+pub fn open_orders(market: &Market, user: Address, venue: Venue) -> Value {
     Value::from_iter(orders_of(market, user, venue).into_iter().map(|(listing, order)| {
         let mut entry = json!({
             "coin": listing.name,
@@ -148,14 +148,14 @@ pub fn open_orders(market: &Market, user: &User, venue: Venue) -> Value {
             "timestamp": order.timestamp,
             "origSz": listing.size(order.original_lots),
         });
-        if let Some(cloid) = order.cloid() {
-            entry["cloid"] = unquoted(&cloid).into();
+        if let Some(cloid) = order.cloid {
+            entry["cloid"] = json!(cloid);
         }
         entry
     }))
 }
 
-pub fn frontend_open_orders(market: &Market, user: &User, venue: Venue) -> Value {
+pub fn frontend_open_orders(market: &Market, user: Address, venue: Venue) -> Value {
     Value::from_iter(orders_of(market, user, venue).into_iter().map(|(listing, order)| {
         let mut json = Vec::new();
         order.put(listing, &mut json);
@@ -164,8 +164,8 @@ pub fn frontend_open_orders(market: &Market, user: &User, venue: Venue) -> Value
 }
 
 /// Resting and untriggered orders, newest first. Spot orders count as the first dex's.
-fn orders_of<'a>(market: &'a Market, user: &User, venue: Venue) -> Vec<(&'a Listing, &'a Order)> {
-    let Some(trader) = user.trader else { return Vec::new() };
+fn orders_of(market: &Market, user: Address, venue: Venue) -> Vec<(&Listing, &Order)> {
+    let Some(trader) = market.trader(user) else { return Vec::new() };
     let is_on_dex = |coin: &&Coin| (coin.listing.venue == Venue::DexPerp) == (venue == Venue::DexPerp);
     let mut orders = Vec::new();
     for coin in market.coin_states().iter().filter(is_on_dex) {
@@ -176,9 +176,9 @@ fn orders_of<'a>(market: &'a Market, user: &User, venue: Venue) -> Vec<(&'a List
     orders
 }
 
-pub fn extra_agents(user: &User) -> Value {
+pub fn extra_agents(market: &Market, user: Address) -> Value {
     const YEAR_2100_MS: u64 = 4_102_444_800_000;
-    if user.trader != Some(Trader::DEMO) {
+    if market.trader(user) != Some(Trader::DEMO) {
         return json!([]);
     }
     json!([{"name": "demo", "address": "0x4444444444444444444444444444444444444444", "validUntil": YEAR_2100_MS}])

@@ -46,8 +46,7 @@ pub fn spot(market: &Market) -> Value {
     let mut tokens = vec![token(0, "USDC", 8, true)];
     let mut universe = Vec::new();
     for (token_index, Coin { listing, .. }) in spot_pairs(market) {
-        // Only the first pair has a name of its own. The others are named after their index.
-        let pair_index: u64 = listing.name.strip_prefix('@').and_then(|index| index.parse().ok()).unwrap_or(0);
+        let pair_index = listing.pair_index();
         let is_canonical = pair_index == 0;
         tokens.push(token(token_index, &base_token_name(listing), listing.size_decimals, is_canonical));
         universe.push(
@@ -79,5 +78,10 @@ pub fn perp_dexs() -> Value {
         "oracleUpdater": null,
         "feeRecipient": null,
         "assetToStreamingOiCap": [],
+        "subDeployers": [],
+        "deployerFeeScale": "1.0",
+        "lastDeployerFeeScaleChangeTime": "1970-01-01T00:00:00",
+        "assetToFundingMultiplier": [],
+        "assetToFundingInterestRate": [],
     }])
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::simulator::book::Book;
+use crate::simulator::json::Decimal;
 use crate::simulator::listing::Listing;
 use crate::simulator::order::{Horizon, Order};
 use crate::simulator::position::Position;
@@ -20,6 +21,11 @@ pub struct Coin {
     pub positions: BTreeMap<Trader, Position>,
     /// The numbers of the ordinary traders who trade here. Few trade a small coin, which bounds `positions`.
     pub regulars: Range<usize>,
+    /// The rate of the last funding payment.
+    pub funding_rate: Decimal,
+    /// Since the start, in micro-dollars.
+    pub traded_value: i64,
+    pub traded_lots: i64,
     target_orders: usize,
 }
 
@@ -34,6 +40,9 @@ impl Coin {
             untriggered: Vec::new(),
             positions: BTreeMap::new(),
             regulars: first_regular..first_regular + (target_orders / 16).clamp(6, Trader::ORDINARY),
+            funding_rate: Decimal { units: 0, scale: 0 },
+            traded_value: 0,
+            traded_lots: 0,
             target_orders,
         }
     }
@@ -48,6 +57,7 @@ impl Coin {
         match horizon {
             Horizon::Quote => quotes,
             Horizon::Deep => self.target_orders - quotes,
+            Horizon::Placed => 0,
         }
     }
 

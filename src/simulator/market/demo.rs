@@ -16,7 +16,7 @@ impl Market {
         for horizon in [Horizon::Quote, Horizon::Deep] {
             let mut desk = self.desk(coin, block);
             let order = desk.passive_order(Trader::DEMO, horizon);
-            let handle = desk.submit(order, Cause::Order);
+            let handle = desk.submit(order, Cause::Order).resting;
             self.demo_orders.extend(handle.map(|handle| (coin, handle)));
         }
         while self.demo_orders.len() > MAX_OPEN_ORDERS

@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::Coin;
 use super::ledger::Wallets;
+use crate::simulator::address::Cloid;
 use crate::simulator::block::Block;
 use crate::simulator::listing::{DOLLAR, MAX_TICKS};
 use crate::simulator::order::{Horizon, Kind, Order, Side, Tif};
@@ -65,7 +66,7 @@ impl Desk<'_> {
     pub fn random_distance(&mut self, horizon: Horizon) -> i64 {
         let (nearest, spread) = match horizon {
             Horizon::Quote => (1, 4 + self.coin.target(horizon) as i64 / 6),
-            Horizon::Deep => (5, self.coin.listing.anchor / 7),
+            Horizon::Deep | Horizon::Placed => (5, self.coin.listing.anchor / 7),
         };
         let reach = self.rng.i64(0..=spread);
         nearest + self.rng.i64(0..=reach)
@@ -74,10 +75,11 @@ impl Desk<'_> {
     /// A plain `Gtc` limit order of a random size.
     pub fn new_order(&mut self, trader: Trader, side: Side, ticks: i64) -> Order {
         self.ids.orders += 1;
+        let oid = FIRST_OID + self.ids.orders;
         let lots = self.random_lots();
         let is_person = !trader.is_system();
         Order {
-            oid: FIRST_OID + self.ids.orders,
+            oid,
             timestamp: self.block.time_ms,
             ticks: ticks.clamp(1, MAX_TICKS),
             lots,
@@ -89,7 +91,8 @@ impl Desk<'_> {
             tif: Some(Tif::Gtc),
             horizon: Horizon::Quote,
             closes_position: false,
-            has_cloid: is_person && !self.one_in(3),
+            reduce_only: false,
+            cloid: (is_person && !self.one_in(3)).then(|| Cloid::made_up(oid)),
             has_builder: is_person && self.one_in(25),
         }
     }

@@ -74,7 +74,7 @@ impl Desk<'_> {
         }
         let order = self.aggressive_order(trader, Side::closing(held));
         let lots = order.lots.min(held.abs());
-        let order = Order { lots, original_lots: lots, has_cloid: false, has_builder, ..order };
+        let order = Order { lots, original_lots: lots, cloid: None, has_builder, ..order };
         self.submit(order, Cause::Liquidation { mark_ticks: self.coin.mark });
     }
 
@@ -104,6 +104,7 @@ impl Desk<'_> {
         // An order that the mark price has passed is mostly pulled by its owner before anyone trades with it.
         if let Some((stale, best)) = self.coin.book.best(order.side.opposite())
             && order.reaches(best.ticks)
+            && best.horizon != Horizon::Placed
             && !self.one_in(4)
         {
             self.cancel(stale, "canceled");

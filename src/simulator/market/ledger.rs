@@ -7,6 +7,8 @@ use crate::simulator::listing::{DOLLAR, Venue};
 use crate::simulator::trader::Trader;
 
 const OPENING_BALANCE: i64 = 10_000_000 * DOLLAR;
+/// Keeps every sum in range, however long two accounts pass money to each other.
+const MAX_BALANCE: i64 = 1_000 * OPENING_BALANCE;
 const FUNDING_RATE_SCALE: u32 = 7;
 
 /// Each trader's USDC on each venue, in micro-dollars.
@@ -24,7 +26,8 @@ impl Wallets {
     }
 
     pub fn credit(&mut self, trader: Trader, venue: Venue, micros: i64) {
-        self.0[trader.index()][venue as usize] += micros;
+        let balance = &mut self.0[trader.index()][venue as usize];
+        *balance = (*balance + micros).clamp(-MAX_BALANCE, MAX_BALANCE);
     }
 }
 
@@ -37,6 +40,7 @@ impl Market {
             for coin in self.coins.iter_mut().filter(|coin| !coin.listing.is_spot()) {
                 let listing = &coin.listing;
                 let rate = Decimal { units: self.rng.i64(-100..=250), scale: FUNDING_RATE_SCALE };
+                coin.funding_rate = rate;
                 for (&trader, position) in coin.positions.iter_mut().filter(|(_, position)| position.lots != 0) {
                     let paid = listing.value(coin.mark, position.lots) * rate.units / 10_i64.pow(rate.scale);
                     position.funding_paid += paid;

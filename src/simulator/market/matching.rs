@@ -13,24 +13,34 @@ const FEE_RATE_UNIT: i64 = 100_000;
 /// One resting order in this many tries to jump its queue.
 const QUEUE_JUMP_ODDS: u32 = 30;
 
+/// What became of a new order.
+#[derive(Default)]
+pub struct Execution {
+    pub lots: i64,
+    /// What those lots traded for, in micro-dollars.
+    pub value: i64,
+    pub resting: Option<Handle>,
+}
+
 impl Desk<'_> {
-    /// Takes in a new order according to its time in force. Returns its handle if it rests.
-    pub fn submit(&mut self, mut order: Order, cause: Cause) -> Option<Handle> {
+    /// Takes in a new order according to its time in force.
+    pub fn submit(&mut self, mut order: Order, cause: Cause) -> Execution {
+        let mut execution = Execution::default();
         match (order.tif, self.coin.book.is_crossed_by(&order)) {
             (Some(Tif::Alo), true) => self.status(&order, "badAloPxRejected"),
             (Some(Tif::Ioc), false) => self.status(&order, "iocCancelRejected"),
             (Some(Tif::Ioc), true) => {
                 self.status(&order, "open");
-                self.take(&mut order, cause);
+                execution.value = self.take(&mut order, cause);
                 self.status(&order, if order.lots == 0 { "filled" } else { "canceled" });
             }
             _ => {
-                self.take(&mut order, cause);
+                execution.value = self.take(&mut order, cause);
                 self.status(&order, if order.lots == 0 { "filled" } else { "open" });
-                return (order.lots > 0).then(|| self.rest(order));
+                execution.resting = (order.lots > 0).then(|| self.rest(order));
             }
         }
-        None
+        Execution { lots: order.original_lots - order.lots, ..execution }
     }
 
     /// Trades the order against the book as far as its price allows, and returns the value traded.
@@ -53,6 +63,7 @@ impl Desk<'_> {
                 self.settle(party, &trade);
             }
             value += self.coin.listing.value(maker.ticks, lots);
+            self.coin.traded_lots = self.coin.traded_lots.saturating_add(lots);
             taker.lots -= lots;
             maker.lots -= lots;
             self.block.diff(&self.coin.listing, &maker, Diff::Update { lots_before: maker.lots + lots });
@@ -61,6 +72,7 @@ impl Desk<'_> {
                 self.cancel(handle, "filled");
             }
         }
+        self.coin.traded_value = self.coin.traded_value.saturating_add(value);
         value
     }
 

@@ -4,8 +4,10 @@ mod coin;
 mod demo;
 mod desk;
 mod flow;
+mod inbox;
 mod ledger;
 mod matching;
+mod placing;
 mod triggers;
 mod twap;
 
@@ -17,6 +19,7 @@ use serde_json::Value;
 
 pub(super) use self::coin::Coin;
 use self::desk::{Desk, Ids};
+use self::inbox::Inbox;
 use self::ledger::Wallets;
 use self::twap::Twap;
 use super::block::{Block, Stream};
@@ -47,6 +50,7 @@ pub struct Market {
     twaps: Vec<Twap>,
     /// The demo user's orders, oldest first, each with its coin.
     demo_orders: VecDeque<(usize, Handle)>,
+    inbox: Inbox,
 }
 
 impl Market {
@@ -78,6 +82,7 @@ impl Market {
             wallets: Wallets::default(),
             twaps: Vec::new(),
             demo_orders: VecDeque::new(),
+            inbox: Inbox::default(),
             config,
         };
         let mut genesis = Block::new(market.height, GENESIS_MS);
@@ -102,13 +107,14 @@ impl Market {
         self.height += 1;
         self.time_ms = time_ms;
         let mut block = Block::new(self.height, time_ms);
-        if self.rng.u32(..EMPTY_BLOCK_ODDS) == 0 {
+        if self.rng.u32(..EMPTY_BLOCK_ODDS) == 0 && self.inbox.is_empty() {
             return block;
         }
         let previous_ms = self.last_active_ms.replace(time_ms);
         let turned = |period_ms: u64| previous_ms.map(|previous_ms| previous_ms / period_ms != time_ms / period_ms);
         let load_percent = self.rng.usize(50..=150);
 
+        self.apply_actions(&mut block);
         let diffs = (self.config.diffs_per_block * load_percent).div_ceil(100);
         while block.event_count(Stream::BookDiffs) < diffs {
             self.random_desk(&mut block).act();

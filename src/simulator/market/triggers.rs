@@ -15,13 +15,13 @@ impl Desk<'_> {
         let mut order = Order { kind, tif: None, ..self.new_order(trader, side, self.coin.mark) };
         let distance = match horizon {
             Horizon::Quote => self.rng.i64(1..=3),
-            Horizon::Deep => self.random_distance(horizon),
+            Horizon::Deep | Horizon::Placed => self.random_distance(horizon),
         };
         order.trigger_ticks = self.coin.mark + if order.triggers_above() { distance } else { -distance };
         let slippage = if kind.is_market() { order.trigger_ticks / 100 } else { self.rng.i64(-4..=2) };
         order.ticks = order.trigger_ticks + side.sign() * slippage;
         if kind.is_market() && !self.coin.listing.is_spot() && self.one_in(4) {
-            (order.closes_position, order.lots, order.original_lots) = (true, 0, 0);
+            (order.closes_position, order.reduce_only, order.lots, order.original_lots) = (true, true, 0, 0);
         }
         order
     }

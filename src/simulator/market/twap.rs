@@ -1,10 +1,13 @@
 //! TWAP orders. They run thirty times faster than real ones, so that a whole life shows in ten seconds.
 
+use serde_json::Value;
+
 use super::Market;
 use super::desk::Desk;
 use crate::simulator::block::{Block, Stream};
 use crate::simulator::events::Cause;
 use crate::simulator::json::{Decimal, Quoted, put};
+use crate::simulator::listing::Listing;
 use crate::simulator::order::{Order, Side};
 use crate::simulator::trader::Trader;
 
@@ -23,7 +26,27 @@ pub struct Twap {
     started_ms: u64,
 }
 
+impl Twap {
+    fn put_state(&self, listing: &Listing, out: &mut Vec<u8>) {
+        put!(out, r#"{"coin":"#, Quoted(&listing.name), r#","user":"#, self.trader);
+        put!(out, r#","side":"#, Quoted(self.side.letter()), r#","sz":"#, listing.size(self.lots));
+        put!(out, r#","executedSz":"#, listing.size(self.executed_lots));
+        put!(out, r#","executedNtl":"#, Decimal::usd(self.executed_value), r#","minutes":"#, MINUTES);
+        put!(out, r#","reduceOnly":false,"randomize":false,"timestamp":"#, self.started_ms, "}");
+    }
+}
+
 impl Market {
+    /// The id and state of each TWAP that the trader has running.
+    pub(in crate::simulator) fn twap_states(&self, trader: Trader) -> Vec<(u64, Value)> {
+        let states = self.twaps.iter().filter(|twap| twap.trader == trader).map(|twap| {
+            let mut json = Vec::new();
+            twap.put_state(&self.coins[twap.coin].listing, &mut json);
+            (twap.id, serde_json::from_slice(&json).unwrap_or_default())
+        });
+        states.collect()
+    }
+
     /// Runs a slice of every TWAP, and starts new ones. The demo user always has one.
     pub(super) fn run_twaps(&mut self, block: &mut Block) {
         let mut twaps = std::mem::take(&mut self.twaps);
@@ -64,7 +87,7 @@ impl Desk<'_> {
     fn run_slice(&mut self, twap: &mut Twap) -> bool {
         let lots = (twap.lots - twap.executed_lots) / twap.slices_left;
         let order = self.aggressive_order(twap.trader, twap.side);
-        let mut slice = Order { lots, original_lots: lots, has_cloid: false, has_builder: false, ..order };
+        let mut slice = Order { lots, original_lots: lots, cloid: None, has_builder: false, ..order };
         twap.executed_value += self.take(&mut slice, Cause::TwapSlice { twap_id: twap.id });
         twap.executed_lots += lots - slice.lots;
         twap.slices_left -= 1;
@@ -81,12 +104,9 @@ impl Desk<'_> {
     fn twap_status(&mut self, twap: &Twap, status_json: &str) {
         let listing = &self.coin.listing;
         self.block.record(Stream::TwapStatuses, |out, time| {
-            put!(out, r#"{"time":"#, time, r#","twap_id":"#, twap.id, r#","state":{"coin":"#, Quoted(&listing.name));
-            put!(out, r#","user":"#, twap.trader, r#","side":"#, Quoted(twap.side.letter()));
-            put!(out, r#","sz":"#, listing.size(twap.lots), r#","executedSz":"#, listing.size(twap.executed_lots));
-            put!(out, r#","executedNtl":"#, Decimal::usd(twap.executed_value), r#","minutes":"#, MINUTES);
-            put!(out, r#","reduceOnly":false,"randomize":false,"timestamp":"#, twap.started_ms);
-            put!(out, r#"},"status":"#, status_json, "}");
+            put!(out, r#"{"time":"#, time, r#","twap_id":"#, twap.id, r#","state":"#);
+            twap.put_state(listing, out);
+            put!(out, r#","status":"#, status_json, "}");
         });
     }
 }

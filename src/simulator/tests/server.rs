@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 use super::*;
 use crate::simulator::{DEMO_USER, Options, SimulatedNode, run};
 
-async fn listen() -> (TcpListener, SocketAddr) {
+pub async fn listen() -> (TcpListener, SocketAddr) {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = listener.local_addr().unwrap();
     (listener, address)
@@ -24,9 +24,13 @@ async fn start(config: &MarketConfig) -> (SimulatedNode, SocketAddr) {
 }
 
 /// The answer, or the HTTP status that refused it.
-async fn ask(address: SocketAddr, request: Value) -> Result<Value, u16> {
+pub async fn ask(address: SocketAddr, request: Value) -> Result<Value, u16> {
+    post(address, "/info", request).await
+}
+
+pub async fn post(address: SocketAddr, path: &str, request: Value) -> Result<Value, u16> {
     let body = request.to_string();
-    let head = "POST /info HTTP/1.1\r\nhost: node\r\nconnection: close\r\ncontent-type: application/json";
+    let head = format!("POST {path} HTTP/1.1\r\nhost: node\r\nconnection: close\r\ncontent-type: application/json");
     let mut stream = TcpStream::connect(address).await.unwrap();
     stream.write_all(format!("{head}\r\ncontent-length: {}\r\n\r\n{body}", body.len()).as_bytes()).await.unwrap();
     let mut response = String::new();
@@ -121,6 +125,8 @@ async fn anything_else_is_unprocessable() {
         json!({"type": "meta", "dex": "none"}),
         json!({"type": "openOrders", "user": "0x12"}),
         json!({"type": "activeAssetData", "user": DEMO_USER, "coin": "NONE"}),
+        json!({"type": "metaAndAssetCtxs"}),
+        json!({"type": "allMids"}),
         json!(7),
     ] {
         assert_eq!(ask(address, request).await, Err(422));
@@ -142,12 +148,14 @@ fn options(data_dir: &std::path::Path) -> Options {
 async fn the_runner_writes_rising_blocks_until_shutdown() {
     let dir = tempfile::tempdir().unwrap();
     let (listener, address) = listen().await;
+    let (api_listener, api_address) = listen().await;
     let shutdown = CancellationToken::new();
-    let running = tokio::spawn(run(options(dir.path()), listener, shutdown.clone()));
+    let running = tokio::spawn(run(options(dir.path()), listener, Some(api_listener), shutdown.clone()));
     let mut times_seen = std::collections::HashSet::new();
     while times_seen.len() < 10 {
         times_seen.insert(ask(address, json!({"type": "exchangeStatus"})).await.unwrap()["time"].as_u64());
     }
+    assert!(ask(api_address, json!({"type": "allMids"})).await.is_ok());
     shutdown.cancel();
     running.await.unwrap().unwrap();
 
@@ -164,6 +172,6 @@ async fn the_runner_writes_rising_blocks_until_shutdown() {
 async fn the_runner_refuses_a_zero_interval() {
     let dir = tempfile::tempdir().unwrap();
     let options = Options { block_interval: Duration::ZERO, ..options(dir.path()) };
-    let error = run(options, listen().await.0, CancellationToken::new()).await.unwrap_err();
+    let error = run(options, listen().await.0, None, CancellationToken::new()).await.unwrap_err();
     assert!(error.to_string().contains("block interval"));
 }
