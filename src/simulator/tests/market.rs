@@ -84,6 +84,34 @@ fn the_demo_user_does_everything_within_twenty_seconds() {
 }
 
 #[test]
+fn the_demo_user_and_btc_are_never_quiet_for_long() {
+    for seed in 1..=3 {
+        let blocks = blocks(&mut Market::new(&MarketConfig { seed, ..MarketConfig::default() }), 750);
+        let longest_gap_ms = |stream, words: &[&str]| {
+            let active = blocks.iter().filter(|block| {
+                let lines = String::from_utf8(block.lines(stream, Layout::Streaming)).unwrap();
+                lines.lines().any(|line| words.iter().all(|word| line.contains(word)))
+            });
+            let mut times: Vec<u64> = active.map(|block| block.time_ms).collect();
+            times.extend([START_MS, START_MS + 750 * BLOCK_MS]);
+            times.sort_unstable();
+            times.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap()
+        };
+        for (stream, word, limit_ms) in [
+            (Stream::Fills, r#""twapId":null"#, 3_000),
+            (Stream::Fills, r#""hash":"0x00000000"#, 3_000),
+            (Stream::OrderStatuses, "", 2_000),
+            (Stream::MiscEvents, "Funding", 6_000),
+            (Stream::MiscEvents, "LedgerUpdate", 2_000),
+            (Stream::TwapStatuses, "", 10_500),
+        ] {
+            assert!(longest_gap_ms(stream, &[DEMO_USER, word]) <= limit_ms, "seed {seed}: {stream:?} {word}");
+        }
+        assert!(longest_gap_ms(Stream::Fills, &[r#""coin":"BTC""#]) <= 2_000, "seed {seed}");
+    }
+}
+
+#[test]
 fn a_trade_is_two_fills_and_one_update() {
     let mut tids = HashSet::new();
     for block in blocks(&mut Market::new(&small(3)), 300) {

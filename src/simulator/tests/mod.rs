@@ -1,3 +1,5 @@
+mod actions;
+mod api;
 mod files;
 mod market;
 mod replay;
