@@ -1,0 +1,33 @@
+use super::json::Put;
+
+/// Also the index into `[bids, asks]`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Side {
+    Bid,
+    Ask,
+}
+
+impl Side {
+    pub const BOTH: [Self; 2] = [Self::Bid, Self::Ask];
+
+    pub fn parse(text: impl AsRef<[u8]>) -> Option<Self> {
+        match text.as_ref() {
+            b"B" | b"Bid" => Some(Self::Bid),
+            b"A" | b"Ask" => Some(Self::Ask),
+            _ => None,
+        }
+    }
+
+    pub fn letter(self) -> &'static str {
+        match self {
+            Self::Bid => "B",
+            Self::Ask => "A",
+        }
+    }
+}
+
+impl Put for Side {
+    fn put(&self, out: &mut Vec<u8>) {
+        out.extend_from_slice(if *self == Self::Bid { b"\"B\"" } else { b"\"A\"" });
+    }
+}
