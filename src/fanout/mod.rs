@@ -1,0 +1,15 @@
+//! From one encoded message to many sockets.
+
+mod clients;
+mod deferred;
+mod frame;
+pub mod memory;
+mod outbox;
+mod queue;
+mod wire;
+
+pub use clients::{ClientId, Clients, Subscriber};
+pub use deferred::{Deferred, SharedFrame, in_background};
+pub use frame::Frame;
+pub use outbox::Outbox;
+pub use queue::{Entry, Slot};

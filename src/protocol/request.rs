@@ -1,0 +1,88 @@
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::value::RawValue;
+
+use super::subscription::Subscription;
+
+/// Before and after inflating.
+pub const MAX_REQUEST_BYTES: usize = 1 << 20;
+pub const MAX_JSON_DEPTH: usize = 32;
+
+#[derive(Debug)]
+pub enum Request {
+    Ping,
+    Subscribe(Subscription),
+    Unsubscribe(Subscription),
+    Post(Post),
+}
+
+#[derive(Debug)]
+pub struct Post {
+    pub id: u64,
+    /// `info` or `action`, if the client is right.
+    pub kind: String,
+    /// As sent, since the order of an action's keys is signed.
+    pub payload: Box<RawValue>,
+}
+
+#[derive(Deserialize)]
+struct Envelope<'a> {
+    method: String,
+    #[serde(borrow)]
+    subscription: Option<&'a RawValue>,
+    /// Any type, since some clients put their own ids on other methods.
+    id: Option<&'a RawValue>,
+    request: Option<&'a RawValue>,
+}
+
+#[derive(Deserialize)]
+struct PostBody {
+    r#type: String,
+    payload: Box<RawValue>,
+}
+
+impl Request {
+    /// The error is the text for the client.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        const PREFIX: &str = "Error parsing JSON into valid websocket request: ";
+        if !is_shallow(text.as_bytes()) {
+            return Err(format!("{PREFIX}nested more than {MAX_JSON_DEPTH} deep"));
+        }
+        Self::read(text).ok_or_else(|| match serde_json::from_str::<IgnoredAny>(text) {
+            Ok(_) => format!("{PREFIX}{text}"),
+            // Not echoed: an SDK parses whatever stands between braces in an error.
+            Err(error) => format!("{PREFIX}not JSON at line {} column {}", error.line(), error.column()),
+        })
+    }
+
+    fn read(text: &str) -> Option<Self> {
+        // serde would take an array for the struct too.
+        let envelope: Envelope = serde_json::from_str(text.trim_start().starts_with('{').then_some(text)?).ok()?;
+        Some(match envelope.method.as_str() {
+            "ping" => Self::Ping,
+            "subscribe" => Self::Subscribe(Subscription::parse(envelope.subscription?.get())?),
+            "unsubscribe" => Self::Unsubscribe(Subscription::parse(envelope.subscription?.get())?),
+            "post" => {
+                let PostBody { r#type: kind, payload } = serde_json::from_str(envelope.request?.get()).ok()?;
+                Self::Post(Post { id: envelope.id?.get().parse().ok()?, kind, payload })
+            }
+            _ => return None,
+        })
+    }
+}
+
+/// Whether the JSON nests no deeper than [`MAX_JSON_DEPTH`].
+pub fn is_shallow(json: &[u8]) -> bool {
+    let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
+    json.iter().all(|byte| {
+        match byte {
+            _ if escaped => escaped = false,
+            b'\\' if in_string => escaped = true,
+            b'"' => in_string = !in_string,
+            b'[' | b'{' if !in_string => depth += 1,
+            b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        depth <= MAX_JSON_DEPTH
+    })
+}
