@@ -1,0 +1,88 @@
+//! One stream's batches, from its files.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use super::assembler::Assembler;
+use super::folders::Folders;
+use super::seek::seek;
+use super::tail::{Read, Tail};
+use crate::domain::{Height, Stream};
+
+/// How long the old file may still get lines, when the next one does not follow on from it.
+pub const HOUR_GRACE: Duration = Duration::from_millis(500);
+/// Skipping repeats can go on for gigabytes, and the engine has requests to serve meanwhile.
+const MAX_BYTES_PER_TURN: usize = 4 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Progress {
+    /// A batch is ready.
+    Ready,
+    /// Every file has been read to its end.
+    Drained,
+    /// A later file has data, but this one may not be finished.
+    Lingering,
+    /// There is more to read.
+    Busy,
+}
+
+pub struct StreamReader {
+    tail: Tail,
+    pub batches: Assembler,
+    grace: Duration,
+    lingering_since: Option<Instant>,
+}
+
+impl StreamReader {
+    /// Reads the batches above `start`.
+    pub fn open(folders: &Folders, stream: Stream, start: Height, grace: Duration) -> io::Result<Self> {
+        let tail = Tail::new(folders.hourly(stream), seek(folders.files(stream), start))?;
+        Ok(Self { tail, batches: Assembler::new(stream, folders.layout, start), grace, lingering_since: None })
+    }
+
+    pub fn folders_changed(&mut self) {
+        self.tail.folders_changed();
+    }
+
+    pub fn is_mid_line(&self) -> bool {
+        self.tail.is_mid_line()
+    }
+
+    /// Reads no further than the next batch, so a stream that runs ahead of another costs no memory.
+    pub fn advance(&mut self) -> io::Result<Progress> {
+        let mut bytes = 0;
+        while self.batches.ready.is_empty() {
+            match self.tail.read()? {
+                Read::Line(line) => {
+                    bytes += line.len();
+                    self.batches.push(line);
+                }
+                Read::Missed(cause) => self.batches.missed(cause),
+                Read::Progress => return Ok(Progress::Busy),
+                Read::Drained => return Ok(self.change_file()),
+            }
+            if bytes > MAX_BYTES_PER_TURN && self.batches.ready.is_empty() {
+                return Ok(Progress::Busy);
+            }
+        }
+        Ok(Progress::Ready)
+    }
+
+    fn change_file(&mut self) -> Progress {
+        let Some(successor) = self.tail.successor() else { return Progress::Drained };
+        let follows_on =
+            successor.first_height.is_some_and(|first| first <= self.batches.highest_seen.saturating_add(1));
+        let has_begun = self.batches.first_seen.is_some();
+        if !follows_on && has_begun {
+            if self.lingering_since.get_or_insert_with(Instant::now).elapsed() < self.grace {
+                return Progress::Lingering;
+            }
+            if successor.has_same_name {
+                self.batches.missed("a file was replaced by one that starts later");
+            }
+        }
+        self.lingering_since = None;
+        self.tail.switch();
+        Progress::Busy
+    }
+}
