@@ -1,0 +1,5 @@
+//! Who may connect.
+
+mod keys;
+
+pub use keys::{Key, Keys, Secret};

@@ -1,0 +1,77 @@
+//! `hypergate demo`: a simulated node and a gateway in one process, joined by real files.
+
+use std::ffi::OsString;
+use std::net::{Ipv4Addr, SocketAddr};
+
+use anyhow::{Context, Result};
+use clap::Args;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use tokio_util::sync::CancellationToken;
+
+use super::process::listen;
+use super::simulate::MarketSettings;
+use super::{serve, serve_settings};
+use crate::auth::Secret;
+use crate::{config, simulator};
+
+const MAX_DISK_MB: u32 = 64;
+const ESCAPED_IN_URL: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
+
+#[derive(Args)]
+pub struct Settings {
+    /// Where clients connect
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8000", value_parser = config::listen_address)]
+    listen: SocketAddr,
+
+    /// The key that clients need
+    #[arg(long, value_name = "KEY", default_value = "demo")]
+    key: Secret,
+
+    #[command(flatten)]
+    market: MarketSettings,
+
+    /// More flags of `serve`, after `--`
+    #[arg(last = true, value_name = "SERVE FLAGS")]
+    serve_flags: Vec<OsString>,
+}
+
+pub async fn run(settings: Settings, shutdown: CancellationToken) -> Result<()> {
+    let folder =
+        tempfile::Builder::new().prefix("hypergate-demo-").tempdir().context("cannot make a temporary folder")?;
+    let options = settings.market.options(folder.path().join("data"), MAX_DISK_MB)?;
+    let listener = listen(settings.listen, "--listen")?;
+    let info = listen((Ipv4Addr::LOCALHOST, 0).into(), "the simulated node")?;
+
+    let flags: [(&str, OsString); 4] = [
+        ("--key", settings.key.expose().into()),
+        ("--node-dir", options.data_dir.clone().into()),
+        ("--node-info", format!("http://{}/info", info.local_addr()?).into()),
+        ("--snapshot-path", folder.path().join("snapshot.json").into()),
+    ];
+    let flags = flags.into_iter().flat_map(|(flag, value)| [flag.into(), value]);
+    let gateway = serve_settings(flags.chain(settings.serve_flags))?;
+    gateway.keys()?;
+    greet(listener.local_addr()?, &settings.key);
+
+    // If either half fails, the other stops too, and only then is the folder removed.
+    let (node, served) = tokio::join!(
+        stop_after(&shutdown, simulator::run(options, info, None, shutdown.clone())),
+        stop_after(&shutdown, serve::run(&gateway, listener, shutdown.clone())),
+    );
+    node.and(served)
+}
+
+async fn stop_after(shutdown: &CancellationToken, half: impl Future<Output = Result<()>>) -> Result<()> {
+    let _guard = shutdown.drop_guard_ref();
+    half.await
+}
+
+fn greet(mut address: SocketAddr, key: &Secret) {
+    if address.ip().is_unspecified() {
+        address.set_ip(Ipv4Addr::LOCALHOST.into());
+    }
+    let key = utf8_percent_encode(key.expose(), ESCAPED_IN_URL);
+    let request = r#"{"method":"subscribe","subscription":{"type":"l2Book","coin":"BTC"}}"#;
+    println!("This market is simulated: none of its prices, orders or users are real.\n");
+    println!("Watch the BTC book:\n\n  npx wscat -c 'ws://{address}/ws?key={key}' -w 60 -x '{request}'\n");
+}

@@ -1,0 +1,66 @@
+//! What every command needs of its process: logs, a runtime, signals and sockets.
+
+use std::io::{self, IsTerminal};
+use std::net::SocketAddr;
+use std::panic;
+
+use anyhow::{Context, Result};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+use tracing_subscriber::EnvFilter;
+
+/// `EX_SOFTWARE`.
+const PANIC_EXIT_CODE: i32 = 70;
+/// All clients reconnect at once after a restart.
+const BACKLOG: u32 = 4_096;
+
+/// Runs a command, which is to end soon after its token is cancelled.
+pub fn run(command: impl AsyncFnOnce(CancellationToken) -> Result<()>) -> Result<()> {
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info"));
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false);
+    logs.with_writer(io::stderr).with_ansi(io::stderr().is_terminal()).log_internal_errors(false).init();
+    exit_on_panic();
+    let files = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+
+    let runtime = tokio::runtime::Runtime::new()?;
+    let outcome = runtime.block_on(async { command(on_signal()?).await });
+    runtime.shutdown_background();
+    outcome
+}
+
+/// A process that has lost a thread would look alive and serve nothing, or something wrong.
+fn exit_on_panic() {
+    let report = panic::take_hook();
+    panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::exit(PANIC_EXIT_CODE);
+    }));
+}
+
+fn on_signal() -> io::Result<CancellationToken> {
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let shutdown = CancellationToken::new();
+    let guard = shutdown.clone().drop_guard();
+    tokio::spawn(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+        drop(guard);
+    });
+    Ok(shutdown)
+}
+
+/// `flag` is the setting that the address came from.
+pub fn listen(address: SocketAddr, flag: &str) -> Result<TcpListener> {
+    let bind = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(true)?;
+        socket.bind(address)?;
+        socket.listen(BACKLOG)
+    };
+    bind().with_context(|| format!("cannot listen on {address} ({flag})"))
+}

@@ -1,0 +1,11 @@
+//! Settings. Each is a flag, a `HYPERGATE_*` variable and a key of the TOML file, and they win in that order.
+
+mod file;
+mod layers;
+mod node;
+mod serve;
+mod values;
+
+pub use layers::{ConfigError, parse};
+pub use serve::ServeSettings;
+pub use values::{listen_address, path};

@@ -1,0 +1,16 @@
+//! The one thread that owns every book and subscription.
+//!
+//! Nothing locks a book. Subscribing happens between two blocks, so a `Snapshot` and its `Updates` can neither overlap
+//! nor leave a hole.
+
+mod blocks;
+mod commands;
+mod handle;
+mod health;
+mod members;
+mod run;
+
+pub use commands::{Join, Refusal};
+pub use handle::EngineHandle;
+pub use health::Readiness;
+pub use run::start;

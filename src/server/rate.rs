@@ -1,0 +1,21 @@
+use std::time::{Duration, Instant};
+
+/// A budget of time that refills as time passes. Spending `1 s / n` on each event allows `n` of them a second.
+pub struct Allowance {
+    /// When everything spent so far will have been refilled.
+    paid_until: Instant,
+    burst: Duration,
+}
+
+impl Allowance {
+    pub fn new(burst: Duration) -> Self {
+        Self { paid_until: Instant::now(), burst }
+    }
+
+    /// Gives how far this overdraws the budget, if it does.
+    pub fn spend(&mut self, cost: Duration) -> Option<Duration> {
+        let now = Instant::now();
+        self.paid_until = self.paid_until.max(now) + cost;
+        (self.paid_until - now).checked_sub(self.burst).filter(|overdraft| !overdraft.is_zero())
+    }
+}

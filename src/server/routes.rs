@@ -1,0 +1,75 @@
+//! Which request gets which answer.
+
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Json, Router};
+use hyper_util::rt::TokioIo;
+use serde_json::json;
+
+use super::connections::Full;
+use super::target::{Endpoint, Target};
+use super::{Gateway, connection};
+use crate::auth::Key;
+use crate::ws;
+
+pub fn router(gateway: Arc<Gateway>) -> Router {
+    Router::new().route("/healthz", get("ok\n")).route("/readyz", get(readyz)).fallback(with_key).with_state(gateway)
+}
+
+async fn readyz(State(gateway): State<Arc<Gateway>>) -> Response {
+    let health = gateway.engine.health();
+    let reason = health.unready_reason(gateway.readiness);
+    let status = if reason.is_none() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
+    let lag_ms = health.lag().map(|lag| lag.as_millis() as u64);
+    let stalled = health.stalled.map(|stream| stream.folder());
+    let body = json!({
+        "ready": reason.is_none(), "reason": reason, "height": health.stamp.height, "lag_ms": lag_ms, "stalled": stalled,
+    });
+    (status, Json(body)).into_response()
+}
+
+async fn with_key(State(gateway): State<Arc<Gateway>>, request: Request) -> Response {
+    let Some(target) = Target::of(request.uri(), request.headers()) else {
+        return refuse(StatusCode::NOT_FOUND, "not found");
+    };
+    let Some(key) = gateway.keys.find(target.key.as_deref()) else {
+        return refuse(StatusCode::UNAUTHORIZED, "unauthorized");
+    };
+    match target.endpoint {
+        Endpoint::Socket => upgrade(gateway, key, request),
+    }
+}
+
+fn upgrade(gateway: Arc<Gateway>, key: Arc<Key>, request: Request) -> Response {
+    let (response, encoding) = match ws::accept(&request) {
+        Ok(accepted) => accepted,
+        Err(error) => return refuse(StatusCode::BAD_REQUEST, &error.to_string()),
+    };
+    if let Some(reason) = gateway.engine.health().closed_reason() {
+        return refuse(StatusCode::SERVICE_UNAVAILABLE, &reason);
+    }
+    let seat = match gateway.connections.admit(key, gateway.limits.max_connections) {
+        Ok(seat) => seat,
+        Err(full @ Full::Key(_)) => return refuse(StatusCode::TOO_MANY_REQUESTS, &full.to_string()),
+        Err(full @ Full::Server(_)) => return refuse(StatusCode::SERVICE_UNAVAILABLE, &full.to_string()),
+    };
+    let upgrading = tokio::time::timeout(gateway.limits.handshake_timeout, hyper::upgrade::on(request));
+    tokio::spawn(async move {
+        if let Ok(Ok(socket)) = upgrading.await {
+            connection::serve(TokioIo::new(socket), encoding, seat, gateway).await;
+        }
+    });
+    response
+}
+
+pub fn refuse(status: StatusCode, error: &str) -> Response {
+    let mut response = (status, Json(json!({"error": error}))).into_response();
+    if matches!(status, StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS) {
+        response.headers_mut().insert(header::RETRY_AFTER, 1.into());
+    }
+    response
+}
