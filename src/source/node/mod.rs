@@ -15,6 +15,7 @@ mod tail;
 mod watcher;
 
 pub use archive::FileArchive;
+pub use assembler::Assembler;
 pub use folders::{Folders, Layout};
 pub use follower::NodeSource;
 pub use recovery::Recovery;
