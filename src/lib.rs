@@ -11,6 +11,8 @@ pub mod domain;
 pub mod events;
 mod http;
 #[doc(hidden)]
+pub mod metrics;
+#[doc(hidden)]
 pub mod ws;
 
 #[doc(hidden)]

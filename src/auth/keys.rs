@@ -45,6 +45,8 @@ pub struct Key {
     pub name: String,
     pub dialect: Dialect,
     pub max_connections: usize,
+    /// It may read, and may not send orders or other actions.
+    pub read_only: bool,
 }
 
 pub struct Keys {

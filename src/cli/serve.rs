@@ -6,12 +6,15 @@ use tokio_util::sync::CancellationToken;
 
 use crate::config::ServeSettings;
 use crate::engine;
+use crate::metrics::Metrics;
 use crate::server::{self, Gateway};
 use crate::source::Doorbell;
 
 /// Serves on `listener`, whatever `--listen` says, until `shutdown`.
 pub async fn run(settings: &ServeSettings, listener: TcpListener, shutdown: CancellationToken) -> Result<()> {
     let keys = settings.keys()?;
+    let metrics = Metrics::default();
+    metrics.on_scrape(|scrape| scrape.gauges("build_info", "Always 1", "version", [(env!("CARGO_PKG_VERSION"), 1)]));
     let doorbell = Doorbell::default();
     let Some(source) = shutdown.run_until_cancelled(settings.node.source(&doorbell)).await else { return Ok(()) };
     let (engine, engine_thread) = engine::start(Box::new(source?), doorbell)?;

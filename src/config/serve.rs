@@ -92,7 +92,7 @@ impl ServeSettings {
         ensure!(self.no_auth || !self.key.is_empty(), "no key is set: give --key, or --no-auth to let anyone connect");
         self.key.iter().try_for_each(|secret| secret.check().map_err(|cause| anyhow!("--key is wrong: {cause}")))?;
         let max_connections = self.limits.max_connections_per_key as usize;
-        let named = |name| Key { name, dialect: self.dialect, max_connections };
+        let named = |name| Key { name, dialect: self.dialect, max_connections, read_only: false };
         let keys = self.key.iter().zip(1..).map(|(secret, number)| (secret, named(format!("key-{number}"))));
         Ok(Keys::new(keys, self.no_auth.then(|| Key { max_connections: usize::MAX, ..named("anonymous".into()) })))
     }

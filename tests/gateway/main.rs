@@ -3,3 +3,4 @@
 mod harness;
 
 mod books;
+mod example_config;
