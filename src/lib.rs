@@ -29,6 +29,7 @@ pub mod channels;
 pub mod source;
 
 mod engine;
+mod upstream;
 
 mod server;
 

@@ -15,6 +15,8 @@ use crate::auth::Secret;
 use crate::{config, simulator};
 
 const MAX_DISK_MB: u32 = 64;
+/// The simulated API does not need Hyperliquid's limits kept.
+const UNLIMITED: &str = "1000000";
 const ESCAPED_IN_URL: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
 
 #[derive(Args)]
@@ -41,11 +43,14 @@ pub async fn run(settings: Settings, shutdown: CancellationToken) -> Result<()> 
     let options = settings.market.options(folder.path().join("data"), MAX_DISK_MB)?;
     let listener = listen(settings.listen, "--listen")?;
     let info = listen((Ipv4Addr::LOCALHOST, 0).into(), "the simulated node")?;
+    let api = listen((Ipv4Addr::LOCALHOST, 0).into(), "the simulated API")?;
 
-    let flags: [(&str, OsString); 4] = [
+    let flags: [(&str, OsString); 6] = [
         ("--key", settings.key.expose().into()),
         ("--node-dir", options.data_dir.clone().into()),
         ("--node-info", format!("http://{}/info", info.local_addr()?).into()),
+        ("--upstream", format!("http://{}", api.local_addr()?).into()),
+        ("--upstream-weight-per-minute", UNLIMITED.into()),
         ("--snapshot-path", folder.path().join("snapshot.json").into()),
     ];
     let flags = flags.into_iter().flat_map(|(flag, value)| [flag.into(), value]);
@@ -55,7 +60,7 @@ pub async fn run(settings: Settings, shutdown: CancellationToken) -> Result<()> 
 
     // If either half fails, the other stops too, and only then is the folder removed.
     let (node, served) = tokio::join!(
-        stop_after(&shutdown, simulator::run(options, info, None, shutdown.clone())),
+        stop_after(&shutdown, simulator::run(options, info, Some(api), shutdown.clone())),
         stop_after(&shutdown, serve::run(&gateway, listener, shutdown.clone())),
     );
     node.and(served)
@@ -74,4 +79,7 @@ fn greet(mut address: SocketAddr, key: &Secret) {
     let request = r#"{"method":"subscribe","subscription":{"type":"l2Book","coin":"BTC"}}"#;
     println!("This market is simulated: none of its prices, orders or users are real.\n");
     println!("Watch the BTC book:\n\n  npx wscat -c 'ws://{address}/ws?key={key}' -w 60 -x '{request}'\n");
+    println!("Trade as its demo user, with any SDK and the base URL http://{address}/{key}:\n");
+    println!("  address      {}\n  private key  {}\n", simulator::DEMO_USER, simulator::DEMO_PRIVATE_KEY);
+    println!("That private key is public. Never send real funds to it.\n");
 }

@@ -4,6 +4,7 @@ mod file;
 mod layers;
 mod node;
 mod serve;
+mod upstream;
 mod values;
 
 pub use layers::{ConfigError, parse};

@@ -8,6 +8,7 @@ use anyhow::{Result, anyhow, ensure};
 use clap::{Args, value_parser};
 
 use super::node::NodeSettings;
+use super::upstream::UpstreamSettings;
 use super::values;
 use crate::auth::{Key, Keys, Secret};
 use crate::engine::Readiness;
@@ -38,6 +39,9 @@ pub struct ServeSettings {
 
     #[command(flatten)]
     pub node: NodeSettings,
+
+    #[command(flatten)]
+    pub upstream: UpstreamSettings,
 
     #[command(flatten)]
     pub limits: LimitSettings,

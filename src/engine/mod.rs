@@ -11,6 +11,6 @@ mod members;
 mod run;
 
 pub use commands::{Join, Refusal};
-pub use handle::EngineHandle;
+pub use handle::{EngineHandle, QueryError};
 pub use health::Readiness;
 pub use run::start;

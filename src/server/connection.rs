@@ -9,6 +9,7 @@ use tokio::time::timeout;
 
 use super::Gateway;
 use super::connections::Seat;
+use super::posts::Posts;
 use super::rate::Allowance;
 use super::session::{Change, Session};
 use crate::fanout::{Frame, Outbox};
@@ -37,7 +38,8 @@ pub async fn serve(
     let close = {
         let (sender, receiver) = mpsc::channel(MAX_WAITING_BYTES / REQUEST_OVERHEAD_BYTES);
         let mut session = Session::new(gateway.clone(), seat.key.clone(), outbox.clone());
-        let reading = Reading::new(&gateway, &outbox, encoding, sender);
+        let posts = Posts::new(gateway.clone(), seat.key.clone(), outbox.clone());
+        let reading = Reading::new(&gateway, &outbox, encoding, sender, posts);
         tokio::select! {
             biased;
             close = outbox.closed() => Some(close),
@@ -72,20 +74,35 @@ async fn say_goodbye(outbox: &Outbox, input: &mut (impl AsyncRead + Unpin), clos
     }
 }
 
-/// Reads requests. It answers pings itself, and hands the rest to the session.
+/// Reads requests. It answers pings, starts posts, and hands the rest to the session.
 struct Reading<'a> {
     gateway: &'a Gateway,
     outbox: &'a Outbox,
     reader: Reader,
     allowance: Allowance,
     changes: mpsc::Sender<Change>,
+    posts: Posts,
     waiting_bytes: Arc<Semaphore>,
 }
 
 impl<'a> Reading<'a> {
-    fn new(gateway: &'a Gateway, outbox: &'a Outbox, encoding: Encoding, changes: mpsc::Sender<Change>) -> Self {
+    fn new(
+        gateway: &'a Gateway,
+        outbox: &'a Outbox,
+        encoding: Encoding,
+        changes: mpsc::Sender<Change>,
+        posts: Posts,
+    ) -> Self {
         let (reader, allowance) = (Reader::new(encoding, MAX_REQUEST_BYTES), Allowance::new(REQUEST_BURST));
-        Self { gateway, outbox, reader, allowance, changes, waiting_bytes: Arc::new(Semaphore::new(MAX_WAITING_BYTES)) }
+        Self {
+            gateway,
+            outbox,
+            reader,
+            allowance,
+            changes,
+            posts,
+            waiting_bytes: Arc::new(Semaphore::new(MAX_WAITING_BYTES)),
+        }
     }
 
     /// `None` if the peer is gone.
@@ -130,6 +147,7 @@ impl<'a> Reading<'a> {
     async fn take_request(&self, text: &str) {
         let request = match Request::parse(text) {
             Ok(Request::Ping) => return self.outbox.send_urgent(Frame::text(reply::PONG)),
+            Ok(Request::Post(post)) => return self.posts.start(post),
             request => request,
         };
         let bytes = (text.len() + REQUEST_OVERHEAD_BYTES).min(MAX_WAITING_BYTES) as u32;

@@ -1,9 +1,12 @@
 //! HTTP and WebSocket.
 
+mod backends;
 mod connection;
 mod connections;
 mod listener;
+mod posts;
 mod rate;
+mod rest;
 mod routes;
 mod session;
 mod target;
@@ -14,6 +17,7 @@ use std::time::Duration;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
+pub use self::backends::Backends;
 use self::connections::Connections;
 use crate::auth::Keys;
 use crate::engine::{EngineHandle, Readiness};
@@ -35,7 +39,9 @@ pub struct Limits {
 
 /// All that a request may need.
 pub struct Gateway {
-    pub engine: EngineHandle,
+    /// A pure relay has none.
+    pub engine: Option<EngineHandle>,
+    pub backends: Backends,
     pub keys: Keys,
     pub limits: Limits,
     pub readiness: Readiness,

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
+use axum::handler::Handler;
 use axum::http::{StatusCode, header};
+use axum::middleware::from_fn;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
@@ -12,16 +14,21 @@ use serde_json::json;
 
 use super::connections::Full;
 use super::target::{Endpoint, Target};
-use super::{Gateway, connection};
+use super::{Gateway, connection, rest};
 use crate::auth::Key;
 use crate::ws;
 
 pub fn router(gateway: Arc<Gateway>) -> Router {
-    Router::new().route("/healthz", get("ok\n")).route("/readyz", get(readyz)).fallback(with_key).with_state(gateway)
+    Router::new()
+        .route("/healthz", get("ok\n"))
+        .route("/readyz", get(readyz))
+        .fallback(with_key.layer(from_fn(rest::allow_browsers)))
+        .with_state(gateway)
 }
 
 async fn readyz(State(gateway): State<Arc<Gateway>>) -> Response {
-    let health = gateway.engine.health();
+    let Some(engine) = &gateway.engine else { return Json(json!({"ready": true})).into_response() };
+    let health = engine.health();
     let reason = health.unready_reason(gateway.readiness);
     let status = if reason.is_none() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
     let lag_ms = health.lag().map(|lag| lag.as_millis() as u64);
@@ -41,6 +48,8 @@ async fn with_key(State(gateway): State<Arc<Gateway>>, request: Request) -> Resp
     };
     match target.endpoint {
         Endpoint::Socket => upgrade(gateway, key, request),
+        Endpoint::Info => rest::info(&gateway, &key, request).await,
+        Endpoint::Exchange => rest::exchange(&gateway, &key, request).await,
     }
 }
 
@@ -49,7 +58,7 @@ fn upgrade(gateway: Arc<Gateway>, key: Arc<Key>, request: Request) -> Response {
         Ok(accepted) => accepted,
         Err(error) => return refuse(StatusCode::BAD_REQUEST, &error.to_string()),
     };
-    if let Some(reason) = gateway.engine.health().closed_reason() {
+    if let Some(reason) = gateway.engine.as_ref().and_then(|engine| engine.health().closed_reason()) {
         return refuse(StatusCode::SERVICE_UNAVAILABLE, &reason);
     }
     let seat = match gateway.connections.admit(key, gateway.limits.max_connections) {

@@ -11,7 +11,7 @@ use super::rate::Allowance;
 use crate::auth::Key;
 use crate::channels::{Past, Topic};
 use crate::domain::{Height, Stream};
-use crate::engine::{Join, Refusal};
+use crate::engine::{EngineHandle, Join, Refusal};
 use crate::fanout::memory::Charge;
 use crate::fanout::{Frame, Outbox};
 use crate::protocol::{Invalid, Request, Subscription, reply};
@@ -75,9 +75,12 @@ impl Session {
         match request.map_err(Failure::Error)? {
             Request::Subscribe(subscription) => self.subscribe(subscription).await,
             Request::Unsubscribe(subscription) => self.unsubscribe(subscription).await,
-            Request::Post(_) => Err(Failure::Error("post is not served".into())),
-            Request::Ping => Ok(()),
+            Request::Ping | Request::Post(_) => Ok(()),
         }
+    }
+
+    fn engine(&self) -> Result<&EngineHandle, Failure> {
+        self.gateway.engine.as_ref().ok_or(Failure::Fatal(Close::FEED_LOST))
     }
 
     fn topic(&self, subscription: &mut Subscription) -> Result<Topic, Failure> {
@@ -100,7 +103,7 @@ impl Session {
             replaces: replaced.as_ref().and_then(|topic| self.active.get(topic)).map(|active| active.id),
             past: self.past(&topic, &subscription).await?,
         };
-        let engine_time = self.gateway.engine.join(join).await.map_err(|refusal| match refusal {
+        let engine_time = self.engine()?.join(join).await.map_err(|refusal| match refusal {
             Refusal::Invalid(invalid) => Failure::Error(reply::invalid(&subscription, invalid)),
             Refusal::Lacks(stream) => {
                 let cause =
@@ -132,7 +135,7 @@ impl Session {
             return Ok(past);
         };
         let window = self.gateway.limits.resume_window;
-        past.resume = self.gateway.engine.can_resume(stream, after, window).await;
+        past.resume = self.engine()?.can_resume(stream, after, window).await;
         // A book can start again from a snapshot, and a stream of fills cannot.
         if past.resume.is_none() && stream == Stream::Fills {
             let cause = format!("fromHeight is outside the {} s that can be replayed", window.as_secs());
@@ -145,7 +148,7 @@ impl Session {
         let topic = self.topic(&mut subscription)?;
         let id = self.forget(&topic).ok_or_else(|| Failure::Error(reply::already_unsubscribed(&subscription)))?;
         let acknowledgement = Frame::text(&reply::acknowledgement("unsubscribe", &subscription));
-        self.gateway.engine.leave(self.outbox.id(), id, acknowledgement).await;
+        self.engine()?.leave(self.outbox.id(), id, acknowledgement).await;
         Ok(())
     }
 
@@ -160,6 +163,6 @@ impl Session {
 impl Drop for Session {
     fn drop(&mut self) {
         self.outbox.set_subscription_bytes(0);
-        self.gateway.engine.disconnect(self.outbox.id());
+        self.gateway.engine.iter().for_each(|engine| engine.disconnect(self.outbox.id()));
     }
 }

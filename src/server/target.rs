@@ -8,9 +8,12 @@ use percent_encoding::percent_decode_str;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Endpoint {
     Socket,
+    Info,
+    Exchange,
 }
 
-const ENDPOINTS: [(&str, Endpoint); 1] = [("/ws", Endpoint::Socket)];
+const ENDPOINTS: [(&str, Endpoint); 3] =
+    [("/ws", Endpoint::Socket), ("/info", Endpoint::Info), ("/exchange", Endpoint::Exchange)];
 
 pub struct Target {
     pub endpoint: Endpoint,

@@ -1,0 +1,76 @@
+//! The `post` method. Each post is a task of its own, so it waits for no subscription, recovery or other post.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use tokio::sync::Semaphore;
+
+use super::Gateway;
+use crate::auth::Key;
+use crate::domain::json::{Quoted, put};
+use crate::fanout::memory::Charge;
+use crate::fanout::{Frame, Outbox};
+use crate::protocol::Post;
+use crate::upstream::{Failure, Query};
+
+const ENVELOPE_BYTES: usize = 200;
+
+/// One connection's posts.
+#[derive(Clone)]
+pub struct Posts {
+    pub gateway: Arc<Gateway>,
+    pub key: Arc<Key>,
+    pub outbox: Arc<Outbox>,
+    /// One for each post that may be pending. Connections may share them.
+    pub places: Arc<Semaphore>,
+}
+
+impl Posts {
+    pub fn new(gateway: Arc<Gateway>, key: Arc<Key>, outbox: Arc<Outbox>) -> Self {
+        Self { places: Arc::new(Semaphore::new(gateway.backends.max_pending_posts)), gateway, key, outbox }
+    }
+
+    pub fn start(&self, Post { id, kind, payload }: Post) {
+        let Ok(place) = self.places.clone().try_acquire_owned() else {
+            return self.outbox.send_urgent(error(id, &Failure::TooManyPending));
+        };
+        let (Self { gateway, key, outbox, .. }, charge) = (self.clone(), Charge::new(payload.get().len()));
+        let payload = Bytes::from(Box::<str>::from(payload).into_string());
+        tokio::spawn(async move {
+            let outcome = match kind.as_str() {
+                // It runs to its end even if the client goes, since breaking off would take nothing back.
+                "action" => gateway.act(payload, &key).await.map(|json| response(id, "action", &[&json])),
+                "info" => tokio::select! {
+                    outcome = info(id, &payload, &gateway, &key) => outcome,
+                    _ = outbox.closed() => return,
+                },
+                _ => Err(Failure::Invalid),
+            };
+            // First, so that a client which has the answer may post again.
+            drop((place, charge));
+            let frame = outcome.unwrap_or_else(|failure| error(id, &failure));
+            if kind == "action" { outbox.send_urgent(frame) } else { outbox.send(frame) }
+        });
+    }
+}
+
+async fn info(id: u64, payload: &[u8], gateway: &Gateway, key: &Key) -> Result<Frame, Failure> {
+    let query = Query::parse(payload)?;
+    let json = gateway.answer(&query, key).await?;
+    Ok(response(id, "info", &[br#"{"type":""#, query.kind().as_bytes(), br#"","data":"#, &json, b"}"]))
+}
+
+fn error(id: u64, failure: &Failure) -> Frame {
+    let mut text = Vec::new();
+    put!(&mut text, Quoted(&failure.text()));
+    response(id, "error", &[&text])
+}
+
+/// The pieces of `payload` make one JSON value.
+fn response(id: u64, kind: &str, payload: &[&[u8]]) -> Frame {
+    Frame::build(ENVELOPE_BYTES + payload.iter().map(|piece| piece.len()).sum::<usize>(), |out| {
+        put!(out, r#"{"channel":"post","data":{"id":"#, id, r#","response":{"type":"#, Quoted(kind), r#","payload":"#);
+        payload.iter().for_each(|piece| put!(out, piece));
+        put!(out, "}}}");
+    })
+}

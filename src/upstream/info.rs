@@ -1,0 +1,50 @@
+//! Takes an `/info` request to the node or the upstream, whichever can answer it.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::api::Api;
+use super::cache::Cache;
+use super::failure::Failure;
+use super::node::NodeInfo;
+use super::query::Query;
+
+/// Each has its own share of the budgets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Asker {
+    /// A client's request, passed on.
+    Client,
+    /// What the gateway needs to serve its subscriptions.
+    Gateway,
+}
+
+pub struct Info {
+    node: Option<NodeInfo>,
+    upstream: Option<Arc<Api>>,
+    cache: Cache,
+}
+
+impl Info {
+    pub fn new(node: Option<NodeInfo>, upstream: Option<Arc<Api>>) -> Self {
+        Self { node, upstream, cache: Cache::default() }
+    }
+
+    /// The answer is valid JSON.
+    pub async fn ask(&self, query: &Query, asker: Asker) -> Result<Bytes, Failure> {
+        self.cache.get(query, self.fetch(query, asker)).await
+    }
+
+    async fn fetch(&self, query: &Query, asker: Asker) -> Result<Bytes, Failure> {
+        // A node leaves the asset contexts out of this one.
+        let upstream_knows_more = query.kind() == "webData2" && self.upstream.is_some();
+        let from_node = match &self.node {
+            Some(node) if !upstream_knows_more => node.ask(query, asker).await,
+            _ => Err(Failure::Unsupported(query.kind().into())),
+        };
+        match (from_node, &self.upstream) {
+            (Err(_), Some(upstream)) => upstream.ask(query, asker).await,
+            (outcome, _) => outcome,
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! The node's `/info`, behind an allow-list and a budget.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use hyper::Uri;
+use tokio::sync::Semaphore;
+use tokio::time::timeout;
+
+use super::budget::Budget;
+use super::failure::{Failure, judge};
+use super::info::Asker;
+use super::query::Query;
+use crate::http::JsonClient;
+
+/// The types that a node answers, all of which only read.
+const ALLOWED: &str = "activeAssetData allBorrowLendReserveStates allPerpMetas approvedBuilders borrowLendReserveState \
+    borrowLendUserState clearinghouseState delegations delegatorSummary exchangeStatus extraAgents frontendOpenOrders \
+    gossipPriorityAuctionStatus leadingVaults liquidatable marginTable maxBuilderFee maxMarketOrderNtls meta \
+    openOrders outcomeMeta outcomeTemplates perpAnnotation perpCategories perpConciseAnnotations \
+    perpDeployAuctionStatus perpDexLimits perpDexStatus perpDexs perpsAtOpenInterestCap settledOutcome \
+    spotClearinghouseState spotDeployState spotMeta spotPairDeployAuctionStatus subAccounts subAccounts2 \
+    userAbstraction userDexAbstraction userFees userRateLimit userRole userToMultiSigSigners userVaultEquities \
+    validatorL1Votes vaultSummaries webData2";
+
+const MAX_UNDER_WAY: usize = 4;
+/// How long a query may wait for its turn.
+const MAX_WAIT: Duration = Duration::from_secs(2);
+
+pub struct NodeInfo {
+    client: JsonClient,
+    timeout: Duration,
+    /// Each [`Asker`] has half of the budget, so that neither can starve the other.
+    lanes: [Lane; 2],
+}
+
+struct Lane {
+    budget: Budget,
+    /// First come, first served.
+    places: Semaphore,
+}
+
+impl NodeInfo {
+    pub fn new(url: Uri, queries_per_second: u32, timeout: Duration) -> Self {
+        let lane = |_| Lane {
+            budget: Budget::new(queries_per_second / 2, Duration::from_secs(1)),
+            places: Semaphore::new(MAX_UNDER_WAY),
+        };
+        Self { client: JsonClient::new(url), timeout, lanes: std::array::from_fn(lane) }
+    }
+
+    pub(super) async fn ask(&self, query: &Query, asker: Asker) -> Result<Bytes, Failure> {
+        if !ALLOWED.split(' ').any(|kind| kind == query.kind()) {
+            return Err(Failure::Unsupported(query.kind().into()));
+        }
+        let lane = &self.lanes[asker as usize];
+        let turn = async {
+            let place = lane.places.acquire().await;
+            lane.budget.spend(1).await;
+            place
+        };
+        let spent = Failure::OverBudget("the node's budget is spent: see --node-queries-per-second");
+        let _place = timeout(MAX_WAIT, turn).await.map_err(|_| spent)?;
+        judge("the node", self.client.post(query.json().to_owned(), self.timeout).await, str::to_owned)
+    }
+}

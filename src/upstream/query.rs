@@ -1,0 +1,55 @@
+//! An `/info` request that is safe to pass on.
+
+use serde_json::{Map, Value};
+
+use super::failure::Failure;
+use crate::protocol::is_shallow;
+
+pub const MAX_QUERY_BYTES: usize = 64 << 10;
+const MAX_TYPE_BYTES: usize = 64;
+
+/// Only its own spelling of the request ever leaves the gateway, so no other parser can read another type in it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Query {
+    kind: String,
+    json: String,
+}
+
+impl Query {
+    pub fn parse(json: &[u8]) -> Result<Self, Failure> {
+        if json.len() > MAX_QUERY_BYTES {
+            return Err(Failure::TooLarge);
+        }
+        let request = is_shallow(json).then(|| serde_json::from_slice(json).ok()).flatten();
+        Self::new(&request.ok_or(Failure::Invalid)?)
+    }
+
+    pub fn new(request: &Value) -> Result<Self, Failure> {
+        let kind = request.as_object().and_then(only_type).ok_or(Failure::Invalid)?;
+        let is_word = (1..=MAX_TYPE_BYTES).contains(&kind.len()) && kind.bytes().all(|b| b.is_ascii_alphanumeric());
+        if !is_word {
+            return Err(Failure::Invalid);
+        }
+        // It makes a node write a file, and an upstream may well be a node.
+        if kind.eq_ignore_ascii_case("fileSnapshot") {
+            return Err(Failure::Unsupported(kind.into()));
+        }
+        Ok(Self { kind: kind.into(), json: request.to_string() })
+    }
+
+    pub fn kind(&self) -> &str {
+        &self.kind
+    }
+
+    pub fn json(&self) -> &str {
+        &self.json
+    }
+}
+
+/// Some parsers ignore the case of keys, or end them at a control character.
+fn only_type(fields: &Map<String, Value>) -> Option<&str> {
+    let is_plain = |key: &String| {
+        key == "type" || !key.eq_ignore_ascii_case("type") && key.bytes().all(|byte| byte.is_ascii_graphic())
+    };
+    fields.get("type")?.as_str().filter(|_| fields.keys().all(is_plain))
+}
