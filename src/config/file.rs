@@ -10,6 +10,8 @@ pub struct Setting {
     /// As the flag is spelled, without its dashes.
     pub name: String,
     pub values: Vec<String>,
+    /// Otherwise `values` may be spelled differently from the file: `0x1f` gives `31`.
+    pub is_quoted: bool,
     pub line: usize,
 }
 
@@ -23,16 +25,15 @@ pub fn read(path: &Path) -> Result<Vec<Setting>, String> {
     let mut settings: Vec<Setting> = Vec::new();
     for (key, value) in table {
         let (line, name) = (line_at(key.span().start), key.get_ref().replace('_', "-"));
-        let values = match value {
-            Value::Array(values) => values.into_iter().map(scalar).collect(),
-            value => scalar(value).map(|value| vec![value]),
-        };
+        let values = if let Value::Array(values) = value { values } else { vec![value] };
+        let is_quoted = values.iter().all(Value::is_str);
+        let values: Option<_> = values.into_iter().map(scalar).collect();
         let values =
             values.ok_or_else(|| format!("line {line}: `{key}` must be a plain value; the file has no sections"))?;
         if settings.iter().any(|earlier| earlier.name == name) {
             return Err(format!("line {line}: `{key}` is set twice"));
         }
-        settings.push(Setting { name, values, line });
+        settings.push(Setting { name, values, is_quoted, line });
     }
     Ok(settings)
 }

@@ -9,6 +9,7 @@ use clap::error::{ContextKind, ErrorKind};
 use clap::{Arg, ArgAction, Command, Parser};
 
 use super::file::{self, Setting};
+use crate::auth::Secret;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ConfigError {
@@ -82,7 +83,12 @@ fn with_file(mut command: Command, name: &str, path: &Path) -> Result<Command, S
     Ok(command)
 }
 
-fn check(Setting { name, values, line }: &Setting, arg: &Arg) -> Result<(), String> {
+fn check(Setting { name, values, is_quoted, line }: &Setting, arg: &Arg) -> Result<(), String> {
+    if name == "key" {
+        let mut keys = values.iter().flat_map(|keys| keys.split(',')).map(|key| Secret::from(key.to_owned()));
+        let outcome = if *is_quoted { keys.try_for_each(|key| key.check()) } else { Err("put it in quotes") };
+        return outcome.map_err(|cause| format!("line {line}: `key` is wrong: {cause}"));
+    }
     if values.len() != 1 && !matches!(arg.get_action(), ArgAction::Append) {
         return Err(format!("line {line}: `{name}` takes one value, not a list"));
     }

@@ -16,6 +16,7 @@ use tokio::sync::Notify;
 
 use super::deferred::Deferred;
 use super::frame::Frame;
+use super::memory::Account;
 use super::queue::{Entry, Queue};
 use super::wire::Wire;
 use crate::ws::{Close, Encoding};
@@ -34,6 +35,8 @@ pub struct Outbox {
     queue: Mutex<Queue>,
     close: OnceLock<Close>,
     subscription_bytes: AtomicUsize,
+    /// What the client has sent, and is not served yet.
+    pub requests: Account,
     work: Notify,
     /// Told of progress and of closing.
     changes: Notify,
@@ -49,6 +52,7 @@ impl Outbox {
             queue: Mutex::default(),
             close: OnceLock::new(),
             subscription_bytes: AtomicUsize::new(0),
+            requests: Account::default(),
             work: Notify::new(),
             changes: Notify::new(),
         }
@@ -132,7 +136,8 @@ impl Outbox {
     pub async fn room(&self) {
         self.wait_for(|| {
             let queue = self.queue.lock();
-            (queue.deferred_count < MAX_DEFERRED && queue.stream_bytes <= self.max_bytes / 2).then_some(())
+            let frame_bytes = queue.stream_bytes + queue.latest_bytes;
+            (queue.deferred_count < MAX_DEFERRED && frame_bytes <= self.max_bytes / 2).then_some(())
         })
         .await;
     }
@@ -154,8 +159,12 @@ impl Outbox {
     /// The memory that this connection keeps alive, shared or not.
     pub fn weight(&self) -> usize {
         let committed = self.wire.lock().committed_bytes();
-        let queue = self.queue.lock();
-        committed + queue.stream_bytes + queue.other_bytes + self.subscription_bytes.load(Ordering::Relaxed)
+        committed + self.queue.lock().bytes() + self.requests.bytes() + self.subscription_bytes.load(Ordering::Relaxed)
+    }
+
+    /// Whether the socket has yet to take something.
+    pub fn has_backlog(&self) -> bool {
+        !self.wire.lock().is_idle()
     }
 
     /// Rises while the peer works through a backlog.
@@ -171,15 +180,23 @@ impl Outbox {
     pub async fn run(&self) -> io::Result<()> {
         let mut making = None;
         loop {
-            if let Some(deferred) = poll_fn(|cx| self.poll_drain(cx)).await? {
-                making = Some(Box::pin(deferred.advance(self.encoding)));
-            }
+            // Also polled while the socket is full. Otherwise it would sit on a turn that other clients wait for.
             tokio::select! {
-                () = self.work.notified() => {}
+                biased;
                 Some((rest, made)) = OptionFuture::from(making.as_mut()) => {
                     making = None;
                     self.take_made(rest, made);
                 }
+                deferred = self.write_up_to_deferred() => making = Some(Box::pin(deferred?.advance(self.encoding))),
+            }
+        }
+    }
+
+    async fn write_up_to_deferred(&self) -> io::Result<Deferred> {
+        loop {
+            match poll_fn(|cx| self.poll_drain(cx)).await? {
+                Some(deferred) => return Ok(deferred),
+                None => self.work.notified().await,
             }
         }
     }
@@ -226,9 +243,20 @@ impl Outbox {
                 backlog.take_urgent().for_each(|frame| wire.commit(frame));
             }
             wire.commit(Frame::sealed(close.frame()));
+            wire.is_ending = true;
         }
         drop(backlog);
-        poll_fn(|cx| self.wire.lock().poll_shutdown(cx)).await
+        loop {
+            tokio::select! {
+                outcome = poll_fn(|cx| self.wire.lock().poll_shutdown(cx)) => return outcome,
+                () = self.work.notified() => {}
+            }
+        }
+    }
+
+    /// Whether the backlog is dropped, and only the frame under way stands before the close frame.
+    pub fn is_ending(&self) -> bool {
+        self.wire.lock().is_ending
     }
 
     /// Frees every frame now, though others may hold the outbox a little longer.
@@ -239,5 +267,7 @@ impl Outbox {
         let bytes_written = wire.bytes_written;
         *wire = Wire::new(tokio::io::sink(), self.encoding);
         wire.bytes_written = bytes_written;
+        // The task may be waiting on the socket that this took away.
+        self.work.notify_one();
     }
 }

@@ -41,13 +41,18 @@ pub struct Queue {
     latest: HashMap<Slot, usize>,
     /// Of frames that must arrive. Only these can pile up without end, so only these have the outbox's bound.
     pub stream_bytes: usize,
-    pub other_bytes: usize,
+    pub latest_bytes: usize,
+    deferred_bytes: usize,
     pub deferred_count: usize,
 }
 
 impl Queue {
     pub fn is_empty(&self) -> bool {
         self.urgent.is_empty() && self.entries.is_empty()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.stream_bytes + self.latest_bytes + self.deferred_bytes
     }
 
     pub fn push_urgent(&mut self, frame: Frame) {
@@ -67,17 +72,17 @@ impl Queue {
                 Queued::Stream(frame)
             }
             Entry::Latest(slot, frame) => {
-                self.other_bytes += frame.weight();
+                self.latest_bytes += frame.weight();
                 let position = *self.latest.entry(slot).or_insert(self.departed + self.entries.len());
                 if let Some(Queued::Latest(_, unsent)) = self.entries.get_mut(position - self.departed) {
-                    self.other_bytes -= std::mem::replace(unsent, frame).weight();
+                    self.latest_bytes -= std::mem::replace(unsent, frame).weight();
                     return;
                 }
                 Queued::Latest(slot, frame)
             }
             Entry::Deferred(deferred) => {
                 let weight = deferred.weight;
-                self.other_bytes += weight;
+                self.deferred_bytes += weight;
                 self.deferred_count += 1;
                 Queued::Deferred(Some(deferred), weight)
             }
@@ -118,12 +123,12 @@ impl Queue {
                 Some(frame)
             }
             Queued::Latest(slot, frame) => {
-                self.other_bytes -= frame.weight();
+                self.latest_bytes -= frame.weight();
                 self.latest.remove(&slot);
                 Some(frame)
             }
             Queued::Deferred(_, weight) => {
-                self.other_bytes -= weight;
+                self.deferred_bytes -= weight;
                 self.deferred_count -= 1;
                 None
             }

@@ -25,6 +25,8 @@ pub struct Wire {
     /// A TLS stream keeps bytes of its own.
     unflushed: bool,
     was_full: bool,
+    /// The close frame is committed.
+    pub is_ending: bool,
     /// How often the socket was full and then took more, which only a live peer can bring about.
     pub recoveries: u64,
     pub bytes_written: u64,
@@ -40,6 +42,7 @@ impl Wire {
             offset: 0,
             unflushed: false,
             was_full: false,
+            is_ending: false,
             recoveries: 0,
             bytes_written: 0,
         }

@@ -7,6 +7,8 @@ use super::subscription::Subscription;
 /// Before and after inflating.
 pub const MAX_REQUEST_BYTES: usize = 1 << 20;
 pub const MAX_JSON_DEPTH: usize = 32;
+/// A parsed value takes up to 200 times its text, so the size of a request does not bound its memory.
+const MAX_JSON_VALUES: usize = 50_000;
 
 #[derive(Debug)]
 pub enum Request {
@@ -48,11 +50,24 @@ impl Request {
         if !is_shallow(text.as_bytes()) {
             return Err(format!("{PREFIX}nested more than {MAX_JSON_DEPTH} deep"));
         }
+        if structure(text.as_bytes()).filter(|byte| b",[{".contains(byte)).count() > MAX_JSON_VALUES {
+            return Err(format!("{PREFIX}more than {MAX_JSON_VALUES} values"));
+        }
         Self::read(text).ok_or_else(|| match serde_json::from_str::<IgnoredAny>(text) {
             Ok(_) => format!("{PREFIX}{text}"),
             // Not echoed: an SDK parses whatever stands between braces in an error.
             Err(error) => format!("{PREFIX}not JSON at line {} column {}", error.line(), error.column()),
         })
+    }
+
+    /// About how much memory `text` can take once it is parsed.
+    pub fn weight(text: &str) -> usize {
+        let values = structure(text.as_bytes()).filter_map(|byte| match byte {
+            b'[' | b'{' => Some(512),
+            b',' => Some(160),
+            _ => None,
+        });
+        2 * text.len() + values.take(MAX_JSON_VALUES).sum::<usize>()
     }
 
     fn read(text: &str) -> Option<Self> {
@@ -73,16 +88,27 @@ impl Request {
 
 /// Whether the JSON nests no deeper than [`MAX_JSON_DEPTH`].
 pub fn is_shallow(json: &[u8]) -> bool {
-    let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
-    json.iter().all(|byte| {
+    let mut depth = 0usize;
+    structure(json).all(|byte| {
+        match byte {
+            b'[' | b'{' => depth += 1,
+            b']' | b'}' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        depth <= MAX_JSON_DEPTH
+    })
+}
+
+/// The bytes outside of strings.
+fn structure(json: &[u8]) -> impl Iterator<Item = u8> {
+    let (mut in_string, mut escaped) = (false, false);
+    json.iter().copied().filter(move |byte| {
         match byte {
             _ if escaped => escaped = false,
             b'\\' if in_string => escaped = true,
             b'"' => in_string = !in_string,
-            b'[' | b'{' if !in_string => depth += 1,
-            b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
-            _ => {}
+            _ => return !in_string,
         }
-        depth <= MAX_JSON_DEPTH
+        false
     })
 }

@@ -75,7 +75,8 @@ impl Connections {
             // Those already closing come first, as they are about to free what they hold.
             weighed.sort_by_key(|(weight, outbox)| Reverse((outbox.is_closed(), *weight)));
             for (weight, outbox) in weighed.into_iter().filter(|&(weight, _)| weight > HARMLESS_BYTES) {
-                if outbox.is_closed() {
+                // Giving up the socket costs the client its close frame, so dropping the backlog is tried first.
+                if outbox.is_ending() {
                     outbox.release()
                 } else {
                     outbox.close(Close::OUT_OF_MEMORY)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::HashMap;
-use tokio::sync::{OwnedSemaphorePermit, mpsc};
+use tokio::sync::mpsc;
 
 use super::Gateway;
 use super::rate::Allowance;
@@ -25,7 +25,7 @@ const SUBSCRIPTION_OVERHEAD_BYTES: usize = 384;
 /// A request, or the error text for one that could not be read.
 pub struct Change {
     pub request: Box<Result<Request, String>>,
-    pub _place: OwnedSemaphorePermit,
+    pub _place: super::reading::Place,
 }
 
 struct Active {

@@ -22,6 +22,7 @@ pub struct Reader {
     encoding: Encoding,
     max_message: usize,
     input: BytesMut,
+    has_grown: bool,
     unfinished: Option<Unfinished>,
 }
 
@@ -43,7 +44,7 @@ struct Header {
 impl Reader {
     /// `max_message` holds before and after inflating.
     pub fn new(encoding: Encoding, max_message: usize) -> Self {
-        Self { encoding, max_message, input: BytesMut::new(), unfinished: None }
+        Self { encoding, max_message, input: BytesMut::new(), has_grown: false, unfinished: None }
     }
 
     /// Where to append what the socket gives.
@@ -63,15 +64,25 @@ impl Reader {
             let mut payload = masked.to_vec();
             payload.iter_mut().enumerate().for_each(|(index, byte)| *byte ^= header.mask[index % 4]);
             self.input.advance(end);
-            if end > READ_SIZE {
-                // An idle connection must not keep the buffer of its largest request.
-                self.input = BytesMut::from(&self.input[..]);
-            }
+            self.has_grown |= end > READ_SIZE;
             if let Some(message) = self.take(&header, payload)? {
                 return Ok(Some(message));
             }
         }
+        if std::mem::take(&mut self.has_grown) {
+            // An idle connection must not keep the buffer of its largest request.
+            self.input = BytesMut::from(&self.input[..]);
+        }
         Ok(None)
+    }
+
+    /// The bytes that are not part of a whole message yet.
+    pub fn pending_bytes(&self) -> usize {
+        self.input.len() + self.unfinished_bytes()
+    }
+
+    fn unfinished_bytes(&self) -> usize {
+        self.unfinished.as_ref().map_or(0, |message| message.payload.len())
     }
 
     /// Judges a frame by its header, so that one too large is refused before it arrives.
@@ -86,7 +97,7 @@ impl Reader {
                 return if allowed { Ok(()) } else { Err(Close::PROTOCOL_ERROR) };
             }
         };
-        let room = self.max_message - self.unfinished.as_ref().map_or(0, |message| message.payload.len());
+        let room = self.max_message - self.unfinished_bytes();
         match allowed {
             false => Err(Close::PROTOCOL_ERROR),
             true if header.payload_length > room as u64 => Err(Close::TOO_BIG),
