@@ -26,6 +26,7 @@ pub enum Stream {
 
 impl Stream {
     pub const ALL: [Self; 5] = [Self::Diffs, Self::Statuses, Self::Fills, Self::Twaps, Self::Misc];
+    pub const BOOKS: [Self; 2] = [Self::Diffs, Self::Statuses];
     /// Those that the books do not need, and a node need not write.
     pub const OPTIONAL: [Self; 3] = [Self::Fills, Self::Twaps, Self::Misc];
 

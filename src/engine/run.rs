@@ -117,7 +117,8 @@ impl Engine {
 
     fn note_block(&mut self) {
         let mut health = self.health.lock();
-        (health.stamp, health.applied_at, health.waiting) = (self.books.stamp, Instant::now(), None);
+        (health.stamp, health.applied_at) = (self.books.stamp, Instant::now());
+        (health.waiting, health.stalled) = (None, None);
     }
 
     fn reset(&mut self, snapshot: Books) {

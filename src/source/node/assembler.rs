@@ -12,6 +12,8 @@ use crate::domain::{Batch, Height, Stamp, Stream};
 use crate::events::Line;
 
 const MAX_BATCH_BYTES: usize = 256 << 20;
+/// `streaming` has no lines for empty blocks, about one in twenty. More in a row than this are taken for a loss.
+const MAX_EMPTY_RUN: u64 = 64;
 
 static LINE_START: LazyLock<Finder> = LazyLock::new(|| Finder::new(Line::START));
 
@@ -122,6 +124,7 @@ impl Assembler {
             _ => line.stamp(),
         };
         let Some(stamp) = stamp else { return self.tear(text) };
+        self.check_skip(stamp.height);
         self.first_seen.get_or_insert(stamp.height);
         self.highest_seen = self.highest_seen.max(stamp.height);
         if stamp.height <= self.start && self.before_start.is_none_or(|before| before.height < stamp.height) {
@@ -133,6 +136,17 @@ impl Assembler {
         } else if stamp.height > self.done {
             self.done = stamp.height;
             self.ready.push_back(Batch { stream: self.stream, stamp, events: text.slice(line.events) });
+        }
+    }
+
+    /// A hole may begin within the open block, so it is reported before that block is given out.
+    fn check_skip(&mut self, next: Height) {
+        let last = if self.first_seen.is_some() { self.highest_seen } else { self.start };
+        if self.layout == Layout::Streaming
+            && next.saturating_sub(last) > MAX_EMPTY_RUN + 1
+            && Stream::BOOKS.contains(&self.stream)
+        {
+            self.report(next - 1, "more than 64 blocks in a row are missing");
         }
     }
 

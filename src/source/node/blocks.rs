@@ -7,9 +7,6 @@ use super::folders::{Folders, Layout};
 use super::stream::{Progress, StreamReader};
 use crate::domain::{Batch, Block, Height, Millis, Stream};
 
-/// `streaming` has no lines for empty blocks, about one in twenty. This many in a row is taken for a loss.
-const MAX_EMPTY_RUN: u64 = 64;
-
 pub enum Step {
     Block(Block),
     /// Statuses from before the start, if they were asked for.
@@ -35,6 +32,8 @@ pub struct BlockReader {
     start: Height,
     /// The last block given, or the start.
     height: Height,
+    /// Whether the operator gave these files together with their snapshot, so that they may begin right after it.
+    pub is_recording: bool,
 }
 
 impl BlockReader {
@@ -42,7 +41,7 @@ impl BlockReader {
     pub fn open(folders: &Folders, start: Height, statuses_start: Height, grace: Duration) -> io::Result<Self> {
         let diffs = StreamReader::open(folders, Stream::Diffs, start, grace)?;
         let statuses = StreamReader::open(folders, Stream::Statuses, statuses_start.min(start), grace)?;
-        Ok(Self { layout: folders.layout, diffs, statuses, start, height: start })
+        Ok(Self { layout: folders.layout, diffs, statuses, start, height: start, is_recording: false })
     }
 
     pub fn height(&self) -> Height {
@@ -110,7 +109,7 @@ impl BlockReader {
         if !has_passed(&self.diffs, diffs.height) || !has_passed(&self.statuses, statuses.height) {
             return Ok(pending);
         }
-        self.check_skip(stamp.height)?;
+        self.check_beginning()?;
         self.height = stamp.height;
         let [diffs, statuses] = [&mut self.diffs, &mut self.statuses].map(|reader| {
             let batch = reader.batches.ready.pop_front_if(|batch| batch.stamp.height == stamp.height);
@@ -119,22 +118,14 @@ impl BlockReader {
         Ok(Step::Block(Block { stamp, diffs, statuses }))
     }
 
-    /// Skipped heights count as empty only if there are few, and the files go back far enough to show them.
-    fn check_skip(&self, next: Height) -> Result<(), Broken> {
-        let streams = [(Stream::Diffs, &self.diffs), (Stream::Statuses, &self.statuses)];
-        let starts_late = streams.map(|(stream, reader)| {
-            reader.batches.first_seen.filter(|first| first.saturating_sub(self.start) > 1).map(|first| (stream, first))
-        });
-        let one_starts_right_after =
-            streams.iter().any(|(_, reader)| reader.batches.first_seen == self.start.checked_add(1));
-        match starts_late {
-            [Some((stream, next)), _] | [_, Some((stream, next))] if !one_starts_right_after => {
-                Err(Broken::Gap { stream, after: self.start, next })
-            }
-            _ if next - self.height > MAX_EMPTY_RUN + 1 => {
-                Err(Broken::Gap { stream: Stream::Diffs, after: self.height, next })
-            }
-            _ => Ok(()),
+    /// Skipped heights count as empty only if each stream's files go back far enough to show them.
+    fn check_beginning(&self) -> Result<(), Broken> {
+        let firsts = [(Stream::Diffs, &self.diffs), (Stream::Statuses, &self.statuses)]
+            .map(|(stream, reader)| (stream, reader.batches.first_seen.unwrap_or_default()));
+        if self.is_recording && firsts.iter().any(|&(_, first)| first.checked_sub(self.start) == Some(1)) {
+            return Ok(());
         }
+        let late = firsts.into_iter().find(|&(_, first)| first.saturating_sub(self.start) > 1);
+        late.map_or(Ok(()), |(stream, next)| Err(Broken::Gap { stream, after: self.start, next }))
     }
 }

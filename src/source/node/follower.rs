@@ -118,20 +118,23 @@ impl NodeSource {
     /// A snapshot is asked for only once there are files to go on with.
     fn start(&mut self) -> Result<Next, Broken> {
         if self.folders.is_none() {
-            self.adopt(Folders::detect(&self.data_dir));
+            let folders = Folders::detect(&self.data_dir);
+            let lacks = |&stream: &Stream| folders.as_ref().is_none_or(|folders| folders.files(stream).is_empty());
+            if let Some(stream) = Stream::BOOKS.into_iter().find(lacks) {
+                let (folder, flag, dir) = (stream.folder(), stream.node_flag(), self.data_dir.display());
+                let what = format!("waiting for the node to write {folder}_by_block or _streaming ({flag}) in {dir}");
+                return Ok(Next::Waiting(what));
+            }
+            self.adopt(folders);
         }
-        let Some(folders) = &self.folders else {
-            let (folder, dir) = (Stream::Diffs.folder(), self.data_dir.display());
-            return Ok(Next::Waiting(format!(
-                "waiting for the node to write {folder}_by_block or _streaming in {dir}"
-            )));
-        };
+        let Some(folders) = &self.folders else { return Ok(Next::Busy) };
         let books = match self.recovery.poll() {
             Ok(books) => books,
             Err(meanwhile) => return Ok(meanwhile),
         };
         let height = books.stamp.height;
-        let reader = BlockReader::open(folders, height, *self.statuses_height.get_or_insert(height), HOUR_GRACE)?;
+        let mut reader = BlockReader::open(folders, height, *self.statuses_height.get_or_insert(height), HOUR_GRACE)?;
+        reader.is_recording = self.recovery.gave_file();
         self.phase = Phase::Joining(Box::new(books), Box::new(reader));
         self.last_progress = Instant::now();
         if self.optional.is_empty() {

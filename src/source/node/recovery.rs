@@ -37,6 +37,11 @@ impl Recovery {
         }
     }
 
+    /// Whether the books that it gave last are those of `--snapshot`.
+    pub(super) fn gave_file(&self) -> bool {
+        self.last_ended.is_none()
+    }
+
     /// The books, or what to tell the engine meanwhile.
     pub(super) fn poll(&mut self) -> Result<Books, Next> {
         if let Some(books) = self.first.take() {

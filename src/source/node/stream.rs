@@ -4,12 +4,12 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use super::assembler::Assembler;
-use super::folders::Folders;
+use super::folders::{Folders, Layout};
 use super::seek::seek;
 use super::tail::{Read, Tail};
 use crate::domain::{Height, Stream};
 
-/// How long the old file may still get lines, when the next one does not follow on from it.
+/// How long the old file must be quiet before it is left, unless the next one is known to follow on from it.
 pub const HOUR_GRACE: Duration = Duration::from_millis(500);
 /// Skipping repeats can go on for gigabytes, and the engine has requests to serve meanwhile.
 const MAX_BYTES_PER_TURN: usize = 4 << 20;
@@ -29,6 +29,7 @@ pub enum Progress {
 pub struct StreamReader {
     tail: Tail,
     pub batches: Assembler,
+    layout: Layout,
     grace: Duration,
     lingering_since: Option<Instant>,
 }
@@ -37,7 +38,8 @@ impl StreamReader {
     /// Reads the batches above `start`.
     pub fn open(folders: &Folders, stream: Stream, start: Height, grace: Duration) -> io::Result<Self> {
         let tail = Tail::new(folders.hourly(stream), seek(folders.files(stream), start))?;
-        Ok(Self { tail, batches: Assembler::new(stream, folders.layout, start), grace, lingering_since: None })
+        let layout = folders.layout;
+        Ok(Self { tail, batches: Assembler::new(stream, layout, start), layout, grace, lingering_since: None })
     }
 
     pub fn folders_changed(&mut self) {
@@ -55,6 +57,7 @@ impl StreamReader {
             match self.tail.read()? {
                 Read::Line(line) => {
                     bytes += line.len();
+                    self.lingering_since = None;
                     self.batches.push(line);
                 }
                 Read::Missed(cause) => self.batches.missed(cause),
@@ -73,7 +76,9 @@ impl StreamReader {
         let follows_on =
             successor.first_height.is_some_and(|first| first <= self.batches.highest_seen.saturating_add(1));
         let has_begun = self.batches.first_seen.is_some();
-        if !follows_on && has_begun {
+        // Heights cannot show that the old hour has got all the lines of its last `streaming` block.
+        let may_grow = !follows_on || self.layout == Layout::Streaming && !successor.has_same_name;
+        if may_grow && has_begun {
             if self.lingering_since.get_or_insert_with(Instant::now).elapsed() < self.grace {
                 return Progress::Lingering;
             }
