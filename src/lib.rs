@@ -28,6 +28,7 @@ pub mod channels;
 #[doc(hidden)]
 pub mod source;
 
+mod doctor;
 mod engine;
 mod upstream;
 

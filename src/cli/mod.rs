@@ -1,6 +1,7 @@
 //! The command line: one file for each command.
 
 mod demo;
+mod doctor;
 mod process;
 pub mod serve;
 mod simulate;
@@ -24,6 +25,8 @@ struct Cli {
 enum Command {
     /// Serve clients from a node's files
     Serve(Box<ServeSettings>),
+    /// Check a node's set-up, and say what to change
+    Doctor(Box<doctor::Settings>),
     /// Stand in for a node: write its files and answer its /info, for a simulated market
     Simulate(simulate::Settings),
     /// Serve a simulated market, to try things out with no node
@@ -52,6 +55,7 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Serve(settings) => {
             serve::run(&settings, process::listen(settings.listen, "--listen")?, shutdown).await
         }
+        Command::Doctor(settings) => doctor::run(&settings, shutdown).await,
         Command::Simulate(settings) => simulate::run(settings, shutdown).await,
         Command::Demo(settings) => demo::run(settings, shutdown).await,
     })

@@ -22,6 +22,9 @@ pub fn run(command: impl AsyncFnOnce(CancellationToken) -> Result<()>) -> Result
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false);
     logs.with_writer(io::stderr).with_ansi(io::stderr().is_terminal()).log_internal_errors(false).init();
     exit_on_panic();
+    if let Some(word) = crate::doctor::fatal_argument() {
+        tracing::warn!("the node ends if it sees `{word}` in our arguments: move that setting to --config");
+    }
     let files = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
 
@@ -63,4 +66,37 @@ pub fn listen(address: SocketAddr, flag: &str) -> Result<TcpListener> {
         socket.listen(BACKLOG)
     };
     bind().with_context(|| format!("cannot listen on {address} ({flag})"))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::process::Command;
+    use std::{env, thread};
+
+    use super::*;
+
+    const PLACE: &str = "PANIC_TEST_PLACE";
+
+    /// Runs itself in a child process, whose command would otherwise end well.
+    #[test]
+    fn a_panic_anywhere_ends_the_process() {
+        if let Ok(place) = env::var(PLACE) {
+            let fail = || panic!("on purpose");
+            let command = async |_| {
+                match place.as_str() {
+                    "thread" => drop(thread::spawn(fail).join()),
+                    "task" => drop(tokio::spawn(async move { fail() }).await),
+                    _ => drop(tokio::task::spawn_blocking(fail).await),
+                }
+                Ok(())
+            };
+            return run(command).unwrap();
+        }
+        for place in ["thread", "task", "blocking task"] {
+            let mut child = Command::new(env::current_exe().unwrap());
+            let output = child.args(["a_panic_anywhere", "--nocapture"]).env(PLACE, place).output().unwrap();
+            assert_eq!(output.status.code(), Some(PANIC_EXIT_CODE), "in a {place}");
+            assert!(String::from_utf8_lossy(&output.stderr).contains("on purpose"));
+        }
+    }
 }

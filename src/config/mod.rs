@@ -8,5 +8,6 @@ mod upstream;
 mod values;
 
 pub use layers::{ConfigError, parse};
+pub use node::NodeSettings;
 pub use serve::ServeSettings;
 pub use values::{listen_address, path};

@@ -10,7 +10,7 @@ use tokio::runtime::Handle;
 
 use super::parse::read_file;
 use crate::book::Books;
-use crate::http::JsonClient;
+use crate::http::{JsonClient, Reply};
 
 #[derive(Clone)]
 pub struct NodeSnapshots {
@@ -34,10 +34,9 @@ impl NodeSnapshots {
             "includeHeightInOutput": true,
         });
         let _ = fs::remove_file(&self.path);
-        let (info, timeout) = (self.info.clone(), self.timeout);
-        // On the runtime's own threads, a shutdown cancels the request instead of breaking its timer.
-        let posted = self.runtime.spawn(async move { info.post(request.to_string(), timeout).await });
-        let reply = self.runtime.block_on(posted)?.context("the node's info server (--node-info) gave no snapshot")?;
+        let reply = self
+            .post(request.to_string(), self.timeout)
+            .context("the node's info server (--node-info) gave no snapshot")?;
         let excerpt = String::from_utf8_lossy(&reply.body[..reply.body.len().min(200)]);
         ensure!(reply.status.is_success(), "the node refused a snapshot with {}: {excerpt:?}", reply.status);
         ensure!(
@@ -49,5 +48,13 @@ impl NodeSnapshots {
         let books = read_file(&self.path);
         let _ = fs::remove_file(&self.path);
         books
+    }
+
+    /// Blocks too.
+    pub fn post(&self, request: String, timeout: Duration) -> Result<Reply> {
+        let info = self.info.clone();
+        // On the runtime's own threads, a shutdown cancels the request instead of breaking its timer.
+        let posted = self.runtime.spawn(async move { info.post(request, timeout).await });
+        Ok(self.runtime.block_on(posted)??)
     }
 }

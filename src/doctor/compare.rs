@@ -1,0 +1,73 @@
+//! Compares two sets of books, in every field that a client is sent and in queue order.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use crate::book::Books;
+use crate::domain::{Coin, Side};
+
+const MAX_EXAMPLES: usize = 5;
+
+#[derive(Default)]
+pub struct Differences {
+    pub count: usize,
+    examples: Vec<String>,
+}
+
+/// An order as a client would get it.
+#[derive(PartialEq, Eq)]
+struct Shown {
+    json: Vec<u8>,
+    /// The order before it at the same price. Unlike a position, this stays when another order is missing.
+    behind: Option<u64>,
+}
+
+impl Differences {
+    pub fn between(ours: &Books, theirs: &Books) -> Self {
+        let mut differences = Self::default();
+        let coins: BTreeSet<&Coin> = ours.iter().chain(theirs.iter()).map(|(_, market)| &market.coin).collect();
+        for coin in coins {
+            let (ours, theirs) = (orders(ours, coin), orders(theirs, coin));
+            let oids: BTreeSet<_> = ours.keys().chain(theirs.keys()).collect();
+            for oid in oids.into_iter().filter(|oid| ours.get(oid) != theirs.get(oid)) {
+                differences.count += 1;
+                if differences.examples.len() < MAX_EXAMPLES {
+                    let (ours, theirs) = (describe(ours.get(oid)), describe(theirs.get(oid)));
+                    differences.examples.push(format!("order {oid} of {coin:?}\n    ours: {ours}\n    node: {theirs}"));
+                }
+            }
+        }
+        differences
+    }
+}
+
+impl fmt::Display for Differences {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.count)?;
+        self.examples.iter().try_for_each(|example| write!(f, "\n  {example}"))
+    }
+}
+
+/// The resting and the untriggered ones, by oid.
+fn orders(books: &Books, coin: &Coin) -> BTreeMap<u64, Shown> {
+    let Some(market) = books.find(coin).map(|id| &books[id]) else { return BTreeMap::new() };
+    let untriggered = market.untriggered.iter().map(|(&oid, json)| (oid, Shown { json: json.to_vec(), behind: None }));
+    let mut orders: BTreeMap<_, _> = untriggered.collect();
+    for side in Side::BOTH {
+        for level in market.book.levels(side) {
+            let mut previous = None;
+            for order in market.book.queue(side, level.px) {
+                let mut json = Vec::new();
+                order.put(coin, &mut json);
+                orders.insert(order.oid, Shown { json, behind: previous.replace(order.oid) });
+            }
+        }
+    }
+    orders
+}
+
+fn describe(order: Option<&Shown>) -> String {
+    let Some(Shown { json, behind }) = order else { return "absent".into() };
+    let place = behind.map(|oid| format!(", behind order {oid}")).unwrap_or_default();
+    format!("{}{place}", String::from_utf8_lossy(json).replace(char::is_control, " "))
+}
