@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::book::{Applied, Books, ByCoin, CoinId};
 use crate::domain::{Archive, Coin, Height, Stamp, Stream};
-use crate::events::Status;
+use crate::events::{Fill, Misc, Status, Trade, TwapStatus};
 use crate::fanout::{Clients, Subscriber};
 use crate::protocol::{Dialect, Invalid, Subscription};
 
@@ -80,6 +80,8 @@ pub struct Context<'a> {
     pub books: &'a Books,
     pub out: &'a mut Clients,
     pub archive: &'a Arc<dyn Archive>,
+    /// A UUID that is new with each [`Event::Reset`].
+    pub epoch: &'a str,
 }
 
 impl Context<'_> {
@@ -91,7 +93,7 @@ impl Context<'_> {
 
 pub struct Joiner<'a, T> {
     pub who: Subscriber,
-    pub past: &'a Past,
+    pub past: Past,
     /// The subscription that this one replaces, which has left already.
     pub replaced: Option<&'a T>,
 }
@@ -130,6 +132,31 @@ pub enum Event<'a> {
     Levels(&'a ByCoin<'a, Applied<'a>>),
     /// The block's statuses are read too, and its new orders have their details.
     Orders(&'a Orders<'a>),
+    /// A block's statuses, for their users. Like those below, they come once, whatever the state of the books.
+    Statuses(Stamp, &'a [Status<'a>]),
+    Fills(&'a Fills<'a>),
+    Twaps(&'a [TwapStatus]),
+    Misc(&'a Misc),
+}
+
+pub struct Fills<'a> {
+    pub stamp: Stamp,
+    pub fills: &'a [Fill<'a>],
+    /// Sorted by coin.
+    trades: Vec<Trade<'a>>,
+}
+
+impl<'a> Fills<'a> {
+    pub fn new(stamp: Stamp, fills: &'a [Fill<'a>]) -> Self {
+        let mut trades = Trade::pair(fills);
+        trades.sort_by_key(|trade| &trade.fill.coin);
+        Self { stamp, fills, trades }
+    }
+
+    /// No slice is empty.
+    pub fn trades_by_coin(&self) -> impl Iterator<Item = &[Trade<'a>]> {
+        self.trades.chunk_by(|a, b| a.fill.coin == b.fill.coin)
+    }
 }
 
 pub struct Orders<'a> {

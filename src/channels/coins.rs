@@ -153,3 +153,13 @@ impl Audience {
         self.named.get(&coin).into_iter().flatten().copied().chain(wildcards.map(|&(_, who)| who))
     }
 }
+
+/// A perp dex by name. The first has none, and spot belongs to it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Dex(pub String);
+
+impl Dex {
+    pub fn has(&self, coin: &Coin) -> bool {
+        self.0 == "ALL_DEXS" || coin.dex() == self.0.as_bytes()
+    }
+}

@@ -1,3 +1,6 @@
+use std::cmp::Ordering;
+
+use super::decimal::Decimal;
 use super::json::Put;
 
 /// Also the index into `[bids, asks]`.
@@ -16,6 +19,11 @@ impl Side {
             b"A" | b"Ask" => Some(Self::Ask),
             _ => None,
         }
+    }
+
+    /// Orders two prices of this side.
+    pub fn best_first(self, a: Decimal, b: Decimal) -> Ordering {
+        if self == Self::Bid { b.cmp(&a) } else { a.cmp(&b) }
     }
 
     pub fn letter(self) -> &'static str {

@@ -2,9 +2,9 @@
 
 use super::run::Engine;
 use crate::book::{ByCoin, Fault};
-use crate::channels::{Event, Orders};
-use crate::domain::{Batch, Block};
-use crate::events::{self, BadEvent, Diff, Status};
+use crate::channels::{Event, Fills, Orders};
+use crate::domain::{Batch, Block, Stamp, Stream};
+use crate::events::{self, BadEvent, Diff, Fill, Status, TwapStatus};
 
 #[derive(Debug, thiserror::Error)]
 pub enum BlockFault {
@@ -15,8 +15,17 @@ pub enum BlockFault {
 }
 
 impl Engine {
-    /// Diffs alone decide the price levels, so those go out before the statuses, which are most of the bytes, are read.
     pub(super) fn take_block(&mut self, block: &Block) -> Result<(), BlockFault> {
+        let taken = self.take_book_events(block);
+        if taken.is_err() {
+            // The statuses are still true for their users.
+            self.take_batch(&Batch { stream: Stream::Statuses, stamp: block.stamp, events: block.statuses.clone() });
+        }
+        taken
+    }
+
+    /// Diffs alone decide the price levels, so those go out before the statuses, which are most of the bytes, are read.
+    fn take_book_events(&mut self, block: &Block) -> Result<(), BlockFault> {
         let (mut respelled_diffs, mut respelled_statuses) = Default::default();
         let mut diffs: Vec<Diff> = events::parse(&block.diffs, &mut respelled_diffs)?;
         if diffs.iter().any(Diff::is_new_without_side) {
@@ -38,7 +47,9 @@ impl Engine {
             let by_coin = ByCoin::new(described.coins.iter().copied().zip(&statuses));
             let orders = Orders { diffs: &diffs, statuses: &by_coin, untriggered: &described.untriggered };
             self.members.publish(&Event::Orders(&orders), &self.books);
+            self.members.flush();
         }
+        self.take_statuses(block.stamp, &statuses);
         Ok(())
     }
 
@@ -49,9 +60,46 @@ impl Engine {
             self.take_batch(&batch);
             took = true;
         }
+        self.take_misc();
         self.members.flush();
         took
     }
 
-    pub(super) fn take_batch(&mut self, _batch: &Batch) {}
+    pub(super) fn take_batch(&mut self, Batch { stream, stamp, events }: &Batch) {
+        match stream {
+            Stream::Fills => {
+                let mut fills = Fill::parse_all(events);
+                // An outcome market can trade before it has a book.
+                fills.retain(|fill| self.books.list(fill.coin.json()).is_ok());
+                self.members.publish(&Event::Fills(&Fills::new(*stamp, &fills)), &self.books);
+                self.watchlist.touch(fills.iter().map(|fill| fill.user));
+            }
+            _ if events::is_empty(events) => {}
+            Stream::Statuses => match events::parse(events, &mut Vec::new()) {
+                Ok(statuses) => self.take_statuses(*stamp, &statuses),
+                Err(error) => tracing::warn!("skipping the statuses of block {}: {error}", stamp.height),
+            },
+            Stream::Twaps => self.members.publish(&Event::Twaps(&TwapStatus::parse_all(events)), &self.books),
+            Stream::Misc => {
+                self.misc.push(events.clone());
+                self.take_misc();
+            }
+            Stream::Diffs => {}
+        }
+    }
+
+    fn take_statuses(&mut self, stamp: Stamp, statuses: &[Status]) {
+        if stamp.height > self.statuses_height {
+            self.statuses_height = stamp.height;
+            self.members.publish(&Event::Statuses(stamp, statuses), &self.books);
+            self.watchlist.touch(statuses.iter().filter(|status| !status.is_rejection()).filter_map(Status::user));
+        }
+    }
+
+    fn take_misc(&mut self) {
+        while let Some(misc) = self.misc.pop() {
+            self.members.publish(&Event::Misc(&misc), &self.books);
+            self.watchlist.touch_where(|user| misc.fundings.of(user).chain(misc.ledger.of(user)).next().is_some());
+        }
+    }
 }

@@ -8,8 +8,9 @@ use tokio::sync::{Semaphore, oneshot};
 
 use super::commands::{Command, Join, Query, Refusal};
 use super::health::Health;
+use super::watchlist::{UserWatch, Watchlist};
 use crate::channels::{Answer, Resume};
-use crate::domain::{Archive, Height, Replay, Stamp, Stream};
+use crate::domain::{Address, Archive, Height, Replay, Stamp, Stream};
 use crate::fanout::{Frame, in_background};
 use crate::protocol::{Dialect, Subscription};
 use crate::source::Doorbell;
@@ -34,6 +35,7 @@ pub struct EngineHandle {
     health: Arc<Mutex<Health>>,
     archive: Arc<dyn Archive>,
     queries: Arc<Semaphore>,
+    pub(super) watchlist: Watchlist,
 }
 
 impl EngineHandle {
@@ -43,11 +45,23 @@ impl EngineHandle {
         health: Arc<Mutex<Health>>,
         archive: Arc<dyn Archive>,
     ) -> Self {
-        Self { commands, doorbell, health, archive, queries: Arc::new(Semaphore::new(MAX_QUERIES)) }
+        Self {
+            commands,
+            doorbell,
+            health,
+            archive,
+            queries: Arc::new(Semaphore::new(MAX_QUERIES)),
+            watchlist: Watchlist::default(),
+        }
     }
 
     pub fn health(&self) -> Health {
         self.health.lock().clone()
+    }
+
+    /// Tells of blocks with an order, a fill or a payment of the user's.
+    pub fn watch_user(&self, user: Address) -> UserWatch {
+        self.watchlist.watch(user)
     }
 
     /// Waits out a recovery. Gives how long the engine worked on it.

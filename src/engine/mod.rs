@@ -8,7 +8,9 @@ mod commands;
 mod handle;
 mod health;
 mod members;
+mod misc_reader;
 mod run;
+mod watchlist;
 
 pub use commands::{Join, Refusal};
 pub use handle::{EngineHandle, QueryError};

@@ -13,8 +13,9 @@ use super::commands::{Command, Join, JoinReply, Query, Refusal};
 use super::handle::{EngineHandle, QueryError};
 use super::health::{Health, Phase};
 use super::members::Members;
+use super::misc_reader::MiscReader;
+use super::watchlist::Watchlist;
 use crate::book::Books;
-use crate::channels::Event;
 use crate::domain::{Height, Stream};
 use crate::source::{Doorbell, Next, Source};
 use crate::ws::Close;
@@ -26,6 +27,10 @@ pub(super) struct Engine {
     pub source: Box<dyn Source>,
     pub books: Books,
     pub members: Members,
+    pub watchlist: Watchlist,
+    pub misc: MiscReader,
+    /// The last block whose statuses went to their users. After a reset, blocks can come a second time.
+    pub statuses_height: Height,
     /// Whether the books are right, and clients have been told of everything in them.
     pub is_live: bool,
     /// Whether the books come from a snapshot and unbroken blocks since.
@@ -43,11 +48,15 @@ pub fn start(source: Box<dyn Source>, doorbell: Doorbell) -> io::Result<(EngineH
     let (sender, commands) = mpsc::channel();
     let (health, archive) = (Arc::new(Mutex::new(Health::new())), source.archive());
     let handle = EngineHandle::new(sender, doorbell.clone(), health.clone(), archive.clone());
+    let watchlist = handle.watchlist.clone();
     let run = move || {
         let engine = Engine {
             source,
             books: Books::default(),
             members: Members::new(archive),
+            watchlist,
+            misc: MiscReader::new(doorbell.clone()),
+            statuses_height: 0,
             is_live: false,
             is_whole: false,
             published: 0,
@@ -152,7 +161,7 @@ impl Engine {
         // The optional streams catch up first, so that a first client finds their history complete.
         self.take_optional();
         (self.is_live, self.published) = (true, self.books.stamp.height);
-        self.members.publish(&Event::Reset, &self.books);
+        self.members.begin_epoch(&self.books);
         self.members.flush();
         let mut health = self.health.lock();
         if health.recoveries > 0 {

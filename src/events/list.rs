@@ -60,13 +60,20 @@ fn scan_all<'a, E: Event<'a>>(events: &'a [u8]) -> Result<Vec<E>, BadEvent> {
     Ok(scanned)
 }
 
-/// Calls `visit` with the JSON of each of a batch's events.
-pub fn each_raw<'a>(events: &'a [u8], mut visit: impl FnMut(&'a str)) -> Result<(), BadEvent> {
-    walk(events, |text| {
+/// Calls `read` with the JSON of each of a batch's events. One that cannot be read is logged and skipped: the others
+/// are good without it, which is not so for a book's.
+pub(super) fn read_each<'a>(events: &'a [u8], what: &str, mut read: impl FnMut(&'a str) -> Option<()>) {
+    let mut unreadable = None;
+    let walked = walk(events, |text| {
         let mut values = serde_json::Deserializer::from_slice(text).into_iter::<&RawValue>();
-        visit(values.next()?.ok()?.get());
+        if read(values.next()?.ok()?.get()).is_none() {
+            unreadable.get_or_insert_with(|| BadEvent::at(text));
+        }
         Some(values.byte_offset())
-    })
+    });
+    if let Some(error) = walked.err().or(unreadable) {
+        tracing::warn!("skipping a {what}: {error}");
+    }
 }
 
 /// True for the node's spelling of a batch with no events.

@@ -5,14 +5,24 @@
 
 mod canonical;
 mod diff;
+mod fill;
 mod line;
 mod list;
+mod misc;
 mod order;
 mod scanner;
 mod status;
+mod trade;
+mod twap;
+mod user_items;
 
 pub use diff::{Change, Diff};
+pub use fill::Fill;
 pub use line::Line;
-pub use list::{BadEvent, Event, each_raw, is_empty, parse};
+pub use list::{BadEvent, Event, is_empty, parse};
+pub use misc::Misc;
 pub use order::{Entry, OrderText};
 pub use status::Status;
+pub use trade::Trade;
+pub use twap::TwapStatus;
+pub use user_items::UserItems;

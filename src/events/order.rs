@@ -41,7 +41,9 @@ pub struct OrderText<'a> {
     trigger_condition: Span,
     is_trigger: Span,
     trigger_px: Span,
+    children: Span,
     is_position_tpsl: Span,
+    reduce_only: Span,
     order_type: Span,
     orig_sz: Span,
     tif: Span,
@@ -60,9 +62,9 @@ impl<'a> OrderText<'a> {
         let trigger_condition = scanner.after(br#","triggerCondition":"#)?.string()?;
         let is_trigger = scanner.after(br#","isTrigger":"#)?.boolean()?;
         let trigger_px = scanner.after(br#","triggerPx":"#)?.string()?;
-        scanner.after(br#","children":"#)?.value()?;
+        let children = scanner.after(br#","children":"#)?.value()?;
         let is_position_tpsl = scanner.after(br#","isPositionTpsl":"#)?.boolean()?;
-        scanner.after(br#","reduceOnly":"#)?.boolean()?;
+        let reduce_only = scanner.after(br#","reduceOnly":"#)?.boolean()?;
         let order_type = scanner.after(br#","orderType":"#)?.string()?;
         let orig_sz = scanner.after(br#","origSz":"#)?.string_or_null()?;
         let tif = scanner.after(br#","tif":"#)?.string_or_null()?;
@@ -79,7 +81,9 @@ impl<'a> OrderText<'a> {
             trigger_condition,
             is_trigger,
             trigger_px,
+            children,
             is_position_tpsl,
+            reduce_only,
             order_type,
             orig_sz,
             tif,
@@ -151,6 +155,30 @@ impl<'a> OrderText<'a> {
     /// Writes the whole order, as the node has it.
     pub fn put_whole(&self, out: &mut Vec<u8>) {
         put!(out, r#"{"coin":"#, self.coin.through(self.cloid).of(self.text), "}");
+    }
+
+    /// Writes the whole order, with its keys as GoldRush's `orderUpdates` has them.
+    pub fn put_goldrush(&self, out: &mut Vec<u8>) {
+        let values = [
+            (r#"{"coin":"#, self.coin),
+            (r#","side":"#, self.side),
+            (r#","oid":"#, self.oid),
+            (r#","limitPx":"#, self.limit_px),
+            (r#","sz":"#, self.sz),
+            (r#","origSz":"#, self.orig_sz),
+            (r#","timestamp":"#, self.timestamp),
+            (r#","orderType":"#, self.order_type),
+            (r#","tif":"#, self.tif),
+            (r#","reduceOnly":"#, self.reduce_only),
+            (r#","isTrigger":"#, self.is_trigger),
+            (r#","isPositionTpsl":"#, self.is_position_tpsl),
+            (r#","triggerCondition":"#, self.trigger_condition),
+            (r#","triggerPx":"#, self.trigger_px),
+            (r#","cloid":"#, self.cloid),
+            (r#","children":"#, self.children),
+        ];
+        values.into_iter().for_each(|(key, value)| put!(out, key, value.of(self.text)));
+        out.push(b'}');
     }
 
     /// Writes the order as `l4Book` has it, from after `user`: without `children` and `origSz`.

@@ -50,6 +50,10 @@ impl Clients {
         self.free.push(id);
     }
 
+    pub fn close(&self, who: Subscriber, close: Close) {
+        self.clients[who.client.0 as usize].outbox.iter().for_each(|outbox| outbox.close(close));
+    }
+
     pub fn close_all(&self, close: Close) {
         self.clients.iter().filter_map(|client| client.outbox.as_ref()).for_each(|outbox| outbox.close(close));
     }

@@ -27,6 +27,7 @@ pub fn already_unsubscribed(subscription: &Subscription) -> String {
 pub fn invalid(subscription: &Subscription, invalid: Invalid) -> String {
     match invalid {
         Invalid::Subscription => format!("Invalid subscription {}", subscription.as_sent()),
+        Invalid::Unavailable(cause) => unavailable(subscription, cause),
         Invalid::Because(text) => text,
     }
 }

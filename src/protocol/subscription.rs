@@ -8,6 +8,8 @@ use crate::domain::{Address, Coin};
 pub enum Invalid {
     /// Answered with the contract's `Invalid subscription`.
     Subscription,
+    /// It is well-formed, and cannot be served for this reason.
+    Unavailable(&'static str),
     /// Answered with this text.
     Because(String),
 }

@@ -4,12 +4,13 @@
 
 use foldhash::HashMap;
 
-use crate::book::{Applied, Book, Level};
+use super::level_changes::LevelChange;
+use crate::book::{Applied, Book, CoinId, Level};
 use crate::domain::json::put;
 use crate::domain::{Decimal, Side};
 
 /// Of `B:79242.0:1.5:3`, for a level's side, price, size and order count. A level that is gone counts nothing.
-pub fn of_totals(side: Side, level: Level, text: &mut Vec<u8>) -> u32 {
+fn of_totals(side: Side, level: Level, text: &mut Vec<u8>) -> u32 {
     if level.n == 0 {
         return 0;
     }
@@ -35,6 +36,30 @@ fn start(side: Side, px: Decimal, text: &mut Vec<u8>) {
     text.clear();
     put!(text, side.letter(), ":");
     px.put_unquoted(text);
+}
+
+/// The checksums of L2 books. Each is kept current from when it is first asked for.
+#[derive(Default)]
+pub struct TotalsChecksums {
+    sums: HashMap<CoinId, u32>,
+    text: Vec<u8>,
+}
+
+impl TotalsChecksums {
+    pub fn of(&mut self, coin: CoinId, book: &Book) -> u32 {
+        *self.sums.entry(coin).or_insert_with(|| {
+            let levels = Side::BOTH.into_iter().flat_map(|side| book.levels(side).map(move |level| (side, level)));
+            levels.fold(0, |sum, (side, level)| sum.wrapping_add(of_totals(side, level, &mut self.text)))
+        })
+    }
+
+    pub fn follow(&mut self, coin: CoinId, changes: impl FnOnce() -> Vec<LevelChange>) {
+        let Some(sum) = self.sums.get_mut(&coin) else { return };
+        for LevelChange { side, was, now } in changes() {
+            let [was, now] = [was, now].map(|level| of_totals(side, level, &mut self.text));
+            *sum = sum.wrapping_sub(was).wrapping_add(now);
+        }
+    }
 }
 
 /// The checksum of an L4 book.

@@ -7,15 +7,12 @@ use foldhash::HashMap;
 use super::checksum::QueueChecksum;
 use super::l4_json;
 use crate::book::CoinId;
-use crate::channels::{Channel, Context, Event, Joiner, Orders};
+use crate::channels::{Channel, Context, Event, Joiner, Orders, REPLAY_BYTES};
 use crate::domain::{Block, Coin, Height, Stamp, Stream};
 use crate::events::{self, BadEvent, Diff, Status};
 use crate::fanout::{Deferred, Frame, SharedFrame, Subscriber};
 use crate::protocol::{Dialect, Invalid, Subscription};
 use crate::ws::Close;
-
-/// What a replay holds while it reads.
-pub const REPLAY_BYTES: usize = 4 << 20;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Topic {

@@ -1,6 +1,7 @@
 //! Price levels, as every L2 channel spells them.
 
-use crate::book::Level;
+use crate::book::{Book, Level};
+use crate::domain::Side;
 use crate::domain::json::{Put, put, put_array};
 
 /// A level's JSON is about this long.
@@ -21,6 +22,10 @@ impl Put for Level {
 pub struct Levels(pub [Vec<Level>; 2]);
 
 impl Levels {
+    pub fn all(book: &Book) -> Self {
+        Self(Side::BOTH.map(|side| book.levels(side).collect()))
+    }
+
     pub fn count(&self) -> usize {
         self.0.iter().map(Vec::len).sum()
     }
