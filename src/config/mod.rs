@@ -3,6 +3,7 @@
 mod file;
 mod layers;
 mod node;
+mod private;
 mod serve;
 mod upstream;
 mod values;

@@ -8,6 +8,7 @@ use anyhow::{Result, anyhow, ensure};
 use clap::{Args, value_parser};
 
 use super::node::NodeSettings;
+use super::private::PrivateSettings;
 use super::upstream::UpstreamSettings;
 use super::values;
 use crate::auth::{Key, Keys, Secret};
@@ -45,6 +46,9 @@ pub struct ServeSettings {
 
     #[command(flatten)]
     pub limits: LimitSettings,
+
+    #[command(flatten)]
+    pub private: PrivateSettings,
 }
 
 #[derive(Args, Clone, Debug)]

@@ -21,6 +21,9 @@ pub struct Backends {
 impl Gateway {
     /// From the books if they hold the answer, else from the node or the upstream.
     pub(super) async fn answer(&self, query: &Query, key: &Key) -> Result<Bytes, Failure> {
+        if self.needs_signature(query.json()) {
+            return Err(Failure::Unsigned);
+        }
         let Some(engine) = self.engine.as_ref().filter(|_| Channels::answers(query.kind())) else {
             return self.backends.info.ask(query, Asker::Client).await;
         };
@@ -29,6 +32,10 @@ impl Gateway {
             QueryError::Invalid => Failure::Invalid,
             QueryError::NotReady => Failure::NotReady,
         })
+    }
+
+    pub(super) fn needs_signature(&self, request: &str) -> bool {
+        self.private.as_ref().is_some_and(|private| private.reserves(request))
     }
 
     pub(super) async fn act(&self, payload: Bytes, key: &Key) -> Result<Bytes, Failure> {

@@ -9,7 +9,8 @@ use tokio::time::timeout;
 use super::Gateway;
 use super::connections::Seat;
 use super::posts::Posts;
-use super::reading::Reading;
+use super::private::Visitor;
+use super::reading::{PublicIntake, Reading};
 use super::session::Session;
 use crate::fanout::Outbox;
 use crate::ws::{Close, Encoding};
@@ -24,6 +25,7 @@ pub async fn serve(
     encoding: Encoding,
     mut seat: Seat,
     gateway: Arc<Gateway>,
+    visitor: Option<Visitor>,
 ) {
     let (mut input, output) = tokio::io::split(socket);
     let outbox = Arc::new(Outbox::new(output, encoding, gateway.limits.max_queue_bytes));
@@ -31,13 +33,26 @@ pub async fn serve(
     let close = {
         let mut session = Session::new(gateway.clone(), seat.key.clone(), outbox.clone());
         let posts = Posts::new(gateway.clone(), seat.key.clone(), outbox.clone());
-        let (reading, receiver) = Reading::new(&gateway.limits, &outbox, encoding, posts);
+        let conversation = async {
+            match visitor {
+                None => {
+                    let (reading, changes) = Reading::new(&gateway.limits, &outbox, encoding, PublicIntake(posts));
+                    converse(reading.run(&mut input), session.run(changes)).await
+                }
+                Some(visitor) => match visitor.guard(posts, session) {
+                    Ok((intake, session)) => {
+                        let (reading, changes) = Reading::new(&gateway.limits, &outbox, encoding, intake);
+                        Box::pin(converse(reading.run(&mut input), session.run(changes))).await
+                    }
+                    Err(close) => Some(close),
+                },
+            }
+        };
         tokio::select! {
             biased;
             close = outbox.closed() => Some(close),
             _ = outbox.run() => None,
-            close = reading.run(&mut input) => close,
-            close = session.run(receiver) => Some(close),
+            close = conversation => close,
         }
     };
     if let Some(close) = close {
@@ -47,6 +62,14 @@ pub async fn serve(
         say_goodbye(&outbox, &mut input, close).await;
     }
     outbox.release();
+}
+
+async fn converse(reading: impl Future<Output = Option<Close>>, session: impl Future<Output = Close>) -> Option<Close> {
+    tokio::select! {
+        biased;
+        close = reading => close,
+        close = session => Some(close),
+    }
 }
 
 async fn say_goodbye(outbox: &Outbox, input: &mut (impl AsyncRead + Unpin), close: Close) {

@@ -6,6 +6,7 @@ mod connections;
 mod listener;
 mod liveness;
 mod posts;
+pub mod private;
 mod rate;
 mod reading;
 mod rest;
@@ -44,6 +45,7 @@ pub struct Gateway {
     /// A pure relay has none.
     pub engine: Option<EngineHandle>,
     pub backends: Backends,
+    pub private: Option<private::Private>,
     pub keys: Keys,
     pub limits: Limits,
     pub readiness: Readiness,

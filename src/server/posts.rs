@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::Gateway;
 use crate::auth::Key;
@@ -30,10 +30,14 @@ impl Posts {
         Self { places: Arc::new(Semaphore::new(gateway.backends.max_pending_posts)), gateway, key, outbox }
     }
 
+    /// If there is none, the client is told.
+    pub fn place_for(&self, id: u64) -> Option<OwnedSemaphorePermit> {
+        let refuse = |_: &_| self.outbox.send_urgent(refusal(id, &Failure::TooManyPending.text()));
+        self.places.clone().try_acquire_owned().inspect_err(refuse).ok()
+    }
+
     pub fn start(&self, Post { id, kind, payload }: Post) {
-        let Ok(place) = self.places.clone().try_acquire_owned() else {
-            return self.outbox.send_urgent(error(id, &Failure::TooManyPending));
-        };
+        let Some(place) = self.place_for(id) else { return };
         let (Self { gateway, key, outbox, .. }, charge) = (self.clone(), Charge::new(payload.get().len()));
         let payload = Bytes::from(Box::<str>::from(payload).into_string());
         tokio::spawn(async move {
@@ -48,7 +52,7 @@ impl Posts {
             };
             // First, so that a client which has the answer may post again.
             drop((place, charge));
-            let frame = outcome.unwrap_or_else(|failure| error(id, &failure));
+            let frame = outcome.unwrap_or_else(|failure| refusal(id, &failure.text()));
             if kind == "action" { outbox.send_urgent(frame) } else { outbox.send(frame) }
         });
     }
@@ -60,14 +64,14 @@ async fn info(id: u64, payload: &[u8], gateway: &Gateway, key: &Key) -> Result<F
     Ok(response(id, "info", &[br#"{"type":""#, query.kind().as_bytes(), br#"","data":"#, &json, b"}"]))
 }
 
-fn error(id: u64, failure: &Failure) -> Frame {
+pub fn refusal(id: u64, cause: &str) -> Frame {
     let mut text = Vec::new();
-    put!(&mut text, Quoted(&failure.text()));
+    put!(&mut text, Quoted(cause));
     response(id, "error", &[&text])
 }
 
 /// The pieces of `payload` make one JSON value.
-fn response(id: u64, kind: &str, payload: &[&[u8]]) -> Frame {
+pub fn response(id: u64, kind: &str, payload: &[&[u8]]) -> Frame {
     Frame::build(ENVELOPE_BYTES + payload.iter().map(|piece| piece.len()).sum::<usize>(), |out| {
         put!(out, r#"{"channel":"post","data":{"id":"#, id, r#","response":{"type":"#, Quoted(kind), r#","payload":"#);
         payload.iter().for_each(|piece| put!(out, piece));

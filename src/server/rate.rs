@@ -18,4 +18,10 @@ impl Allowance {
         self.paid_until = self.paid_until.max(now) + cost;
         (self.paid_until - now).checked_sub(self.burst).filter(|overdraft| !overdraft.is_zero())
     }
+
+    /// Spends nothing if it would overdraw, so that a refusal leaves no debt.
+    pub fn try_spend(&mut self, cost: Duration) -> bool {
+        let before = self.paid_until;
+        self.spend(cost).inspect(|_| self.paid_until = before).is_none()
+    }
 }

@@ -1,4 +1,4 @@
-//! Reads a connection's requests, within their limits. It answers pings, starts posts, and hands the rest to the session.
+//! Reads a connection's requests, within their limits. What cannot be served at once, it hands to the session.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,6 +14,7 @@ use super::session::Change;
 use crate::fanout::memory::Debit;
 use crate::fanout::{Frame, Outbox};
 use crate::protocol::{MAX_REQUEST_BYTES, Request, reply};
+use crate::upstream::Failure;
 use crate::ws::{Close, Encoding, Message, Opcode, Reader};
 
 /// A client may send this many seconds' worth of requests at once.
@@ -30,24 +31,52 @@ pub struct Place {
     _debit: Debit,
 }
 
-pub struct Reading<'a> {
+/// The part of a protocol that sorts requests as they arrive.
+pub trait Intake {
+    type Queued;
+
+    /// Deals with a request at once, or gives it back to wait its turn.
+    fn take(&self, text: &str) -> Result<Option<Self::Queued>, Close>;
+}
+
+/// Hyperliquid's protocol.
+pub struct PublicIntake(pub Posts);
+
+impl Intake for PublicIntake {
+    type Queued = Result<Request, String>;
+
+    fn take(&self, text: &str) -> Result<Option<Self::Queued>, Close> {
+        let Self(posts) = self;
+        match Request::parse(text) {
+            Ok(Request::Ping) => posts.outbox.send_urgent(Frame::text(reply::PONG)),
+            Ok(Request::Post(post)) => posts.start(post),
+            Ok(Request::Subscribe(sent)) if posts.gateway.needs_signature(sent.as_sent()) => {
+                return Ok(Some(Err(reply::unavailable(&sent, &Failure::Unsigned.to_string()))));
+            }
+            request => return Ok(Some(request)),
+        }
+        Ok(None)
+    }
+}
+
+pub struct Reading<'a, I: Intake> {
     outbox: &'a Outbox,
     reader: Reader,
     liveness: Liveness<'a>,
     allowance: Allowance,
     request_cost: Duration,
-    changes: mpsc::Sender<Change>,
-    posts: Posts,
+    changes: mpsc::Sender<Change<I::Queued>>,
+    intake: I,
     waiting_bytes: Arc<Semaphore>,
 }
 
-impl<'a> Reading<'a> {
+impl<'a, I: Intake> Reading<'a, I> {
     pub fn new(
         limits: &Limits,
         outbox: &'a Outbox,
         encoding: Encoding,
-        posts: Posts,
-    ) -> (Self, mpsc::Receiver<Change>) {
+        intake: I,
+    ) -> (Self, mpsc::Receiver<Change<I::Queued>>) {
         let (changes, receiver) = mpsc::channel(MAX_WAITING_BYTES / REQUEST_OVERHEAD_BYTES);
         let reading = Self {
             outbox,
@@ -56,7 +85,7 @@ impl<'a> Reading<'a> {
             allowance: Allowance::new(REQUEST_BURST),
             request_cost: Duration::from_secs(1) / limits.requests_per_second.max(1),
             changes,
-            posts,
+            intake,
             waiting_bytes: Arc::new(Semaphore::new(MAX_WAITING_BYTES)),
         };
         (reading, receiver)
@@ -101,15 +130,11 @@ impl<'a> Reading<'a> {
             self.count(text.len() / LARGE_REQUEST_BYTES)?;
             tokio::task::yield_now().await;
         }
-        match Request::parse(&text) {
-            Ok(Request::Ping) => self.outbox.send_urgent(Frame::text(reply::PONG)),
-            Ok(Request::Post(post)) => self.posts.start(post),
-            request => return self.hand_on(Box::new(request), text).await,
-        }
-        Ok(())
+        let Some(request) = self.intake.take(&text)?.map(Box::new) else { return Ok(()) };
+        self.hand_on(request, text).await
     }
 
-    async fn hand_on(&self, request: Box<Result<Request, String>>, text: String) -> Result<(), Close> {
+    async fn hand_on(&self, request: Box<I::Queued>, text: String) -> Result<(), Close> {
         let bytes = REQUEST_OVERHEAD_BYTES + Request::weight(&text);
         drop(text);
         let _debit = self.outbox.requests.charge(bytes);

@@ -1,8 +1,9 @@
 //! Which request gets which answer.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
-use axum::extract::{Request, State};
+use axum::extract::{ConnectInfo, Request, State};
 use axum::handler::Handler;
 use axum::http::{StatusCode, header};
 use axum::middleware::from_fn;
@@ -13,6 +14,7 @@ use hyper_util::rt::TokioIo;
 use serde_json::json;
 
 use super::connections::Full;
+use super::private::Visitor;
 use super::target::{Endpoint, Target};
 use super::{Gateway, connection, rest};
 use crate::auth::Key;
@@ -47,13 +49,22 @@ async fn with_key(State(gateway): State<Arc<Gateway>>, request: Request) -> Resp
         return refuse(StatusCode::UNAUTHORIZED, "unauthorized");
     };
     match target.endpoint {
-        Endpoint::Socket => upgrade(gateway, key, request),
+        Endpoint::Socket => upgrade(gateway, key, request, None),
+        Endpoint::PrivateSocket => match visitor(&gateway, &request) {
+            None => refuse(StatusCode::NOT_FOUND, "the private stream is off: start the gateway with --private"),
+            visitor => upgrade(gateway, key, request, visitor),
+        },
         Endpoint::Info => rest::info(&gateway, &key, request).await,
         Endpoint::Exchange => rest::exchange(&gateway, &key, request).await,
     }
 }
 
-fn upgrade(gateway: Arc<Gateway>, key: Arc<Key>, request: Request) -> Response {
+fn visitor(gateway: &Gateway, request: &Request) -> Option<Visitor> {
+    let ConnectInfo::<SocketAddr>(peer) = request.extensions().get()?;
+    Some(gateway.private.as_ref()?.visitor(peer.ip(), request.headers()))
+}
+
+fn upgrade(gateway: Arc<Gateway>, key: Arc<Key>, request: Request, visitor: Option<Visitor>) -> Response {
     let (response, encoding) = match ws::accept(&request) {
         Ok(accepted) => accepted,
         Err(error) => return refuse(StatusCode::BAD_REQUEST, &error.to_string()),
@@ -69,7 +80,7 @@ fn upgrade(gateway: Arc<Gateway>, key: Arc<Key>, request: Request) -> Response {
     let upgrading = tokio::time::timeout(gateway.limits.handshake_timeout, hyper::upgrade::on(request));
     tokio::spawn(async move {
         if let Ok(Ok(socket)) = upgrading.await {
-            connection::serve(TokioIo::new(socket), encoding, seat, gateway).await;
+            connection::serve(TokioIo::new(socket), encoding, seat, gateway, visitor).await;
         }
     });
     response

@@ -22,9 +22,9 @@ const ENGINE_SHARE: u32 = 20;
 const ENGINE_BURST: Duration = Duration::from_millis(250);
 const SUBSCRIPTION_OVERHEAD_BYTES: usize = 384;
 
-/// A request, or the error text for one that could not be read.
-pub struct Change {
-    pub request: Box<Result<Request, String>>,
+/// By default a request, or the error text for one that could not be read.
+pub struct Change<R = Result<Request, String>> {
+    pub request: Box<R>,
     pub _place: super::reading::Place,
 }
 
@@ -33,7 +33,7 @@ struct Active {
     charge: Charge,
 }
 
-enum Failure {
+pub enum Failure {
     /// The client is told, and the connection stays.
     Error(String),
     Fatal(Close),
@@ -60,15 +60,22 @@ impl Session {
 
     pub async fn run(&mut self, mut changes: mpsc::Receiver<Change>) -> Close {
         while let Some(change) = changes.recv().await {
-            self.outbox.room().await;
-            // Boxed, since an idle connection would otherwise carry room for the largest request's state.
-            match Box::pin(self.serve(*change.request)).await {
-                Ok(()) => self.outbox.set_subscription_bytes(self.active_bytes),
+            match self.apply(*change.request).await {
+                Ok(()) => {}
                 Err(Failure::Error(text)) => self.outbox.send(Frame::text(&reply::error(&text))),
                 Err(Failure::Fatal(close)) => return close,
             }
         }
         Close::NORMAL
+    }
+
+    /// The private stream calls this in place of [`run`](Self::run).
+    pub async fn apply(&mut self, request: Result<Request, String>) -> Result<(), Failure> {
+        self.outbox.room().await;
+        // Boxed, since an idle connection would otherwise carry room for the largest request's state.
+        Box::pin(self.serve(request)).await?;
+        self.outbox.set_subscription_bytes(self.active_bytes);
+        Ok(())
     }
 
     async fn serve(&mut self, request: Result<Request, String>) -> Result<(), Failure> {

@@ -8,6 +8,7 @@ use percent_encoding::percent_decode_str;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Endpoint {
     Socket,
+    PrivateSocket,
     Info,
     Exchange,
 }
@@ -28,9 +29,12 @@ impl Target {
             (None, Some((before, endpoint))) => (endpoint, query, before.trim_matches('/')),
             (None, None) => return None,
         };
-        if path_key.contains('/') {
-            return None;
-        }
+        // It can stand on either side of the key.
+        let is_private = query.ends_with("/private") || uri.path().split('/').any(|segment| segment == "private");
+        let endpoint = if is_private && endpoint == Endpoint::Socket { Endpoint::PrivateSocket } else { endpoint };
+        let query = query.strip_suffix("/private").unwrap_or(query);
+        let mut segments = path_key.split('/').filter(|&segment| segment != "private");
+        let (path_key, None) = (segments.next().unwrap_or_default(), segments.next()) else { return None };
         let query_key =
             query.split('&').find_map(|pair| pair.strip_prefix("key=")).map(|key| key.trim_end_matches('/'));
         let in_url = query_key.or(Some(path_key)).filter(|key| !key.is_empty());

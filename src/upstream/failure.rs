@@ -21,6 +21,8 @@ pub enum Failure {
     Unsupported(String),
     #[error("this key is read-only")]
     ReadOnly,
+    #[error("accounts are served only on /private/ws, to their owner's signature")]
+    Unsigned,
     #[error("actions need an upstream: start the gateway with --upstream")]
     NoUpstream,
     #[error("Too many pending requests")]
@@ -42,7 +44,7 @@ impl Failure {
         match self {
             Self::Invalid | Self::Unsupported(_) => StatusCode::BAD_REQUEST,
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::ReadOnly => StatusCode::FORBIDDEN,
+            Self::ReadOnly | Self::Unsigned => StatusCode::FORBIDDEN,
             Self::NoUpstream => StatusCode::NOT_IMPLEMENTED,
             Self::TooManyPending | Self::OverBudget(_) => StatusCode::TOO_MANY_REQUESTS,
             Self::NotReady => StatusCode::SERVICE_UNAVAILABLE,

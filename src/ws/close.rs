@@ -23,6 +23,7 @@ impl Close {
     pub const KEY_REVOKED: Self = Self { code: 4004, reason: "Key revoked" };
     pub const FEED_LOST: Self = Self { code: 4005, reason: "Feed lost" };
     pub const REPLAY_FAILED: Self = Self { code: 4006, reason: "Replay failed" };
+    pub const TOO_MANY_CONNECTIONS: Self = Self { code: 4007, reason: "Too many connections" };
 
     pub fn frame(self) -> Bytes {
         let mut buffer = unsealed(2 + self.reason.len());

@@ -176,10 +176,15 @@ fn orders_of(market: &Market, user: Address, venue: Venue) -> Vec<(&Listing, &Or
     orders
 }
 
+/// The keys of the demo user's agents are thirty-two bytes of `0x44`, and of `0x55`.
 pub fn extra_agents(market: &Market, user: Address) -> Value {
     const YEAR_2100_MS: u64 = 4_102_444_800_000;
+    const YEAR_2020_MS: u64 = 1_577_836_800_000;
     if market.trader(user) != Some(Trader::DEMO) {
         return json!([]);
     }
-    json!([{"name": "demo", "address": "0x4444444444444444444444444444444444444444", "validUntil": YEAR_2100_MS}])
+    json!([
+        {"name": "demo", "address": "0x7564105e977516c53be337314c7e53838967bdac", "validUntil": YEAR_2100_MS},
+        {"name": "expired", "address": "0xe1fae9b4fab2f5726677ecfa912d96b0b683e6a9", "validUntil": YEAR_2020_MS},
+    ])
 }

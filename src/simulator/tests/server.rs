@@ -112,7 +112,7 @@ async fn an_account_follows_its_fills_and_orders() {
     assert_eq!(items(&detailed).iter().filter(|order| order["isTrigger"] == false).count(), resting.len());
 
     assert_eq!(about("exchangeStatus").await.unwrap()["time"], blocks[299].time_ms);
-    assert_eq!(items(&about("extraAgents").await.unwrap()).len(), 1);
+    assert_eq!(items(&about("extraAgents").await.unwrap()).len(), 2);
     let stranger = json!({"type": "clearinghouseState", "user": format!("0x{}", "aB".repeat(20))});
     assert_eq!(ask(address, stranger).await.unwrap()["marginSummary"]["accountValue"], "0.0");
 }

@@ -1,0 +1,135 @@
+//! Lets only signed subscriptions through to a connection's session, and ends those whose agent lapses.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use foldhash::{HashMap, HashSet};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::time::Instant;
+
+use super::access::{Access, Agent, now_ms};
+use super::refusal::{Refusal, error_frame};
+use super::signature::Proof;
+use super::stream::AccountStream;
+use crate::domain::Address;
+use crate::fanout::Outbox;
+use crate::protocol::{Request, Subscription};
+use crate::server::session::{Change, Failure, Session};
+use crate::upstream::Asker;
+use crate::ws::Close;
+
+/// How long a revoked agent can go on reading.
+const REVIEW_INTERVAL: Duration = Duration::from_secs(60);
+
+pub enum PrivateRequest {
+    Subscribe(Subscription, Result<Proof, Refusal>),
+    Unsubscribe(Subscription),
+}
+
+struct Grant {
+    /// `None` if the user signed.
+    agent: Option<Agent>,
+    _place: OwnedSemaphorePermit,
+}
+
+pub struct PrivateSession {
+    session: Session,
+    outbox: Arc<Outbox>,
+    access: Arc<Access>,
+    /// One for each subscription that the client's address may hold.
+    places: Arc<Semaphore>,
+    grants: HashMap<AccountStream, Grant>,
+    next_review: Instant,
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        Self::Error(refusal.to_string())
+    }
+}
+
+impl PrivateSession {
+    pub fn new(session: Session, outbox: Arc<Outbox>, access: Arc<Access>, places: Arc<Semaphore>) -> Self {
+        let next_review = Instant::now() + REVIEW_INTERVAL;
+        Self { session, outbox, access, places, grants: HashMap::default(), next_review }
+    }
+
+    pub async fn run(mut self, mut changes: mpsc::Receiver<Change<PrivateRequest>>) -> Close {
+        loop {
+            let outcome = tokio::select! {
+                biased;
+                () = tokio::time::sleep_until(self.next_review) => Box::pin(self.review()).await,
+                change = changes.recv() => match change {
+                    Some(change) => Box::pin(self.serve(*change.request)).await,
+                    None => return Close::NORMAL,
+                },
+            };
+            match outcome {
+                Ok(()) => {}
+                Err(Failure::Error(text)) => self.outbox.send(error_frame(text)),
+                Err(Failure::Fatal(close)) => return close,
+            }
+        }
+    }
+
+    async fn serve(&mut self, request: PrivateRequest) -> Result<(), Failure> {
+        match request {
+            PrivateRequest::Subscribe(sent, proof) => self.subscribe(AccountStream::of(&sent)?, &sent, proof?).await,
+            PrivateRequest::Unsubscribe(sent) => self.unsubscribe(&AccountStream::of(&sent)?).await,
+        }
+    }
+
+    async fn subscribe(&mut self, stream: AccountStream, sent: &Subscription, proof: Proof) -> Result<(), Failure> {
+        let signed = self.access.identify(sent.fields().clone(), proof).await?;
+        let known = self.agents().find(|(held, agent)| held.user == stream.user && agent.address == signed.signer);
+        let agent = self.access.admit(signed, stream.user, known.map(|(_, agent)| agent)).await?;
+        if self.grants.contains_key(&stream) {
+            return Err(Refusal::AlreadySubscribed(stream.json).into());
+        }
+        let _place = self.places.clone().try_acquire_owned().map_err(|_| Refusal::TooManySubscriptions)?;
+        self.session.apply(Ok(Request::Subscribe(stream.subscription()?))).await?;
+        self.grants.insert(stream, Grant { agent, _place });
+        self.review_by_expiry_of(agent);
+        Ok(())
+    }
+
+    async fn unsubscribe(&mut self, stream: &AccountStream) -> Result<(), Failure> {
+        self.grants.remove(stream).ok_or(Refusal::NotSubscribed)?;
+        self.session.apply(Ok(Request::Unsubscribe(stream.subscription()?))).await
+    }
+
+    fn agents(&self) -> impl Iterator<Item = (&AccountStream, Agent)> {
+        self.grants.iter().filter_map(|(stream, grant)| Some((stream, grant.agent?)))
+    }
+
+    fn review_by_expiry_of(&mut self, agent: Option<Agent>) {
+        if let Some(end) = agent.and_then(|agent| agent.valid_until) {
+            let left = Duration::from_millis(end.saturating_sub(now_ms())).min(REVIEW_INTERVAL);
+            self.next_review = self.next_review.min(Instant::now() + left);
+        }
+    }
+
+    /// While the agents cannot be asked for, what was last known of them holds.
+    async fn review(&mut self) -> Result<(), Failure> {
+        let held: Vec<_> = self.agents().map(|(stream, agent)| (stream.clone(), agent)).collect();
+        let mut approved = HashMap::default();
+        for user in held.iter().map(|(stream, _)| stream.user).collect::<HashSet<Address>>() {
+            approved.extend(self.access.agents(user, Asker::Gateway).await.map(|agents| (user, agents)));
+        }
+        self.next_review = Instant::now() + REVIEW_INTERVAL;
+        for (stream, earlier) in held {
+            let agents = approved.get(&stream.user).map_or(std::slice::from_ref(&earlier), Vec::as_slice);
+            let agent =
+                agents.iter().copied().find(|agent| agent.address == earlier.address && agent.is_valid(now_ms()));
+            if agent.is_some() {
+                self.grants.entry(stream).and_modify(|grant| grant.agent = agent);
+                self.review_by_expiry_of(agent);
+            } else {
+                // No error may leave the stream running, or skip the streams after it.
+                self.unsubscribe(&stream).await.map_err(|_| Failure::Fatal(Close::FEED_LOST))?;
+                self.outbox.send(error_frame(Refusal::Lapsed(stream.json)));
+            }
+        }
+        Ok(())
+    }
+}
