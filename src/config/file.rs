@@ -22,8 +22,10 @@ pub fn read(path: &Path) -> Result<Vec<Setting>, String> {
     let table: BTreeMap<Spanned<String>, Value> = toml::from_str(&text).map_err(|error| {
         format!("line {}: {}", line_at(error.span().map_or(0, |span| span.start)), error.message().trim())
     })?;
+    let mut entries = Vec::from_iter(table);
+    entries.sort_by_key(|(key, _)| key.span().start);
     let mut settings: Vec<Setting> = Vec::new();
-    for (key, value) in table {
+    for (key, value) in entries {
         let (line, name) = (line_at(key.span().start), key.get_ref().replace('_', "-"));
         let values = if let Value::Array(values) = value { values } else { vec![value] };
         let is_quoted = values.iter().all(Value::is_str);

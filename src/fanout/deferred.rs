@@ -15,7 +15,7 @@ use crate::ws::{Close, Encoding};
 const BYTES_PER_TURN: usize = 1 << 20;
 
 /// Half the cores, so that the engine and the sockets always have the rest.
-static TURNS: LazyLock<Semaphore> =
+pub(super) static TURNS: LazyLock<Semaphore> =
     LazyLock::new(|| Semaphore::new((thread::available_parallelism().map_or(1, NonZero::get) / 2).max(1)));
 
 /// Runs slow work on a background thread.

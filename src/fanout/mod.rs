@@ -6,6 +6,8 @@ mod frame;
 pub mod memory;
 mod outbox;
 mod queue;
+#[cfg(test)]
+mod tests;
 mod wire;
 
 pub use clients::{ClientId, Clients, Subscriber};

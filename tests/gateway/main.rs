@@ -3,4 +3,8 @@
 mod harness;
 
 mod books;
+mod clients;
+mod config_file;
+mod demo;
 mod example_config;
+mod properties;

@@ -4,6 +4,8 @@ mod client;
 mod gateway;
 mod mirror;
 mod node;
+mod program;
+mod raw;
 
 use std::time::Duration;
 
@@ -11,6 +13,8 @@ pub use client::Client;
 pub use gateway::{Gateway, KEY};
 pub use mirror::{Mirror, Queue};
 pub use node::Node;
+pub use program::Program;
+pub use raw::RawClient;
 
 /// How long anything that must happen may take. Nothing waits this long in a passing test.
 pub const PATIENCE: Duration = Duration::from_secs(30);

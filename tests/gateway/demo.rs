@@ -1,0 +1,29 @@
+//! `hypergate demo`, as a newcomer meets it.
+
+use rustix::process::Signal;
+use tempfile::TempDir;
+
+use crate::harness::{Client, Program, eventually};
+
+#[tokio::test]
+async fn its_printed_line_works_and_it_leaves_nothing_behind() {
+    for signal in [Signal::INT, Signal::TERM] {
+        let temporary = TempDir::new().unwrap();
+        let files = || temporary.path().read_dir().unwrap().count();
+        let arguments = ["demo", "--listen", "127.0.0.1:0", "--key", "it's&mine"];
+        let mut demo = Program::start(&arguments, &[("TMPDIR", temporary.path().to_str().unwrap())]);
+        demo.says("This market is simulated").await;
+
+        let line = demo.says("wscat -c ").await;
+        let ["", url, _, request, ""] = line.split('\'').collect::<Vec<_>>()[..] else { panic!("{line}") };
+        let mut client = eventually("the books", async || Client::connect(url).await.ok()).await;
+        client.send(request).await;
+        client.data("subscriptionResponse").await;
+        let (first, second) = (client.data("l2Book").await, client.data("l2Book").await);
+        assert!(first["coin"] == "BTC" && first["block_height"].as_u64() < second["block_height"].as_u64());
+        assert_eq!(files(), 1);
+
+        let (status, code) = tokio::join!(demo.stop(signal), async move { client.close_code().await });
+        assert_eq!((status.code(), code, files()), (Some(0), 1001, 0));
+    }
+}
