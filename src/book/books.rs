@@ -61,6 +61,8 @@ pub struct Books {
     markets: Vec<Market>,
     terms: TermsCache,
     added: HashSet<u64>,
+    /// Takes a snapshot's orders until their coin is finished.
+    loading: Book,
 }
 
 impl Books {
@@ -86,7 +88,8 @@ impl Books {
         (0..).map(CoinId).zip(&self.markets)
     }
 
-    /// Adds a snapshot's order, behind those before it.
+    /// Adds a snapshot's order, behind those before it. [`finish_loading`](Self::finish_loading) must follow
+    /// each coin's last.
     pub fn load(&mut self, coin: CoinId, entry: &Entry) -> Result<(), Fault> {
         let (market, oid) = (&mut self.markets[coin.0 as usize], entry.order.oid());
         if entry.order.is_trigger() {
@@ -94,12 +97,12 @@ impl Books {
             return Ok(());
         }
         let order = Order::from_snapshot(entry, &mut self.terms).ok_or(Fault::Unreadable(oid))?;
-        let inserted = market.book.insert(order, None);
+        let inserted = self.loading.insert(order, None);
         inserted.map(drop).map_err(|conflict| Fault::Order { coin: market.coin.clone(), oid, conflict })
     }
 
     pub fn finish_loading(&mut self, coin: CoinId) {
-        self.markets[coin.0 as usize].book.compact();
+        self.markets[coin.0 as usize].book = self.loading.take_compact();
     }
 
     /// Takes on a snapshot's orders, and gives back the old ones, which are slow to drop.

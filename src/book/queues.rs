@@ -189,12 +189,18 @@ impl Book {
         BookCopy { nodes: self.nodes.clone(), firsts, len: self.len() }
     }
 
-    /// Gives back the slack that loading a snapshot leaves: a tree that is filled in order stays half empty.
-    pub fn compact(&mut self) {
-        self.nodes.shrink_to(self.nodes.len() + self.nodes.len() / 8);
-        for side in &mut self.sides {
-            *side = mem::take(side).into_iter().collect();
+    /// Moves the orders into a book with no slack, and keeps this one's memory for filling again. Growing leaves
+    /// vectors and maps up to half empty, and so does filling a tree in order.
+    pub fn take_compact(&mut self) -> Self {
+        let mut nodes = Vec::with_capacity(self.nodes.len() + self.nodes.len() / 8);
+        nodes.append(&mut self.nodes);
+        let sides = mem::take(&mut self.sides).map(|side| side.into_iter().collect());
+        let slots = self.slots.drain().collect();
+        if self.slots.capacity() > 16 * nodes.len() + 1_024 {
+            // Draining takes as long as the map is large.
+            self.slots = HashMap::default();
         }
+        Self { nodes, free: mem::take(&mut self.free), slots, sides }
     }
 }
 
