@@ -12,6 +12,8 @@ pub mod events;
 mod http;
 #[doc(hidden)]
 pub mod metrics;
+mod reload;
+mod text;
 #[doc(hidden)]
 pub mod ws;
 

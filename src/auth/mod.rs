@@ -1,5 +1,9 @@
 //! Who may connect.
 
+mod file;
 mod keys;
+mod secret;
 
-pub use keys::{Key, Keys, Secret};
+pub use file::{Entry, KeysFile, Name};
+pub use keys::{Defaults, Key, Keys, Lapse};
+pub use secret::Secret;

@@ -71,10 +71,8 @@ async fn stop_after(shutdown: &CancellationToken, half: impl Future<Output = Res
     half.await
 }
 
-fn greet(mut address: SocketAddr, key: &Secret) {
-    if address.ip().is_unspecified() {
-        address.set_ip(Ipv4Addr::LOCALHOST.into());
-    }
+fn greet(address: SocketAddr, key: &Secret) {
+    let address = super::health::reachable(address);
     let key = utf8_percent_encode(key.expose(), ESCAPED_IN_URL);
     let request = r#"{"method":"subscribe","subscription":{"type":"l2Book","coin":"BTC"}}"#;
     println!("This market is simulated: none of its prices, orders or users are real.\n");

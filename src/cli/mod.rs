@@ -2,20 +2,27 @@
 
 mod demo;
 mod doctor;
+mod examples;
+mod health;
+mod keys;
+mod logs;
 mod process;
+mod progress;
 pub mod serve;
 mod simulate;
 
 use std::ffi::OsString;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+use clap_complete::Shell;
 
-use crate::config::{self, ConfigError, ServeSettings};
+use crate::config::{self, ConfigError, LogFormat, ServeSettings};
 
 /// A self-hosted WebSocket gateway for a Hyperliquid node's order books, trades and account events
 #[derive(Parser)]
-#[command(name = "hypergate", version)]
+#[command(name = "hypergate", version, after_help = examples::MAIN)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -24,41 +31,77 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Serve clients from a node's files
+    #[command(after_help = examples::SERVE)]
     Serve(Box<ServeSettings>),
+    /// Add, list and revoke clients' keys
+    #[command(after_help = examples::KEYS)]
+    Keys(keys::Settings),
+    /// Ask a running gateway whether it is ready, and exit with 0 if it is
+    Health(health::Settings),
     /// Check a node's set-up, and say what to change
     Doctor(Box<doctor::Settings>),
     /// Stand in for a node: write its files and answer its /info, for a simulated market
     Simulate(simulate::Settings),
     /// Serve a simulated market, to try things out with no node
+    #[command(after_help = examples::DEMO)]
     Demo(demo::Settings),
+    /// Print a shell's completions
+    #[command(after_help = examples::COMPLETIONS)]
+    Completions { shell: Shell },
+}
+
+impl Command {
+    fn log_format(&self) -> LogFormat {
+        match self {
+            Self::Serve(settings) => settings.operations.log_format,
+            _ => LogFormat::Text,
+        }
+    }
 }
 
 /// Runs the `hypergate` command with this process's arguments.
 pub fn main() -> ExitCode {
     let arguments: Vec<OsString> = std::env::args_os().collect();
-    let outcome = match config::parse::<Cli>(&arguments) {
+    let parsed = config::parse::<Cli>(&arguments);
+    let log_format = parsed.as_ref().map_or(LogFormat::Text, |cli| cli.command.log_format());
+    logs::start(log_format);
+    let outcome = match parsed {
         Ok(cli) => run(cli.command),
         Err(ConfigError::Flags(error)) => error.exit(),
         Err(error) => Err(error.into()),
     };
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error:#}");
-            ExitCode::FAILURE
-        }
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    match log_format {
+        LogFormat::Text => eprintln!("error: {error:#}"),
+        LogFormat::Json => tracing::error!("{error:#}"),
     }
+    ExitCode::FAILURE
 }
 
 fn run(command: Command) -> anyhow::Result<()> {
-    process::run(async |shutdown| match command {
-        Command::Serve(settings) => {
-            serve::run(&settings, process::listen(settings.listen, "--listen")?, shutdown).await
-        }
-        Command::Doctor(settings) => doctor::run(&settings, shutdown).await,
-        Command::Simulate(settings) => simulate::run(settings, shutdown).await,
-        Command::Demo(settings) => demo::run(settings, shutdown).await,
-    })
+    match command {
+        Command::Serve(settings) => process::run(async |signals| serve::run_alone(&settings, signals).await),
+        Command::Keys(settings) => keys::run(settings),
+        Command::Health(settings) => health::run(&settings),
+        Command::Doctor(settings) => process::run(async |signals| doctor::run(&settings, signals.shutdown).await),
+        Command::Simulate(settings) => process::run(async |signals| simulate::run(settings, signals.shutdown).await),
+        Command::Demo(settings) => process::run(async |signals| demo::run(settings, signals.shutdown).await),
+        Command::Completions { shell } => print(completions(shell)),
+    }
+}
+
+fn completions(shell: Shell) -> Vec<u8> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "hypergate", &mut script);
+    script
+}
+
+/// A reader that leaves early, as `head` does, is no error.
+fn print(text: impl AsRef<[u8]>) -> anyhow::Result<()> {
+    match io::stdout().write_all(text.as_ref()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
 }
 
 /// The settings that `hypergate serve` would have with these arguments.

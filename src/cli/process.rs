@@ -1,6 +1,6 @@
-//! What every command needs of its process: logs, a runtime, signals and sockets.
+//! What every command needs of its process: a runtime, signals and sockets.
 
-use std::io::{self, IsTerminal};
+use std::io;
 use std::net::SocketAddr;
 use std::panic;
 
@@ -9,18 +9,21 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
-use tracing_subscriber::EnvFilter;
 
 /// `EX_SOFTWARE`.
 const PANIC_EXIT_CODE: i32 = 70;
 /// All clients reconnect at once after a restart.
 const BACKLOG: u32 = 4_096;
 
-/// Runs a command, which is to end soon after its token is cancelled.
-pub fn run(command: impl AsyncFnOnce(CancellationToken) -> Result<()>) -> Result<()> {
-    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("info"));
-    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_target(false);
-    logs.with_writer(io::stderr).with_ansi(io::stderr().is_terminal()).log_internal_errors(false).init();
+/// Each command is to end soon after `shutdown`.
+pub struct Signals {
+    /// At Ctrl-C or SIGTERM.
+    pub shutdown: CancellationToken,
+    /// At Ctrl-C, or at a second signal: someone is waiting.
+    pub hurry: CancellationToken,
+}
+
+pub fn run(command: impl AsyncFnOnce(Signals) -> Result<()>) -> Result<()> {
     exit_on_panic();
     if let Some(word) = crate::doctor::fatal_argument() {
         tracing::warn!("the node ends if it sees `{word}` in our arguments: move that setting to --config");
@@ -43,18 +46,24 @@ fn exit_on_panic() {
     }));
 }
 
-fn on_signal() -> io::Result<CancellationToken> {
+fn on_signal() -> io::Result<Signals> {
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    let shutdown = CancellationToken::new();
-    let guard = shutdown.clone().drop_guard();
+    let hurry = CancellationToken::new();
+    let signals = Signals { shutdown: hurry.child_token(), hurry: hurry.clone() };
+    let shutdown = signals.shutdown.clone();
     tokio::spawn(async move {
+        let twice = async {
+            terminate.recv().await;
+            shutdown.cancel();
+            terminate.recv().await
+        };
         tokio::select! {
             _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
+            _ = twice => {}
         }
-        drop(guard);
+        hurry.cancel();
     });
-    Ok(shutdown)
+    Ok(signals)
 }
 
 /// `flag` is the setting that the address came from.

@@ -6,6 +6,8 @@ use std::path::Path;
 
 use toml::{Spanned, Value};
 
+use crate::text;
+
 pub struct Setting {
     /// As the flag is spelled, without its dashes.
     pub name: String,
@@ -17,8 +19,8 @@ pub struct Setting {
 
 /// An error names the line, and never quotes it: it may hold a key.
 pub fn read(path: &Path) -> Result<Vec<Setting>, String> {
-    let text = decode(fs::read(path).map_err(|error| format!("cannot read it: {error}"))?)?;
-    let line_at = |offset: usize| 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+    let text = text::decode(fs::read(path).map_err(|error| format!("cannot read it: {error}"))?)?;
+    let line_at = |offset| text::line_at(text.as_bytes(), offset);
     let table: BTreeMap<Spanned<String>, Value> = toml::from_str(&text).map_err(|error| {
         format!("line {}: {}", line_at(error.span().map_or(0, |span| span.start)), error.message().trim())
     })?;
@@ -46,21 +48,4 @@ fn scalar(value: Value) -> Option<String> {
         Value::Array(_) | Value::Table(_) => None,
         other => Some(other.to_string()),
     }
-}
-
-/// Takes UTF-8, and the UTF-16 that Windows tools write.
-fn decode(bytes: Vec<u8>) -> Result<String, String> {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
-        String::from_utf16(&units).map_err(|_| "it is not valid UTF-16; save it as UTF-8".to_owned())
-    };
-    let text = match bytes[..] {
-        [0xff, 0xfe, ..] => utf16(u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] => utf16(u16::from_be_bytes)?,
-        _ => String::from_utf8(bytes).map_err(|error| {
-            let line = 1 + error.as_bytes()[..error.utf8_error().valid_up_to()].iter().filter(|&&b| b == b'\n').count();
-            format!("line {line}: this is not UTF-8; save the file as UTF-8")
-        })?,
-    };
-    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
 }

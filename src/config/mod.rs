@@ -3,6 +3,7 @@
 mod file;
 mod layers;
 mod node;
+mod operations;
 mod private;
 mod serve;
 mod upstream;
@@ -10,5 +11,6 @@ mod values;
 
 pub use layers::{ConfigError, parse};
 pub use node::NodeSettings;
+pub use operations::{DEFAULT_ADMIN_ADDRESS, LogFormat};
 pub use serve::ServeSettings;
 pub use values::{listen_address, path};

@@ -8,10 +8,11 @@ use anyhow::{Result, anyhow, ensure};
 use clap::{Args, value_parser};
 
 use super::node::NodeSettings;
+use super::operations::OperationSettings;
 use super::private::PrivateSettings;
 use super::upstream::UpstreamSettings;
 use super::values;
-use crate::auth::{Key, Keys, Secret};
+use crate::auth::{Defaults, Keys, Secret};
 use crate::engine::Readiness;
 use crate::protocol::Dialect;
 use crate::server::Limits;
@@ -30,6 +31,10 @@ pub struct ServeSettings {
     #[arg(long, value_name = "KEY", value_delimiter = ',')]
     pub key: Vec<Secret>,
 
+    /// Also accept the keys that `hypergate keys` keeps in this file. It is reloaded when it changes
+    #[arg(long, value_name = "FILE", value_parser = values::path)]
+    pub keys_file: Option<PathBuf>,
+
     /// Let anyone connect, with no key
     #[arg(long)]
     pub no_auth: bool,
@@ -43,6 +48,9 @@ pub struct ServeSettings {
 
     #[command(flatten)]
     pub upstream: UpstreamSettings,
+
+    #[command(flatten)]
+    pub operations: OperationSettings,
 
     #[command(flatten)]
     pub limits: LimitSettings,
@@ -97,12 +105,15 @@ pub struct LimitSettings {
 
 impl ServeSettings {
     pub fn keys(&self) -> Result<Keys> {
-        ensure!(self.no_auth || !self.key.is_empty(), "no key is set: give --key, or --no-auth to let anyone connect");
         self.key.iter().try_for_each(|secret| secret.check().map_err(|cause| anyhow!("--key is wrong: {cause}")))?;
-        let max_connections = self.limits.max_connections_per_key as usize;
-        let named = |name| Key { name, dialect: self.dialect, max_connections, read_only: false };
-        let keys = self.key.iter().zip(1..).map(|(secret, number)| (secret, named(format!("key-{number}"))));
-        Ok(Keys::new(keys, self.no_auth.then(|| Key { max_connections: usize::MAX, ..named("anonymous".into()) })))
+        let defaults =
+            Defaults { dialect: self.dialect, max_connections: self.limits.max_connections_per_key as usize };
+        let keys = Keys::new(&self.key, self.keys_file.as_deref(), self.no_auth, defaults)?;
+        ensure!(
+            !keys.names().is_empty(),
+            "no key is set: give --key, add one to --keys-file with `hypergate keys add`, or let anyone in with --no-auth"
+        );
+        Ok(keys)
     }
 }
 

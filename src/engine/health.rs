@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant, SystemTime};
 
 use crate::domain::{Stamp, Stream};
+use crate::metrics::{Histogram, latency_histogram};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Phase {
@@ -26,6 +27,7 @@ pub struct Health {
     pub stamp: Stamp,
     pub applied_at: Instant,
     pub recoveries: u64,
+    pub file_to_socket: Histogram,
 }
 
 /// When a live gateway still counts as unready.
@@ -38,7 +40,15 @@ pub struct Readiness {
 impl Health {
     pub(super) fn new() -> Self {
         let (stamp, applied_at) = (Stamp::default(), Instant::now());
-        Self { phase: Phase::Starting, waiting: None, stalled: None, stamp, applied_at, recoveries: 0 }
+        Self {
+            phase: Phase::Starting,
+            waiting: None,
+            stalled: None,
+            stamp,
+            applied_at,
+            recoveries: 0,
+            file_to_socket: latency_histogram(),
+        }
     }
 
     /// How far the last block's time is behind the clock.

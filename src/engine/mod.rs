@@ -14,5 +14,5 @@ mod watchlist;
 
 pub use commands::{Join, Refusal};
 pub use handle::{EngineHandle, QueryError};
-pub use health::Readiness;
+pub use health::{Health, Phase, Readiness};
 pub use run::start;

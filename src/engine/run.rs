@@ -88,6 +88,7 @@ impl Engine {
 
     /// Gives whether the source may have more at once.
     fn take_input(&mut self) -> bool {
+        let began = Instant::now();
         match self.source.poll() {
             Next::Block(block) => {
                 match self.take_block(&block) {
@@ -98,6 +99,9 @@ impl Engine {
                     }
                 }
                 self.members.flush();
+                if self.is_live {
+                    self.health.lock().file_to_socket.observe(began.elapsed().as_secs_f64());
+                }
             }
             Next::Passed(batch) => self.take_batch(&batch),
             Next::Reset(snapshot) => self.reset(*snapshot),

@@ -34,6 +34,7 @@ pub struct Outbox {
     wire: Mutex<Wire>,
     queue: Mutex<Queue>,
     close: OnceLock<Close>,
+    subscriptions: AtomicUsize,
     subscription_bytes: AtomicUsize,
     /// What the client has sent, and is not served yet.
     pub requests: Account,
@@ -51,6 +52,7 @@ impl Outbox {
             wire: Mutex::new(Wire::new(socket, encoding)),
             queue: Mutex::default(),
             close: OnceLock::new(),
+            subscriptions: AtomicUsize::new(0),
             subscription_bytes: AtomicUsize::new(0),
             requests: Account::default(),
             work: Notify::new(),
@@ -128,6 +130,10 @@ impl Outbox {
         self.close.get().is_some()
     }
 
+    pub fn close_reason(&self) -> Option<Close> {
+        self.close.get().copied()
+    }
+
     pub async fn closed(&self) -> Close {
         self.wait_for(|| self.close.get().copied()).await
     }
@@ -152,7 +158,12 @@ impl Outbox {
         }
     }
 
-    pub fn set_subscription_bytes(&self, bytes: usize) {
+    pub fn subscriptions(&self) -> usize {
+        self.subscriptions.load(Ordering::Relaxed)
+    }
+
+    pub fn set_subscriptions(&self, count: usize, bytes: usize) {
+        self.subscriptions.store(count, Ordering::Relaxed);
         self.subscription_bytes.store(bytes, Ordering::Relaxed);
     }
 

@@ -29,6 +29,11 @@ impl Metrics {
     }
 }
 
+/// In seconds.
+pub fn latency_histogram() -> Histogram {
+    Histogram::new([0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0])
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

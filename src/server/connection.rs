@@ -28,7 +28,8 @@ pub async fn serve(
     visitor: Option<Visitor>,
 ) {
     let (mut input, output) = tokio::io::split(socket);
-    let outbox = Arc::new(Outbox::new(output, encoding, gateway.limits.max_queue_bytes));
+    let limits = gateway.limits.for_key(&seat.key);
+    let outbox = Arc::new(Outbox::new(output, encoding, limits.max_queue_bytes));
     seat.occupy(&outbox);
     let close = {
         let mut session = Session::new(gateway.clone(), seat.key.clone(), outbox.clone());
@@ -36,12 +37,12 @@ pub async fn serve(
         let conversation = async {
             match visitor {
                 None => {
-                    let (reading, changes) = Reading::new(&gateway.limits, &outbox, encoding, PublicIntake(posts));
+                    let (reading, changes) = Reading::new(&limits, &outbox, encoding, PublicIntake(posts));
                     converse(reading.run(&mut input), session.run(changes)).await
                 }
                 Some(visitor) => match visitor.guard(posts, session) {
                     Ok((intake, session)) => {
-                        let (reading, changes) = Reading::new(&gateway.limits, &outbox, encoding, intake);
+                        let (reading, changes) = Reading::new(&limits, &outbox, encoding, intake);
                         Box::pin(converse(reading.run(&mut input), session.run(changes))).await
                     }
                     Err(close) => Some(close),

@@ -1,17 +1,19 @@
-//! All open WebSocket connections: how many there may be, and how much memory they may hold together.
+//! All open WebSocket connections: whose they are, how many there may be, and how much memory they may hold together.
 
 use std::cmp::Reverse;
 use std::sync::Arc;
 use std::time::Duration;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use parking_lot::Mutex;
 
-use crate::auth::Key;
+use super::usage::Report;
+use crate::auth::{Key, Keys, Lapse};
 use crate::fanout::{Outbox, memory};
 use crate::ws::Close;
 
 const CHECK_INTERVAL: Duration = Duration::from_millis(50);
+const KEY_CHECK_INTERVAL: Duration = Duration::from_millis(500);
 /// A connection that holds less than this is no cause of a shortage.
 const HARMLESS_BYTES: usize = 64 << 10;
 
@@ -22,7 +24,10 @@ pub struct Connections(Arc<Mutex<Inner>>);
 struct Inner {
     count: usize,
     by_key_name: HashMap<String, usize>,
-    outboxes: HashMap<u64, Arc<Outbox>>,
+    /// By outbox id.
+    open: HashMap<u64, (Arc<Key>, Arc<Outbox>)>,
+    /// What the connections that have ended used.
+    ended: Report,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -55,7 +60,34 @@ impl Connections {
     }
 
     fn outboxes(&self) -> Vec<Arc<Outbox>> {
-        self.0.lock().outboxes.values().cloned().collect()
+        self.0.lock().open.values().map(|(_, outbox)| outbox.clone()).collect()
+    }
+
+    pub fn report(&self) -> Report {
+        let inner = self.0.lock();
+        let (mut report, open) = (inner.ended.clone(), inner.open.clone());
+        drop(inner);
+        open.values().for_each(|(key, outbox)| report.add_open(&key.name, outbox));
+        report
+    }
+
+    /// Closes the connections of keys that no longer allow what they did. Never returns.
+    ///
+    /// It looks again and again, which also finds one that was admitted just as its key changed.
+    pub async fn enforce(&self, keys: &Keys) {
+        loop {
+            tokio::time::sleep(KEY_CHECK_INTERVAL).await;
+            let names: HashSet<String> = keys.names().into_iter().collect();
+            let Inner { open, ended, by_key_name, .. } = &mut *self.0.lock();
+            for (key, outbox) in open.values() {
+                match keys.lapse(key) {
+                    Some(Lapse::Revoked) => outbox.close(Close::KEY_REVOKED),
+                    Some(Lapse::MadeReadOnly) => outbox.close(Close::KEY_MADE_READ_ONLY),
+                    None => {}
+                }
+            }
+            ended.by_key_name.retain(|name, _| names.contains(name) || by_key_name.contains_key(name));
+        }
     }
 
     /// Returns when all have ended.
@@ -91,7 +123,7 @@ impl Connections {
 impl Seat {
     pub fn occupy(&mut self, outbox: &Arc<Outbox>) {
         self.outbox_id = Some(outbox.id());
-        self.connections.0.lock().outboxes.insert(outbox.id(), outbox.clone());
+        self.connections.0.lock().open.insert(outbox.id(), (self.key.clone(), outbox.clone()));
     }
 }
 
@@ -99,7 +131,9 @@ impl Drop for Seat {
     fn drop(&mut self) {
         let mut inner = self.connections.0.lock();
         inner.count -= 1;
-        self.outbox_id.map(|id| inner.outboxes.remove(&id));
+        if let Some((key, outbox)) = self.outbox_id.and_then(|id| inner.open.remove(&id)) {
+            inner.ended.add_totals(&key.name, &outbox);
+        }
         match inner.by_key_name.get_mut(&self.key.name) {
             Some(count) if *count > 1 => *count -= 1,
             _ => drop(inner.by_key_name.remove(&self.key.name)),

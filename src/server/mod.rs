@@ -1,5 +1,6 @@
 //! HTTP and WebSocket.
 
+mod admin;
 mod backends;
 mod connection;
 mod connections;
@@ -13,20 +14,26 @@ mod rest;
 mod routes;
 mod session;
 mod target;
+mod tls;
+mod usage;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::OptionFuture;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
 pub use self::backends::Backends;
 use self::connections::Connections;
-use crate::auth::Keys;
+use self::listener::Site;
+pub use self::tls::Tls;
+use crate::auth::{Key, Keys};
 use crate::engine::{EngineHandle, Readiness};
+use crate::metrics::Metrics;
 use crate::ws::Close;
 
-/// How long clients get to see their close frame at a shutdown.
+/// How long clients get to see their close frame, or their last answer, at a shutdown.
 const GOODBYE: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug)]
@@ -40,6 +47,16 @@ pub struct Limits {
     pub resume_window: Duration,
 }
 
+impl Limits {
+    fn for_key(self, key: &Key) -> Self {
+        Self {
+            max_queue_bytes: key.max_queue_bytes.unwrap_or(self.max_queue_bytes),
+            requests_per_second: key.requests_per_second.unwrap_or(self.requests_per_second),
+            ..self
+        }
+    }
+}
+
 /// All that a request may need.
 pub struct Gateway {
     /// A pure relay has none.
@@ -50,15 +67,32 @@ pub struct Gateway {
     pub limits: Limits,
     pub readiness: Readiness,
     pub connections: Connections,
+    pub tls: Option<Tls>,
+    /// From then on `/readyz` fails.
+    pub shutdown: CancellationToken,
 }
 
-/// Serves until `shutdown`, and then closes every connection.
-pub async fn run(listener: TcpListener, gateway: Gateway, shutdown: CancellationToken) {
-    let gateway = Arc::new(gateway);
+pub struct Listeners {
+    pub public: TcpListener,
+    pub admin: Option<TcpListener>,
+}
+
+/// Serves until `closing`, and then closes every connection.
+pub async fn run(listeners: Listeners, gateway: Gateway, metrics: Metrics, closing: CancellationToken) {
+    let (handshake_timeout, gateway) = (gateway.limits.handshake_timeout, Arc::new(gateway));
+    let site = |router, tls| Site { router, tls, handshake_timeout, closing: closing.clone() };
+    let public = site(routes::router(gateway.clone()), gateway.tls.clone()).serve(listeners.public);
+    let admin = listeners.admin.map(|admin| site(admin::router(gateway.clone(), metrics), None).serve(admin));
+    let sockets = async {
+        tokio::select! {
+            () = gateway.connections.bound_memory(gateway.limits.max_total_queue_bytes) => {}
+            () = gateway.connections.enforce(&gateway.keys) => {}
+            () = closing.cancelled() => {}
+        }
+        gateway.connections.close_all(Close::GOING_AWAY).await;
+    };
     tokio::select! {
-        () = listener::accept(listener, routes::router(gateway.clone()), gateway.limits.handshake_timeout) => {}
-        () = gateway.connections.bound_memory(gateway.limits.max_total_queue_bytes) => {}
-        () = shutdown.cancelled() => {}
+        _ = async { tokio::join!(public, OptionFuture::from(admin), sockets) } => {}
+        () = async { closing.cancelled().await; tokio::time::sleep(GOODBYE).await } => {}
     }
-    let _ = tokio::time::timeout(GOODBYE, gateway.connections.close_all(Close::GOING_AWAY)).await;
 }

@@ -8,7 +8,6 @@ use axum::handler::Handler;
 use axum::http::{StatusCode, header};
 use axum::middleware::from_fn;
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
 use axum::{Json, Router};
 use hyper_util::rt::TokioIo;
 use serde_json::json;
@@ -16,29 +15,12 @@ use serde_json::json;
 use super::connections::Full;
 use super::private::Visitor;
 use super::target::{Endpoint, Target};
-use super::{Gateway, connection, rest};
+use super::{Gateway, admin, connection, rest};
 use crate::auth::Key;
 use crate::ws;
 
 pub fn router(gateway: Arc<Gateway>) -> Router {
-    Router::new()
-        .route("/healthz", get("ok\n"))
-        .route("/readyz", get(readyz))
-        .fallback(with_key.layer(from_fn(rest::allow_browsers)))
-        .with_state(gateway)
-}
-
-async fn readyz(State(gateway): State<Arc<Gateway>>) -> Response {
-    let Some(engine) = &gateway.engine else { return Json(json!({"ready": true})).into_response() };
-    let health = engine.health();
-    let reason = health.unready_reason(gateway.readiness);
-    let status = if reason.is_none() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
-    let lag_ms = health.lag().map(|lag| lag.as_millis() as u64);
-    let stalled = health.stalled.map(|stream| stream.folder());
-    let body = json!({
-        "ready": reason.is_none(), "reason": reason, "height": health.stamp.height, "lag_ms": lag_ms, "stalled": stalled,
-    });
-    (status, Json(body)).into_response()
+    admin::probes().fallback(with_key.layer(from_fn(rest::allow_browsers))).with_state(gateway)
 }
 
 async fn with_key(State(gateway): State<Arc<Gateway>>, request: Request) -> Response {

@@ -74,7 +74,7 @@ impl Session {
         self.outbox.room().await;
         // Boxed, since an idle connection would otherwise carry room for the largest request's state.
         Box::pin(self.serve(request)).await?;
-        self.outbox.set_subscription_bytes(self.active_bytes);
+        self.outbox.set_subscriptions(self.active.len(), self.active_bytes);
         Ok(())
     }
 
@@ -169,7 +169,7 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        self.outbox.set_subscription_bytes(0);
+        self.outbox.set_subscriptions(0, 0);
         self.gateway.engine.iter().for_each(|engine| engine.disconnect(self.outbox.id()));
     }
 }

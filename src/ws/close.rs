@@ -21,6 +21,7 @@ impl Close {
     pub const OUT_OF_MEMORY: Self = Self { code: 4002, reason: "Largest backlog of an overloaded server" };
     pub const TOO_MANY_REQUESTS: Self = Self { code: 4003, reason: "Too many requests" };
     pub const KEY_REVOKED: Self = Self { code: 4004, reason: "Key revoked" };
+    pub const KEY_MADE_READ_ONLY: Self = Self { code: 4004, reason: "Key made read-only" };
     pub const FEED_LOST: Self = Self { code: 4005, reason: "Feed lost" };
     pub const REPLAY_FAILED: Self = Self { code: 4006, reason: "Replay failed" };
     pub const TOO_MANY_CONNECTIONS: Self = Self { code: 4007, reason: "Too many connections" };

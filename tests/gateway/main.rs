@@ -7,4 +7,5 @@ mod clients;
 mod config_file;
 mod demo;
 mod example_config;
+mod operations;
 mod properties;

@@ -1,6 +1,7 @@
 //! The books at one height, from the node or from a file.
 
 mod parse;
+mod progress;
 mod request;
 mod window;
 

@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use flate2::bufread::MultiGzDecoder;
 use serde::de::IgnoredAny;
 
+use super::progress::Progress;
 use super::window::Window;
 use crate::book::{Books, CoinId};
 use crate::domain::Coin;
@@ -20,7 +21,7 @@ const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 /// Plain or gzip.
 pub fn read_file(path: &Path) -> Result<Books> {
     let read_any = || {
-        let mut file = BufReader::new(File::open(path)?);
+        let mut file = BufReader::new(Progress::new(File::open(path)?));
         if file.fill_buf()?.starts_with(GZIP_MAGIC) { read(MultiGzDecoder::new(file)) } else { read(file) }
     };
     read_any().with_context(|| format!("cannot read the snapshot {}", path.display()))

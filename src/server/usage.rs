@@ -1,0 +1,40 @@
+//! What connections have used. It is read from their outboxes on demand, so sending a frame costs nothing more.
+
+use std::collections::BTreeMap;
+
+use crate::fanout::Outbox;
+use crate::ws::Close;
+
+#[derive(Clone, Default)]
+pub struct Report {
+    pub by_key_name: BTreeMap<String, Usage>,
+    pub closes: BTreeMap<u16, u64>,
+}
+
+#[derive(Clone, Default)]
+pub struct Usage {
+    pub connections: u64,
+    pub subscriptions: u64,
+    pub bytes: u64,
+    pub slow_readers: u64,
+}
+
+impl Report {
+    pub fn add_open(&mut self, key_name: &str, outbox: &Outbox) {
+        let usage = self.add_totals(key_name, outbox);
+        usage.connections += 1;
+        usage.subscriptions += outbox.subscriptions() as u64;
+    }
+
+    /// Adds what still counts after the connection has ended.
+    pub fn add_totals(&mut self, key_name: &str, outbox: &Outbox) -> &mut Usage {
+        let close = outbox.close_reason();
+        if let Some(close) = close {
+            *self.closes.entry(close.code).or_default() += 1;
+        }
+        let usage = self.by_key_name.entry(key_name.into()).or_default();
+        usage.bytes += outbox.bytes_written();
+        usage.slow_readers += u64::from(matches!(close, Some(Close::SLOW_READER | Close::OUT_OF_MEMORY)));
+        usage
+    }
+}
