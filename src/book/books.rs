@@ -118,6 +118,17 @@ impl Books {
         Ok(snapshot)
     }
 
+    /// Changes nothing, and makes applying these diffs quick: that is mostly waiting for memory.
+    pub fn warm(&self, diffs: &[Diff]) {
+        // Looking up all the coins first lets those waits overlap.
+        let books: Vec<_> = diffs.iter().map(|diff| Some(&self[*self.ids.get(diff.coin)?].book)).collect();
+        for (diff, book) in diffs.iter().zip(books) {
+            if let Some((book, side)) = book.zip(diff.side) {
+                book.warm(diff.oid, side, diff.px);
+            }
+        }
+    }
+
     /// Applies a block's diffs, which alone decide every price, size and place. [`describe`](Self::describe) must
     /// follow. After an error the books are wrong.
     pub fn apply<'a>(&mut self, stamp: Stamp, diffs: &[Diff<'a>]) -> Result<Vec<Applied<'a>>, Fault> {

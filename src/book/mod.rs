@@ -3,6 +3,7 @@
 mod books;
 mod by_coin;
 mod depth;
+mod ladder;
 mod order;
 mod queues;
 

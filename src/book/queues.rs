@@ -1,12 +1,12 @@
 //! One coin's book: a queue of orders at each price.
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry as LevelEntry;
 use std::collections::hash_map::Entry as SlotEntry;
+use std::hint::black_box;
 use std::{iter, mem};
 
 use foldhash::HashMap;
 
+use super::ladder::Ladder;
 use super::order::Order;
 use crate::domain::{Decimal, Side};
 
@@ -71,12 +71,17 @@ struct Node {
 }
 
 /// The queues are linked lists in one vector, so that any order leaves in constant time and a copy is cheap.
-#[derive(Default)]
 pub struct Book {
     nodes: Vec<Node>,
     free: Vec<Slot>,
     slots: HashMap<u64, Slot>,
-    sides: [BTreeMap<Decimal, Queue>; 2],
+    sides: [Ladder<Queue>; 2],
+}
+
+impl Default for Book {
+    fn default() -> Self {
+        Self { nodes: Vec::new(), free: Vec::new(), slots: HashMap::default(), sides: Side::BOTH.map(Ladder::new) }
+    }
 }
 
 impl Book {
@@ -103,7 +108,7 @@ impl Book {
         let slot = *vacancy.insert(self.free.pop().or(fresh).ok_or(Conflict::Full)?);
 
         let empty = Queue { sz: Decimal::ZERO, n: 0, first: NONE, last: NONE };
-        let queue = self.sides[order.side as usize].entry(order.px).or_insert(empty);
+        let queue = self.sides[order.side as usize].get_or_insert(order.px, empty);
         let was = queue.level(order.px);
         (queue.sz, queue.n) = (queue.sz + order.sz, queue.n + 1);
         let ahead = mem::replace(self.nodes.get_mut(behind as usize).map_or(&mut queue.last, |n| &mut n.ahead), slot);
@@ -129,7 +134,7 @@ impl Book {
         if from.is_some_and(|from| from != order.sz) {
             return Err(Conflict::OtherSize(order.sz));
         }
-        let queue = self.sides[order.side as usize].get_mut(&px).ok_or(Conflict::Unknown)?;
+        let queue = self.sides[order.side as usize].get_mut(px).ok_or(Conflict::Unknown)?;
         let was = queue.level(px);
         queue.sz = queue.sz - order.sz + to;
         Ok((order.side, mem::replace(&mut order.sz, to), was))
@@ -139,16 +144,13 @@ impl Book {
     pub fn remove(&mut self, oid: u64, side: Option<Side>, px: Decimal) -> Result<(Side, Level), Conflict> {
         let slot = self.find(oid, side, px)?;
         let Node { order: Order { side, sz, .. }, ahead, behind } = self.nodes[slot as usize];
-        let LevelEntry::Occupied(mut entry) = self.sides[side as usize].entry(px) else {
-            return Err(Conflict::Unknown);
-        };
-        let queue = entry.get_mut();
+        let queue = self.sides[side as usize].get_mut(px).ok_or(Conflict::Unknown)?;
         let was = queue.level(px);
         (queue.sz, queue.n) = (queue.sz - sz, queue.n - 1);
         *self.nodes.get_mut(ahead as usize).map_or(&mut queue.first, |node| &mut node.behind) = behind;
         *self.nodes.get_mut(behind as usize).map_or(&mut queue.last, |node| &mut node.ahead) = ahead;
         if queue.n == 0 {
-            entry.remove();
+            self.sides[side as usize].remove(px);
         }
         self.slots.remove(&oid);
         self.free.push(slot);
@@ -163,7 +165,7 @@ impl Book {
 
     /// Best first.
     pub fn levels(&self, side: Side) -> impl Iterator<Item = Level> {
-        self.queues(side).map(|(&px, queue)| queue.level(px))
+        self.sides[side as usize].iter().map(|(px, queue)| queue.level(*px))
     }
 
     pub fn best(&self, side: Side) -> Option<Level> {
@@ -171,30 +173,34 @@ impl Book {
     }
 
     pub fn level(&self, side: Side, px: Decimal) -> Level {
-        self.sides[side as usize].get(&px).map_or(Level::empty(px), |queue| queue.level(px))
+        self.sides[side as usize].get(px).map_or(Level::empty(px), |queue| queue.level(px))
     }
 
     /// The orders at one price, first in line first.
     pub fn queue(&self, side: Side, px: Decimal) -> impl Iterator<Item = &Order> {
-        walk(&self.nodes, self.sides[side as usize].get(&px).map_or(NONE, |queue| queue.first))
+        walk(&self.nodes, self.sides[side as usize].get(px).map_or(NONE, |queue| queue.first))
     }
 
-    fn queues(&self, side: Side) -> impl Iterator<Item = (&Decimal, &Queue)> {
-        let mut ascending = self.sides[side as usize].iter();
-        iter::from_fn(move || if side == Side::Bid { ascending.next_back() } else { ascending.next() })
+    /// Reads what a change to this order will need, which brings it into the processor's cache.
+    pub fn warm(&self, oid: u64, side: Side, px: Decimal) {
+        let node = |slot: Slot| self.nodes.get(slot as usize);
+        let last = self.sides[side as usize].get(px).map(|queue| queue.last);
+        let own = self.slots.get(&oid).or(self.free.last()).and_then(|&slot| node(slot));
+        let others = [last, own.map(|own| own.ahead), own.map(|own| own.behind)];
+        black_box((own.map(|own| (own.order.oid, own.order.px)), others.map(|slot| Some(node(slot?)?.ahead))));
     }
 
     pub fn copy(&self) -> BookCopy {
-        let firsts = Side::BOTH.map(|side| self.queues(side).map(|(_, queue)| queue.first).collect());
+        let firsts = self.sides.each_ref().map(|side| side.iter().map(|(_, queue)| queue.first).collect());
         BookCopy { nodes: self.nodes.clone(), firsts, len: self.len() }
     }
 
     /// Moves the orders into a book with no slack, and keeps this one's memory for filling again. Growing leaves
-    /// vectors and maps up to half empty, and so does filling a tree in order.
+    /// vectors and maps up to half empty.
     pub fn take_compact(&mut self) -> Self {
         let mut nodes = Vec::with_capacity(self.nodes.len() + self.nodes.len() / 8);
         nodes.append(&mut self.nodes);
-        let sides = mem::take(&mut self.sides).map(|side| side.into_iter().collect());
+        let sides = mem::replace(&mut self.sides, Side::BOTH.map(Ladder::new)).map(Ladder::compact);
         let slots = self.slots.drain().collect();
         if self.slots.capacity() > 16 * nodes.len() + 1_024 {
             // Draining takes as long as the map is large.

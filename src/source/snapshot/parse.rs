@@ -42,6 +42,7 @@ fn read_all(window: &mut Window<impl Read>, books: &mut Books) -> Result<()> {
     window.list(ARRAY, |window| {
         window.expect("[")?;
         let coin = books.list(Coin::named(&window.value::<String>("a coin")?).json())?;
+        anyhow::ensure!(books[coin].book.is_empty(), "{:?} is listed twice", books[coin].coin);
         window.expect(",")?;
         read_book(window, books, coin)?;
         books.finish_loading(coin);

@@ -110,7 +110,7 @@ fn the_book_agrees_with_a_plain_list() {
         for _ in 0..300 {
             change(&mut book, &mut model, rng);
             if rng.u8(..50) == 0 {
-                book.compact();
+                book = book.take_compact();
             }
             assert_eq!(book.len(), model.0.len());
             let (copy, (figures, mantissa), depth) = (book.copy(), pick(rng, &ROUNDINGS), rng.usize(1..12));
