@@ -15,6 +15,13 @@ pub enum BlockFault {
 }
 
 impl Engine {
+    /// The node writes a block's diffs before its statuses. The wait between is time to warm the caches in.
+    pub(super) fn prepare_for_block(&mut self) {
+        if let Some(diffs) = self.source.peek_diffs() {
+            self.books.warm(&events::parse(&diffs, &mut Vec::new()).unwrap_or_default());
+        }
+    }
+
     pub(super) fn take_block(&mut self, block: &Block) -> Result<(), BlockFault> {
         let taken = self.take_book_events(block);
         if taken.is_err() {

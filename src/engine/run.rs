@@ -106,7 +106,7 @@ impl Engine {
             Next::Passed(batch) => self.take_batch(&batch),
             Next::Reset(snapshot) => self.reset(*snapshot),
             Next::Doubt(cause) => self.doubt(cause),
-            Next::Busy => {}
+            Next::Busy => self.prepare_for_block(),
             Next::Lost(cause) => return self.lose(&cause),
             Next::Waiting(what) => return self.wait_for(Some(what), None),
             Next::Drained { stalled } => {

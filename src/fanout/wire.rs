@@ -14,6 +14,10 @@ use crate::ws::Encoding;
 const MAX_SLICES: usize = 1_024;
 /// Committed frames can no longer be replaced or overtaken, so few are committed at a time.
 const MAX_COMMITTED_BYTES: usize = 256 << 10;
+/// A frame this large is a snapshot. Copying it would keep a core for milliseconds on end, with a block waiting for
+/// that core, so it goes in pieces and gives way after each.
+const BULK_FRAME_BYTES: usize = 4 << 20;
+const BULK_PIECE_BYTES: usize = 128 << 10;
 
 pub struct Wire {
     socket: Pin<Box<dyn AsyncWrite + Send>>,
@@ -77,6 +81,11 @@ impl Wire {
             let frames = self.committed.iter().take(MAX_SLICES);
             let mut slices: Vec<_> = frames.map(|frame| IoSlice::new(frame.wire(self.encoding))).collect();
             slices[0].advance(self.offset);
+            let first = self.committed[0].wire(self.encoding);
+            if first.len() > BULK_FRAME_BYTES {
+                slices = vec![IoSlice::new(&first[self.offset..first.len().min(self.offset + BULK_PIECE_BYTES)])];
+                std::thread::yield_now();
+            }
             let Poll::Ready(written) = self.socket.as_mut().poll_write_vectored(cx, &slices)? else {
                 self.was_full = true;
                 return Poll::Pending;

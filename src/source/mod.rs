@@ -6,6 +6,7 @@ pub mod snapshot;
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 pub use doorbell::Doorbell;
 
 use crate::book::Books;
@@ -22,6 +23,11 @@ pub trait Source: Send {
 
     /// The last block did not fit the books. The source owes a new [`Next::Reset`].
     fn distrust(&mut self);
+
+    /// The next block's diffs, if they have come and the rest has not. It is only a hint, and given once.
+    fn peek_diffs(&mut self) -> Option<Bytes> {
+        None
+    }
 
     /// Whether the node writes this stream.
     fn has(&self, stream: Stream) -> bool;

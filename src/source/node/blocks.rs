@@ -68,6 +68,11 @@ impl BlockReader {
         self.layout == Layout::ByBlock && (has_begun(&self.diffs) || has_begun(&self.statuses))
     }
 
+    /// The next batch of diffs, whether or not its block is whole.
+    pub fn next_diffs(&self) -> Option<&Batch> {
+        self.diffs.batches.ready.front()
+    }
+
     /// The stream that the other one is waiting for.
     pub fn stalled(&self) -> Option<Stream> {
         match (self.diffs.batches.ready.is_empty(), self.statuses.batches.ready.is_empty()) {

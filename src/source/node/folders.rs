@@ -70,6 +70,13 @@ pub fn files_after(hourly: &Path, after: Option<&HourFile>) -> Vec<HourFile> {
     files
 }
 
+/// The folders of the newest day and of the one before, whose last file may still grow.
+pub fn last_days(hourly: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let mut days: Vec<_> = numbered(hourly).collect();
+    days.sort();
+    days.into_iter().rev().take(2).map(|(_, dir)| dir)
+}
+
 fn numbered(dir: &Path) -> impl Iterator<Item = (u32, PathBuf)> + use<> {
     let entries = fs::read_dir(dir).into_iter().flatten().flatten();
     entries.filter_map(|entry| Some((entry.file_name().to_str()?.parse().ok()?, entry.path())))

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
+
 use super::archive::FileArchive;
 use super::blocks::{BlockReader, Broken, Step};
 use super::folders::Folders;
@@ -41,6 +43,8 @@ pub struct NodeSource {
     height: Option<Height>,
     /// The highest block whose statuses were given.
     statuses_height: Option<Height>,
+    /// The last block whose diffs were given as a hint.
+    peeked: Height,
     last_look: Instant,
     last_progress: Instant,
     spinning_since: Option<Instant>,
@@ -58,6 +62,7 @@ impl NodeSource {
             optional: Vec::new(),
             height: None,
             statuses_height: None,
+            peeked: 0,
             last_look: Instant::now(),
             last_progress: Instant::now(),
             spinning_since: None,
@@ -229,6 +234,13 @@ impl Source for NodeSource {
             }
             reader.batches.ready.pop_front_if(|batch| batch.stamp.height <= height)
         })
+    }
+
+    fn peek_diffs(&mut self) -> Option<Bytes> {
+        let Phase::Following(reader) = &self.phase else { return None };
+        let diffs = reader.next_diffs().filter(|diffs| diffs.stamp.height != self.peeked)?;
+        self.peeked = diffs.stamp.height;
+        Some(diffs.events.clone())
     }
 
     fn distrust(&mut self) {

@@ -1,60 +1,101 @@
-//! Rings the engine when the node writes.
+//! Wakes the engine when the node writes. It only makes things quick: the engine polls too, since mounts in
+//! containers lose events.
 
-use std::fs;
-use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
+use std::io;
+use std::os::fd::OwnedFd;
+use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use foldhash::HashMap;
-use notify::event::ModifyKind;
-use notify::{Config, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _};
-
-use super::folders::Folders;
+use super::folders::{Folders, last_days};
 use crate::domain::Stream;
 use crate::source::Doorbell;
 
-/// Only makes things quick. The engine polls too, since mounts in containers lose events.
 pub struct Watcher {
-    events: Option<RecommendedWatcher>,
-    /// Each folder's inode, since one that is made anew must be watched anew.
-    watched: HashMap<PathBuf, u64>,
-    folders_changed: Arc<AtomicBool>,
+    events: Option<Arc<OwnedFd>>,
+    doorbell: Doorbell,
 }
 
 impl Watcher {
     pub fn new(doorbell: Doorbell) -> Self {
-        let folders_changed = Arc::new(AtomicBool::new(false));
-        let changed = folders_changed.clone();
-        let on_event = move |event: notify::Result<notify::Event>| {
-            if !event.is_ok_and(|event| matches!(event.kind, EventKind::Modify(ModifyKind::Data(_)))) {
-                changed.store(true, Ordering::Release);
-            }
-            doorbell.ring();
-        };
-        let events = RecommendedWatcher::new(on_event, Config::default().with_event_kinds(EventKindMask::CORE));
-        let events =
-            events.inspect_err(|error| tracing::warn!(%error, "no file events: blocks will be up to 100 ms late"));
-        Self { events: events.ok(), watched: HashMap::default(), folders_changed }
+        let mut watcher = Self { events: None, doorbell };
+        match kernel::open().map(Arc::new) {
+            Ok(events) => watcher.doorbell.listen_to(watcher.events.insert(events).clone()),
+            Err(error) => watcher.give_up(&error),
+        }
+        watcher
     }
 
-    /// Whether a file or folder came or went since the last call.
+    /// Takes all events, so the files must be read after it. Gives whether a file or folder came or went.
     pub fn take_folders_changed(&self) -> bool {
-        self.folders_changed.load(Ordering::Relaxed) && self.folders_changed.swap(false, Ordering::Acquire)
+        self.events.as_deref().is_some_and(kernel::take_folders_changed)
     }
 
+    /// Watching a folder again changes nothing, unless it was made anew.
     pub fn watch(&mut self, folders: &Folders) {
-        let Some(events) = &mut self.events else { return };
-        for dir in Stream::ALL.map(|stream| folders.hourly(stream)) {
-            let Ok(inode) = fs::metadata(&dir).map(|metadata| metadata.ino()) else {
-                self.watched.remove(&dir);
-                continue;
-            };
-            if self.watched.insert(dir.clone(), inode) != Some(inode)
-                && let Err(error) = events.watch(&dir, RecursiveMode::Recursive)
-            {
-                tracing::warn!(%error, "no file events from {}: blocks will be up to 100 ms late", dir.display());
+        let Some(events) = self.events.clone() else { return };
+        let hourlies = Stream::ALL.map(|stream| folders.hourly(stream));
+        let dirs = hourlies.iter().cloned().chain(hourlies.iter().flat_map(|hourly| last_days(hourly)));
+        let mut failures = dirs.filter_map(|dir| kernel::watch(&events, &dir).err());
+        if let Some(error) = failures.find(|error| error.kind() == io::ErrorKind::StorageFull) {
+            self.give_up(&error);
+        }
+    }
+
+    fn give_up(&self, error: &io::Error) {
+        if self.doorbell.poll_often() {
+            tracing::warn!(%error, "no file events (see the fs.inotify limits): blocks will be up to 10 ms late");
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
+mod kernel {
+    use std::mem::MaybeUninit;
+
+    use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
+
+    use super::{OwnedFd, Path, io};
+
+    pub fn open() -> io::Result<OwnedFd> {
+        Ok(inotify::init(CreateFlags::NONBLOCK | CreateFlags::CLOEXEC)?)
+    }
+
+    pub fn watch(events: &OwnedFd, dir: &Path) -> io::Result<()> {
+        inotify::add_watch(
+            events,
+            dir,
+            WatchFlags::MODIFY | WatchFlags::CREATE | WatchFlags::DELETE | WatchFlags::MOVE,
+        )?;
+        Ok(())
+    }
+
+    pub fn take_folders_changed(events: &OwnedFd) -> bool {
+        let mut buffer = [MaybeUninit::uninit(); 4_096];
+        let (mut reader, mut changed) = (inotify::Reader::new(events, &mut buffer), false);
+        while let Ok(event) = reader.next() {
+            changed |= event.events() != ReadFlags::MODIFY;
+            if reader.is_buffer_empty() {
+                break;
             }
         }
+        changed
+    }
+}
+
+/// A node runs only on Linux. Elsewhere polling is good enough, for the demo.
+#[cfg(not(target_os = "linux"))]
+mod kernel {
+    use super::{OwnedFd, Path, io};
+
+    pub fn open() -> io::Result<OwnedFd> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn watch(_: &OwnedFd, _: &Path) -> io::Result<()> {
+        Ok(())
+    }
+
+    pub fn take_folders_changed(_: &OwnedFd) -> bool {
+        false
     }
 }
