@@ -1,0 +1,128 @@
+//! From a simulated node's write to a client's last byte, through the real binary.
+//!
+//! `cargo bench --bench end_to_end`, with `-- NAME…` to pick scenarios. `HYPERGATE` names another binary to measure.
+
+mod clients;
+mod rig;
+
+use std::time::{Duration, Instant};
+
+use hypergate::simulator::MarketConfig;
+use serde_json::{Value, json};
+
+use self::clients::Clients;
+use self::rig::Rig;
+
+const WARM_UP: usize = 20;
+const MEASURED: usize = 100;
+
+struct Scenario {
+    name: &'static str,
+    /// A fraction of mainnet's books, orders and events, in percent.
+    size: usize,
+    connections: usize,
+    subscriptions: fn(&[String]) -> Vec<Value>,
+}
+
+const SCENARIOS: [Scenario; 7] = [
+    Scenario { name: "one-l2", size: 100, connections: 1, subscriptions: |coins| l2(&coins[..1]) },
+    Scenario { name: "one-l4", size: 100, connections: 1, subscriptions: |_| vec![l4()] },
+    Scenario { name: "25-l4", size: 100, connections: 25, subscriptions: |_| vec![l4()] },
+    Scenario { name: "250-l2", size: 100, connections: 250, subscriptions: |coins| l2(&coins[..5]) },
+    Scenario { name: "2500-l2", size: 100, connections: 2_500, subscriptions: |coins| l2(&coins[..5]) },
+    Scenario { name: "wildcard-120", size: 10, connections: 1, subscriptions: |_| vec![json!({"type": "l2Book"})] },
+    Scenario { name: "wildcard-1200", size: 100, connections: 1, subscriptions: |_| vec![json!({"type": "l2Book"})] },
+];
+
+fn l2(coins: &[String]) -> Vec<Value> {
+    coins.iter().map(|coin| json!({"type": "l2Book", "coin": coin})).collect()
+}
+
+fn l4() -> Value {
+    json!({"type": "l4Book", "coin": "BTC"})
+}
+
+fn main() {
+    let names: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let is_wanted = |name: &str| names.is_empty() || names.iter().any(|wanted| wanted == name);
+    let files = rustix::process::getrlimit(rustix::process::Resource::Nofile);
+    let _ = rustix::process::setrlimit(
+        rustix::process::Resource::Nofile,
+        rustix::process::Rlimit { current: files.maximum, ..files },
+    );
+
+    println!(
+        "{:14} {:>8} {:>8} {:>15} {:>15} {:>7}",
+        "scenario", "p50 ms", "p99 ms", "CPU ms a block", "frames a block", "RSS MB"
+    );
+    SCENARIOS.iter().filter(|scenario| is_wanted(scenario.name)).for_each(measure);
+    if is_wanted("resume") {
+        measure_resume();
+    }
+}
+
+fn market(percent: usize) -> MarketConfig {
+    let (mainnet, scale) = (MarketConfig::mainnet(), |count| count * percent / 100);
+    MarketConfig {
+        coins: scale(mainnet.coins),
+        orders: scale(mainnet.orders),
+        diffs_per_block: scale(mainnet.diffs_per_block),
+        statuses_per_block: scale(mainnet.statuses_per_block),
+        ..mainnet
+    }
+}
+
+fn measure(scenario: &Scenario) {
+    let mut rig = Rig::start(&market(scenario.size));
+    let clients = Clients::connect(rig.address, scenario.connections, &(scenario.subscriptions)(&rig.coins()));
+    rig.play(WARM_UP);
+    let cpu_before = rig.cpu();
+    let written = rig.play(MEASURED);
+    let (cpu, rss) = (rig.cpu() - cpu_before, rig.resident_megabytes());
+
+    let arrivals = clients.finish();
+    let measured = || arrivals.iter().filter_map(|arrival| Some((arrival, *written.get(&arrival.height)?)));
+    let mut waits: Vec<_> = measured().map(|(arrival, written)| arrival.at - written).collect();
+    waits.sort_unstable();
+    let frames: usize = measured().map(|(arrival, _)| arrival.frames).sum();
+    let [p50, p99, cpu] = [waits[waits.len() / 2], waits[waits.len() * 99 / 100], cpu / MEASURED as u32].map(millis);
+    println!("{:14} {p50:8.2} {p99:8.2} {cpu:15.2} {:15} {rss:7}", scenario.name, frames / MEASURED);
+}
+
+/// How long it takes to be current again after five seconds away, beside starting afresh.
+fn measure_resume() {
+    let mut rig = Rig::start(&market(100));
+    let left_at = rig.height();
+    rig.play((Duration::from_secs(5).as_millis() / rig::BLOCK_TIME.as_millis()) as usize);
+    let height = rig.height();
+    let with = |fields: Value| {
+        let mut subscription = l4();
+        fields.as_object().into_iter().flatten().for_each(|(key, value)| subscription[key] = value.clone());
+        subscription
+    };
+    println!("\n{:44} {:>8} {:>8}", "BTC, 5 s later (median of 5)", "ms", "MB");
+    for (name, subscription) in [
+        ("l4Book Snapshot", l4()),
+        ("l4Book fromHeight", with(json!({"fromHeight": left_at}))),
+        ("l4Book fromHeight, rejections false", with(json!({"fromHeight": left_at, "rejections": false}))),
+        ("l2BookDiff Snapshot", with(json!({"type": "l2BookDiff"}))),
+        ("l2BookDiff fromHeight", with(json!({"type": "l2BookDiff", "fromHeight": left_at}))),
+    ] {
+        let mut runs: Vec<_> = (0..5)
+            .map(|_| {
+                let began = Instant::now();
+                let clients = Clients::connect(rig.address, 1, std::slice::from_ref(&subscription));
+                std::thread::sleep(Duration::from_millis(700));
+                let arrivals = clients.finish();
+                let last = arrivals.last().filter(|last| last.height + 2 >= height).expect("it did not catch up");
+                (last.at - began, arrivals.iter().map(|arrival| arrival.bytes).sum::<usize>())
+            })
+            .collect();
+        runs.sort_unstable();
+        println!("{name:44} {:8.1} {:8.2}", millis(runs[2].0), runs[2].1 as f64 / 1e6);
+    }
+}
+
+fn millis(duration: Duration) -> f64 {
+    duration.as_secs_f64() * 1e3
+}

@@ -1,0 +1,101 @@
+//! A simulated node, and the gateway as a process of its own.
+
+use std::collections::HashMap;
+use std::io::{Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant, SystemTime};
+use std::{env, fs, thread};
+
+use hypergate::simulator::{Layout, Market, MarketConfig, NodeFiles, Stream};
+use tempfile::TempDir;
+
+pub const BLOCK_TIME: Duration = Duration::from_millis(80);
+
+pub struct Rig {
+    pub address: SocketAddr,
+    market: Market,
+    files: NodeFiles,
+    gateway: Child,
+    _folder: TempDir,
+}
+
+impl Rig {
+    pub fn start(config: &MarketConfig) -> Self {
+        let (folder, market) = (TempDir::new().unwrap(), Market::new(config));
+        let (data_dir, snapshot) = (folder.path().join("data"), folder.path().join("snapshot.json"));
+        let files = NodeFiles::create(&data_dir, Layout::ByBlock).unwrap();
+        market.write_snapshot(&mut fs::File::create(&snapshot).unwrap(), true).unwrap();
+
+        let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+        let gateway = Command::new(env::var_os("HYPERGATE").unwrap_or(env!("CARGO_BIN_EXE_hypergate").into()))
+            .args(["serve", "--no-auth", "--admin-listen", "127.0.0.1:0", "--listen", &address.to_string()])
+            .args(["--node-dir".as_ref(), data_dir.as_os_str(), "--snapshot".as_ref(), snapshot.as_os_str()])
+            .env("RUST_LOG", "error")
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap();
+        let mut rig = Self { address, market, files, gateway, _folder: folder };
+        while !rig.is_ready() {
+            assert_eq!(rig.gateway.try_wait().unwrap(), None, "the gateway ended");
+            rig.play(1);
+        }
+        rig
+    }
+
+    fn is_ready(&self) -> bool {
+        let Ok(mut socket) = TcpStream::connect(self.address) else { return false };
+        let mut status = [0; 12];
+        let asked = socket.write_all(b"GET /readyz HTTP/1.1\r\nHost: gateway\r\n\r\n");
+        asked.and_then(|()| socket.read_exact(&mut status)).is_ok() && status.ends_with(b"200")
+    }
+
+    /// Busiest first.
+    pub fn coins(&self) -> Vec<String> {
+        self.market.coins().map(String::from).collect()
+    }
+
+    pub fn height(&self) -> u64 {
+        self.market.height()
+    }
+
+    /// Writes blocks in real time. Gives, by height, when each one's last write began.
+    pub fn play(&mut self, blocks: usize) -> HashMap<u64, Instant> {
+        let mut written = HashMap::new();
+        for _ in 0..blocks {
+            let block = self.market.next_block(SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() as u64);
+            let lines = Stream::ALL.map(|stream| (stream, block.lines(stream, Layout::ByBlock)));
+            // The next block is made late, while the gateway is idle.
+            thread::sleep(BLOCK_TIME / 8);
+            for (stream, lines) in lines {
+                written.insert(block.height, Instant::now());
+                self.files.append(stream, block.time_ms, &lines).unwrap();
+            }
+            thread::sleep(BLOCK_TIME * 7 / 8);
+        }
+        written
+    }
+
+    /// Of all the gateway's threads. Like the next, it is zero without Linux's `/proc`.
+    pub fn cpu(&self) -> Duration {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.gateway.id())).into_iter().flatten().flatten();
+        let nanos = threads.filter_map(|thread| {
+            fs::read_to_string(thread.path().join("schedstat")).ok()?.split(' ').next()?.parse::<u64>().ok()
+        });
+        Duration::from_nanos(nanos.sum())
+    }
+
+    pub fn resident_megabytes(&self) -> u64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.gateway.id())).unwrap_or_default();
+        let kilobytes =
+            status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim_end_matches("kB").trim().parse().ok());
+        kilobytes.unwrap_or(0) / 1_024
+    }
+}
+
+impl Drop for Rig {
+    fn drop(&mut self) {
+        let _ = self.gateway.kill();
+        let _ = self.gateway.wait();
+    }
+}
