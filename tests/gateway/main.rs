@@ -3,6 +3,7 @@
 mod harness;
 
 mod books;
+mod channels;
 mod clients;
 mod config_file;
 mod demo;

@@ -1,0 +1,9 @@
+//! The channels beyond `l2Book` and `l4Book`. Most tests add events of their own, in a coin that the simulated market
+//! does not have, to the market's blocks.
+
+mod accounts;
+mod book_diffs;
+mod goldrush_fills;
+mod market_data;
+mod resume;
+mod script;

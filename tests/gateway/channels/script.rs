@@ -1,0 +1,129 @@
+//! Events written by hand.
+
+use hypergate::simulator::{Layout, Stream};
+use serde_json::{Value, json};
+
+use crate::harness::{Client, Gateway, Node};
+
+pub const ALICE: &str = "0xabababababababababababababababababababab";
+pub const BOB: &str = "0xcdcdcdcdcdcdcdcdcdcdcdcdcdcdcdcdcdcdcdcd";
+pub const BUILDER: &str = "0xefefefefefefefefefefefefefefefefefefefef";
+pub const COIN: &str = "OURS";
+pub const TIME: &str = "2026-01-01T00:00:00.000000001";
+pub const TIME_MS: u64 = 1_767_225_600_000;
+
+pub type Events = Vec<(Stream, Value)>;
+
+pub struct Stage {
+    pub node: Node,
+    pub gateway: Gateway,
+    pub client: Client,
+}
+
+impl Stage {
+    /// [`COIN`] has a bid at 9.0, order 1, and an ask at 11.0, order 2.
+    pub async fn new(layout: Layout, flags: &[&str]) -> Self {
+        let node = Node::start(layout).await;
+        let gateway = Gateway::start(&node, flags).await;
+        let mut stage = Self { client: gateway.client().await, node, gateway };
+        stage.play([place(order(1, "B", "9.0", "1.0")), place(order(2, "A", "11.0", "1.0"))].concat()).await;
+        stage
+    }
+
+    /// Writes the market's next block with these events added, and waits until the gateway has it. Gives its height.
+    pub async fn play(&mut self, events: Events) -> u64 {
+        let block = self.node.advance();
+        for stream in Stream::ALL {
+            let mut line: Value = serde_json::from_slice(&block.lines(stream, Layout::ByBlock)).unwrap();
+            let mut all = Node::events(&block, stream);
+            all.extend(events.iter().filter(|(own, _)| *own == stream).map(|(_, event)| event.clone()));
+            let lines = if self.node.layout == Layout::ByBlock { vec![&all[..]] } else { all.chunks(1).collect() };
+            for events in lines {
+                line["events"] = events.into();
+                self.node.files.append(stream, block.time_ms, format!("{line}\n").as_bytes()).unwrap();
+            }
+        }
+        if self.node.layout == Layout::Streaming {
+            self.node.step_with_events();
+        }
+        self.gateway.reach(block.height).await;
+        block.height
+    }
+
+    /// Everything that the client has been sent so far: a request to the engine comes after it.
+    pub async fn rest(&mut self) -> Vec<Value> {
+        let marker = json!({"type": "orderUpdates", "user": format!("0x{:040x}", 7)});
+        self.client.send(json!({"method": "subscribe", "subscription": marker})).await;
+        let mut messages = Vec::new();
+        loop {
+            match self.client.next().await {
+                message if message["channel"] == "subscriptionResponse" => break,
+                message => messages.push(message),
+            }
+        }
+        messages.extend(self.client.unsubscribe(marker).await);
+        messages
+    }
+}
+
+/// `value` with these keys set.
+pub fn with(mut value: Value, changes: Value) -> Value {
+    value.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
+    value
+}
+
+pub fn keys(object: &Value) -> String {
+    object.as_object().unwrap().keys().cloned().collect::<Vec<_>>().join(" ")
+}
+
+pub fn order(oid: u64, side: &str, px: &str, sz: &str) -> Value {
+    json!({
+        "coin": COIN, "side": side, "limitPx": px, "sz": sz, "oid": oid, "timestamp": 5, "triggerCondition": "N/A",
+        "isTrigger": false, "triggerPx": "0.0", "children": [], "isPositionTpsl": false, "reduceOnly": false,
+        "orderType": "Limit", "origSz": sz, "tif": "Gtc", "cloid": null,
+    })
+}
+
+/// Of Alice's.
+pub fn status(word: &str, order: &Value) -> (Stream, Value) {
+    let event = json!({"time": TIME, "user": ALICE, "hash": null, "builder": null, "status": word, "order": order});
+    (Stream::OrderStatuses, event)
+}
+
+fn diff(order: &Value, change: Value) -> (Stream, Value) {
+    let (oid, coin, side, px) = (&order["oid"], &order["coin"], &order["side"], &order["limitPx"]);
+    (
+        Stream::BookDiffs,
+        json!({"user": ALICE, "oid": oid, "coin": coin, "side": side, "px": px, "raw_book_diff": change}),
+    )
+}
+
+pub fn place(order: Value) -> Events {
+    vec![status("open", &order), diff(&order, json!({"new": {"sz": order["sz"]}}))]
+}
+
+pub fn cancel(order: Value) -> Events {
+    vec![status("canceled", &order), diff(&order, json!("remove"))]
+}
+
+/// The buyer is the taker. The oid is 1 for a buyer and 2 for a seller.
+pub fn fill(side: &str, px: &str, sz: &str, tid: u64) -> Value {
+    json!({
+        "coin": COIN, "px": px, "sz": sz, "side": side, "time": TIME_MS, "startPosition": "0.0", "dir": "Open Long",
+        "closedPnl": "-1.5", "hash": "0x01", "oid": 1 + u64::from(side == "A"), "crossed": side == "B", "fee": "0.25",
+        "tid": tid, "feeToken": "USDC", "twapId": null,
+    })
+}
+
+pub fn filled(user: &str, fill: &Value) -> (Stream, Value) {
+    (Stream::Fills, json!([user, fill]))
+}
+
+/// Alice buys from Bob.
+pub fn trade(px: &str, sz: &str, tid: u64) -> Events {
+    vec![filled(ALICE, &fill("B", px, sz, tid)), filled(BOB, &fill("A", px, sz, tid))]
+}
+
+pub fn misc(inner: Value) -> (Stream, Value) {
+    (Stream::MiscEvents, json!({"time": TIME, "hash": "0x02", "inner": inner}))
+}
