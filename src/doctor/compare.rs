@@ -3,10 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use crate::book::Books;
-use crate::domain::{Coin, Side};
+use crate::book::{Books, Order};
+use crate::domain::{Address, Coin, Side};
 
 const MAX_EXAMPLES: usize = 5;
+const SYSTEM_USERS: [&str; 2] =
+    ["0xffffffffffffffffffffffffffffffffffffffff", "0xfefefefefefefefefefefefefefefefefefefefe"];
 
 #[derive(Default)]
 pub struct Differences {
@@ -57,13 +59,23 @@ fn orders(books: &Books, coin: &Coin) -> BTreeMap<u64, Shown> {
         for level in market.book.levels(side) {
             let mut previous = None;
             for order in market.book.queue(side, level.px) {
-                let mut json = Vec::new();
-                order.put(coin, &mut json);
-                orders.insert(order.oid, Shown { json, behind: previous.replace(order.oid) });
+                orders
+                    .insert(order.oid, Shown { json: known_fields(order, coin), behind: previous.replace(order.oid) });
             }
         }
     }
     orders
+}
+
+/// The system's own orders get no status, so the files hold no more of them than their diffs do.
+fn known_fields(order: &Order, coin: &Coin) -> Vec<u8> {
+    let mut json = Vec::new();
+    if SYSTEM_USERS.iter().any(|user| Address::parse(user.as_bytes()) == Some(order.user)) {
+        Order::new(order.oid, order.user, order.side, order.px, order.sz, 0).put(coin, &mut json);
+    } else {
+        order.put(coin, &mut json);
+    }
+    json
 }
 
 fn describe(order: Option<&Shown>) -> String {

@@ -19,7 +19,11 @@ use crate::source::snapshot::NodeSnapshots;
 const FATAL_WORDS: [&str; 2] = ["hl-node", "hl-visor"];
 
 pub fn fatal_argument() -> Option<&'static str> {
-    FATAL_WORDS.into_iter().find(|word| std::env::args_os().any(|argument| argument.to_string_lossy().contains(word)))
+    std::env::args_os().find_map(|argument| fatal_word(&argument.to_string_lossy()))
+}
+
+fn fatal_word(argument: &str) -> Option<&'static str> {
+    FATAL_WORDS.into_iter().find(|word| argument.contains(word))
 }
 
 pub fn check_arguments(report: &Report) {
@@ -72,5 +76,18 @@ impl NodeChecks {
             }
             _ => report.fail("audit", "it needs the node's files and its snapshots", "mend what is reported above"),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Not with a real process, which would end a node on the same machine.
+    #[test]
+    fn the_nodes_names_are_found_within_an_argument() {
+        assert_eq!(fatal_word("--node-info=http://hl-node:3001"), Some("hl-node"));
+        assert_eq!(fatal_word("/srv/hl-visor/data"), Some("hl-visor"));
+        assert_eq!(fatal_word("/home/node/hl/data"), None);
     }
 }

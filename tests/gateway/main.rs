@@ -8,5 +8,6 @@ mod clients;
 mod config_file;
 mod demo;
 mod example_config;
+mod faults;
 mod operations;
 mod properties;

@@ -33,12 +33,20 @@ impl Gateway {
 
     /// With [`KEY`] and `flags` alone. It does not wait.
     pub async fn launch(flags: &[&str]) -> Self {
+        Self::launch_on(TcpListener::bind("127.0.0.1:0").await.unwrap(), flags)
+    }
+
+    pub fn launch_on(listener: TcpListener, flags: &[&str]) -> Self {
         let settings = cli::serve_settings([&["--key", KEY], flags].concat()).unwrap();
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (address, stop) = (listener.local_addr().unwrap(), CancellationToken::new());
         let running = stop.clone().drop_guard();
         tokio::spawn(async move { cli::serve::run(&settings, listener, stop).await.unwrap() });
         Self { address, _running: running }
+    }
+
+    /// One that runs in another process.
+    pub fn at(address: SocketAddr) -> Self {
+        Self { address, _running: CancellationToken::new().drop_guard() }
     }
 
     pub async fn client(&self) -> Client {

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 pub use client::Client;
 pub use gateway::{Gateway, KEY};
-pub use mirror::{Mirror, Queue};
+pub use mirror::{Mirror, Queue, essentials};
 pub use node::Node;
 pub use program::Program;
 pub use raw::RawClient;

@@ -25,6 +25,10 @@ impl Program {
         Self { child, output }
     }
 
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     /// Waits for a line with `marker`, on either stream, and gives the rest of it.
     pub async fn says(&self, marker: &str) -> String {
         let rest = async || Some(self.output.lock().split_once(marker)?.1.lines().next()?.to_owned());

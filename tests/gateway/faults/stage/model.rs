@@ -1,0 +1,75 @@
+//! What the simulated market held at each height.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, OnceLock};
+
+use hypergate::simulator::{Block, Market, Stream};
+use parking_lot::Mutex;
+use serde_json::Value;
+
+use crate::harness::{Node, Queue, essentials};
+
+/// All that the market has.
+pub const COINS: [&str; 2] = ["BTC", "ETH"];
+
+/// Clones share one history.
+#[derive(Clone, Default)]
+pub struct Model(Arc<Mutex<BTreeMap<u64, Arc<Moment>>>>);
+
+/// A block, and the books after it. They are parsed only if a client comes to need them.
+pub struct Moment {
+    pub block: Block,
+    /// As the node would write it.
+    pub snapshot: Vec<u8>,
+    books: OnceLock<Value>,
+    queues: [OnceLock<Queue>; COINS.len()],
+    statuses: OnceLock<Vec<Value>>,
+}
+
+impl Model {
+    pub fn record(&self, block: Block, market: &Market) -> Arc<Moment> {
+        let mut snapshot = Vec::new();
+        market.write_snapshot(&mut snapshot, true).unwrap();
+        let (books, queues, statuses) = Default::default();
+        let moment = Arc::new(Moment { block, snapshot, books, queues, statuses });
+        self.0.lock().insert(market.height(), moment.clone());
+        moment
+    }
+
+    pub fn at(&self, height: u64) -> Arc<Moment> {
+        let moment = self.0.lock().get(&height).cloned();
+        moment.unwrap_or_else(|| panic!("the node never had block {height}"))
+    }
+
+    /// The moment that many blocks ago, or the first.
+    pub fn ago(&self, blocks: usize) -> Arc<Moment> {
+        let moments = self.0.lock();
+        moments.values().nth_back(blocks.min(moments.len() - 1)).unwrap().clone()
+    }
+}
+
+impl Moment {
+    /// Bids and asks, each order `[user, order]`.
+    pub fn orders(&self, coin: &str) -> [&Vec<Value>; 2] {
+        let books = self.books.get_or_init(|| serde_json::from_slice(&self.snapshot).unwrap());
+        [0, 1].map(|side| books[1][rank(coin)][1]["book_orders"][side].as_array().unwrap())
+    }
+
+    pub fn queue(&self, coin: &str) -> &Queue {
+        let resting = |entry: &Value| {
+            let mut order = serde_json::json!({"user": entry[0]});
+            ["oid", "limitPx", "sz"].into_iter().for_each(|key| order[key] = entry[1][key].clone());
+            essentials(&order)
+        };
+        self.queues[rank(coin)].get_or_init(|| self.orders(coin).map(|side| side.iter().map(resting).collect()))
+    }
+
+    pub fn statuses(&self, coin: &str) -> impl Iterator<Item = &Value> {
+        let all = self.statuses.get_or_init(|| Node::events(&self.block, Stream::OrderStatuses));
+        all.iter().filter(move |status| status["order"]["coin"] == coin)
+    }
+}
+
+fn rank(coin: &str) -> usize {
+    COINS.iter().position(|&known| known == coin).unwrap()
+}

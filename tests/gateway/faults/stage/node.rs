@@ -1,0 +1,168 @@
+//! A tiny market whose blocks are made and written separately, so that anything can happen between.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use fastrand::Rng;
+use hypergate::simulator::{Block, Layout, Market, MarketConfig, NodeFiles, Stream};
+use tempfile::TempDir;
+use tokio::net::TcpSocket;
+
+use super::info::InfoServer;
+use super::model::{COINS, Model, Moment};
+use super::sleep_ms;
+use crate::harness::Gateway;
+
+pub const BOOK_STREAMS: [Stream; 2] = [Stream::BookDiffs, Stream::OrderStatuses];
+pub const HOUR_MS: u64 = 3_600_000;
+/// 09:00 on 2026-01-01. The next hour's name sorts before this one's.
+pub const START_MS: u64 = 1_767_225_600_000 + 9 * HOUR_MS;
+/// Small, or the kernel would hide a slow reader from the gateway.
+const SEND_BUFFER_BYTES: u32 = 16 << 10;
+
+pub struct FaultyNode {
+    pub model: Model,
+    pub info: InfoServer,
+    pub files: NodeFiles,
+    pub layout: Layout,
+    /// The last block's time, which also names the files that are written to.
+    pub time_ms: u64,
+    pub rng: Rng,
+    /// Whether this thread was held up so long that a fault became one that no reader could survive.
+    pub overslept: bool,
+    pub folder: TempDir,
+    market: Market,
+}
+
+impl FaultyNode {
+    pub async fn start(layout: Layout) -> Self {
+        Self::with_load(layout, 1, 0).await
+    }
+
+    /// With some blocks written. Rejections fill up each block's statuses.
+    pub async fn with_load(layout: Layout, seed: u64, statuses_per_block: usize) -> Self {
+        let (coins, orders, diffs_per_block) = (COINS.len(), 16, 4);
+        let market = MarketConfig { seed, coins, orders, diffs_per_block, statuses_per_block, ..Default::default() };
+        let (folder, model) = (TempDir::new().unwrap(), Model::default());
+        let mut node = Self {
+            info: InfoServer::start(model.clone()).await,
+            model,
+            files: NodeFiles::create(folder.path().join("data"), layout).unwrap(),
+            layout,
+            time_ms: START_MS,
+            rng: Rng::with_seed(seed),
+            overslept: false,
+            folder,
+            market: Market::new(&market),
+        };
+        node.run_full(3);
+        node
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// The flags that point a command at this node.
+    pub fn flags(&self) -> Vec<String> {
+        let paths = [self.path("data"), self.path(&format!("{}.json", fastrand::u64(..)))];
+        let [data_dir, snapshot] = paths.each_ref().map(|path| path.to_str().unwrap());
+        ["--node-dir", data_dir, "--node-info", &self.info.url, "--snapshot-path", snapshot].map(String::from).into()
+    }
+
+    /// It does not wait for the gateway to be ready.
+    pub async fn launch(&self, flags: &[&str]) -> Gateway {
+        let socket = TcpSocket::new_v4().unwrap();
+        socket.set_send_buffer_size(SEND_BUFFER_BYTES).unwrap();
+        socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+        let on_node = self.flags();
+        let flags: Vec<&str> = on_node.iter().map(String::as_str).chain(flags.iter().copied()).collect();
+        Gateway::launch_on(socket.listen(64).unwrap(), &flags)
+    }
+
+    pub fn height(&self) -> u64 {
+        self.market.height()
+    }
+
+    /// Makes the next block, and does not write it.
+    pub fn advance(&mut self) -> Arc<Moment> {
+        self.time_ms += 70;
+        let block = self.market.next_block(self.time_ms);
+        self.model.record(block, &self.market)
+    }
+
+    /// Makes a block with events in both book streams. It writes those before it, but not that one.
+    pub fn advance_full(&mut self) -> Arc<Moment> {
+        loop {
+            let moment = self.advance();
+            if is_full(&moment.block) {
+                return moment;
+            }
+            self.write(&moment.block);
+        }
+    }
+
+    pub fn lines(&self, block: &Block, stream: Stream) -> Vec<u8> {
+        block.lines(stream, self.layout)
+    }
+
+    pub fn append(&self, stream: Stream, bytes: &[u8]) {
+        if !bytes.is_empty() {
+            self.files.append(stream, self.time_ms, bytes).unwrap();
+        }
+    }
+
+    pub fn write(&self, block: &Block) {
+        self.write_except(block, None);
+    }
+
+    pub fn write_except(&self, block: &Block, left_out: Option<Stream>) {
+        let streams = Stream::ALL.into_iter().filter(|&stream| Some(stream) != left_out);
+        streams.for_each(|stream| self.append(stream, &self.lines(block, stream)));
+    }
+
+    pub fn run(&mut self, blocks: usize) {
+        for _ in 0..blocks {
+            let moment = self.advance();
+            self.write(&moment.block);
+        }
+    }
+
+    /// Counts only blocks with events in both book streams.
+    pub fn run_full(&mut self, blocks: usize) {
+        for _ in 0..blocks {
+            let moment = self.advance_full();
+            self.write(&moment.block);
+        }
+    }
+
+    /// Waits until the gateways are ready, and have read all that there is. It makes the same blocks however long
+    /// that takes.
+    pub async fn wait_for(&mut self, gateways: &[Gateway]) {
+        self.run_full(1);
+        let whole = self.height();
+        if self.layout == Layout::Streaming {
+            self.run_full(1);
+        }
+        for gateway in gateways {
+            gateway.reach(whole).await;
+            gateway.comes_to_answer("/readyz", 200).await;
+        }
+    }
+
+    /// Goes on making blocks, ever more slowly, for as long as the future takes.
+    pub async fn run_during<T>(&mut self, future: impl Future<Output = T>) -> T {
+        let (mut future, mut interval_ms) = (std::pin::pin!(future), 4);
+        loop {
+            self.run(1);
+            tokio::select! {
+                outcome = &mut future => return outcome,
+                () = sleep_ms(interval_ms) => interval_ms = (interval_ms * 2).min(200),
+            }
+        }
+    }
+}
+
+pub fn is_full(block: &Block) -> bool {
+    BOOK_STREAMS.iter().all(|&stream| block.event_count(stream) > 0)
+}

@@ -1,0 +1,191 @@
+//! A client's copy of one book. It panics at the first message that leaves it unlike the model.
+
+use std::collections::BTreeMap;
+
+use rust_decimal::Decimal;
+use serde_json::{Value, json};
+
+use super::model::{Model, Moment};
+use crate::harness::{Mirror, Queue};
+
+const L2_DEPTH: usize = 20;
+const SIDES: [&str; 2] = ["B", "A"];
+
+/// For bids and asks, each price's size and order count.
+type Levels = [BTreeMap<Decimal, (Decimal, u64)>; 2];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    L4,
+    L2,
+    L2Diff,
+}
+
+impl Kind {
+    pub const ALL: [Self; 3] = [Self::L4, Self::L2, Self::L2Diff];
+
+    fn channel(self) -> &'static str {
+        match self {
+            Self::L4 => "l4Book",
+            Self::L2 => "l2Book",
+            Self::L2Diff => "l2BookDiff",
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    /// Nothing has come since subscribing.
+    Joining,
+    Resuming,
+    /// Messages may still lack their checksum.
+    Replaying,
+    Live,
+}
+
+pub struct Replica {
+    pub kind: Kind,
+    pub height: u64,
+    pub snapshots: usize,
+    /// How often `fromHeight` was answered with `Updates`.
+    pub resumes: usize,
+    pub checksums: usize,
+    coin: &'static str,
+    wants_checksum: bool,
+    phase: Phase,
+    mirror: Mirror,
+    levels: Levels,
+}
+
+impl Replica {
+    pub fn new(kind: Kind, coin: &'static str, wants_checksum: bool) -> Self {
+        let (height, snapshots, resumes, checksums, mirror, levels) = Default::default();
+        let (wants_checksum, phase) = (wants_checksum && kind != Kind::L2, Phase::Joining);
+        Self { kind, height, snapshots, resumes, checksums, coin, wants_checksum, phase, mirror, levels }
+    }
+
+    /// For a new connection. It resumes only if it has something to resume from.
+    pub fn subscription(&mut self, resumes: bool) -> Value {
+        let mut subscription = json!({"type": self.kind.channel(), "coin": self.coin});
+        if self.wants_checksum {
+            subscription["checksum"] = true.into();
+        }
+        self.phase = if resumes && self.snapshots > 0 { Phase::Resuming } else { Phase::Joining };
+        if self.phase == Phase::Resuming {
+            subscription["fromHeight"] = self.height.into();
+        }
+        subscription
+    }
+
+    pub fn take(&mut self, message: &Value, model: &Model) {
+        assert_eq!(message["channel"], self.kind.channel(), "{message}");
+        let data = &message["data"];
+        let (snapshot, updates) = (data.get("Snapshot"), data.get("Updates"));
+        let body = snapshot.or(updates).unwrap_or(data);
+        let height = body["block_height"].as_u64().unwrap();
+        let moment = model.at(height);
+
+        if updates.is_some() {
+            self.check_continuity(height, model);
+            self.resumes += usize::from(self.phase == Phase::Resuming);
+        } else if matches!(self.phase, Phase::Replaying | Phase::Live) {
+            assert!(height >= self.height, "a whole book of block {height} came after block {}", self.height);
+        }
+        let entry = if self.kind == Kind::L2Diff && updates.is_some() { &body["book_diffs"][0] } else { body };
+        match self.kind {
+            Kind::L4 => self.take_orders(data, &moment),
+            Kind::L2 => self.check_top(body, &moment),
+            Kind::L2Diff => self.take_levels(entry, snapshot.is_some(), &moment),
+        }
+        let may_be_replayed = updates.is_some() && self.phase != Phase::Live;
+        let is_replayed = may_be_replayed && entry.get("checksum").is_none();
+        if !is_replayed {
+            let expected = self.wants_checksum.then(|| Value::from(self.checksum()));
+            assert_eq!(entry.get("checksum"), expected.as_ref(), "{:?}'s checksum at block {height}", self.kind);
+            self.checksums += usize::from(self.wants_checksum);
+        }
+        self.phase = if is_replayed { Phase::Replaying } else { Phase::Live };
+        (self.height, self.snapshots) = (height, self.snapshots + usize::from(snapshot.is_some()));
+    }
+
+    /// The blocks that brought no message must have had nothing to tell.
+    fn check_continuity(&self, height: u64, model: &Model) {
+        assert!(self.phase != Phase::Joining, "Updates came before a Snapshot");
+        assert!(height > self.height, "block {height} came after block {}", self.height);
+        for skipped in self.height + 1..height {
+            let moment = model.at(skipped);
+            if self.kind == Kind::L4 {
+                assert_eq!(&self.mirror.queue, moment.queue(self.coin), "block {skipped} was skipped");
+                assert_eq!(moment.statuses(self.coin).count(), 0, "the statuses of block {skipped} were skipped");
+            } else if self.phase != Phase::Resuming {
+                assert_eq!(self.levels, totals(moment.queue(self.coin)), "block {skipped} was skipped");
+            }
+        }
+    }
+
+    fn take_orders(&mut self, data: &Value, moment: &Moment) {
+        let height = moment.block.height;
+        self.mirror.take(data);
+        assert_eq!(&self.mirror.queue, moment.queue(self.coin), "l4Book at block {height}");
+        if let Some(statuses) = data["Updates"]["order_statuses"].as_array() {
+            assert_eq!(data["Updates"]["time"], moment.block.time_ms, "the time of block {height}");
+            let gist = |status: &Value| (status["order"]["oid"].clone(), status["status"].clone());
+            assert!(statuses.iter().map(gist).eq(moment.statuses(self.coin).map(gist)), "statuses of block {height}");
+            return;
+        }
+        for (side, expected) in moment.orders(self.coin).into_iter().enumerate() {
+            for (order, entry) in data["Snapshot"]["levels"][side].as_array().unwrap().iter().zip(expected) {
+                let mut fields = order.as_object().unwrap().iter().filter(|(key, _)| *key != "user");
+                assert!(fields.all(|(key, value)| entry[1][key] == *value), "at block {height}, {order} for {entry}");
+            }
+        }
+    }
+
+    fn check_top(&self, body: &Value, moment: &Moment) {
+        let [bids, asks] = totals(moment.queue(self.coin));
+        let expected: [Vec<_>; 2] =
+            [bids.into_iter().rev().take(L2_DEPTH).collect(), asks.into_iter().take(L2_DEPTH).collect()];
+        let sent = [0, 1].map(|side| read_levels(&body["levels"][side]).collect::<Vec<_>>());
+        assert_eq!(sent, expected, "l2Book at block {}", moment.block.height);
+    }
+
+    fn take_levels(&mut self, entry: &Value, is_snapshot: bool, moment: &Moment) {
+        for (side, levels) in self.levels.iter_mut().enumerate() {
+            levels.retain(|_, _| !is_snapshot);
+            levels.extend(read_levels(&entry["levels"][side]));
+            levels.retain(|_, &mut (_, count)| count > 0);
+        }
+        assert_eq!(self.levels, totals(moment.queue(self.coin)), "l2BookDiff at block {}", moment.block.height);
+    }
+
+    /// From scratch, by the definition that clients are given.
+    fn checksum(&self) -> u32 {
+        let mut texts = Vec::new();
+        for ((side, orders), levels) in SIDES.iter().zip(&self.mirror.queue).zip(&self.levels) {
+            for queue in orders.chunk_by(|one, next| one.px == next.px) {
+                let members: String = queue.iter().map(|order| format!(":{}:{}", order.oid, order.sz)).collect();
+                texts.push(format!("{side}:{}{members}", queue[0].px));
+            }
+            texts.extend(levels.iter().map(|(px, (sz, count))| format!("{side}:{px}:{sz}:{count}")));
+        }
+        texts.iter().fold(0, |sum, text| sum.wrapping_add(crc32fast::hash(text.as_bytes())))
+    }
+}
+
+/// The numbers keep their spelling.
+fn read_levels(levels: &Value) -> impl Iterator<Item = (Decimal, (Decimal, u64))> {
+    let number = |text: &Value| text.as_str().unwrap().parse().unwrap();
+    let levels = levels.as_array().unwrap().iter();
+    levels.map(move |level| (number(&level["px"]), (number(&level["sz"]), level["n"].as_u64().unwrap())))
+}
+
+fn totals(queue: &Queue) -> Levels {
+    let mut levels = Levels::default();
+    for (orders, levels) in queue.iter().zip(&mut levels) {
+        for order in orders {
+            let (size, count) = levels.entry(order.px.parse().unwrap()).or_default();
+            (*size, *count) = (*size + order.sz.parse::<Decimal>().unwrap(), *count + 1);
+        }
+    }
+    levels
+}
