@@ -32,6 +32,7 @@ pub mod source;
 
 mod doctor;
 mod engine;
+mod nats;
 mod upstream;
 
 mod server;

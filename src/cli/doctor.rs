@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use clap::{Args, value_parser};
 use tokio_util::sync::CancellationToken;
 
-use crate::config::{self, NodeSettings};
+use crate::config::{self, NatsSettings, NodeSettings};
 use crate::doctor::{self, NodeChecks, Report};
 
 #[derive(Args)]
@@ -30,6 +30,9 @@ pub struct Settings {
 
     #[command(flatten)]
     node: NodeSettings,
+
+    #[command(flatten)]
+    nats: NatsSettings,
 }
 
 pub async fn run(settings: &Settings, shutdown: CancellationToken) -> Result<()> {
@@ -39,6 +42,13 @@ pub async fn run(settings: &Settings, shutdown: CancellationToken) -> Result<()>
 async fn examine(settings: &Settings) -> Result<()> {
     let report = Report::default();
     doctor::check_arguments(&report);
+    if let Some(access) = settings.nats.access()? {
+        let is_beside_node = settings.node.node_dir.is_some();
+        doctor::nats::check(&access, Duration::from_secs(settings.watch_secs), is_beside_node, &report).await;
+        if !is_beside_node && !settings.audit {
+            return report.verdict();
+        }
+    }
     let node = NodeChecks {
         data_dir: settings.node.node_dir.clone(),
         snapshots: settings.node.snapshots()?,

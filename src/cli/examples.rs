@@ -23,6 +23,14 @@ Examples:
     hypergate serve --config hypergate.toml \\
       --upstream https://api.hyperliquid.xyz";
 
+pub const PUBLISH: &str = "\
+Examples:
+  Next to each node:
+    hypergate publish --nats nats://nats:4222 --node-dir ~/hl/data \\
+      --node-info http://localhost:3001/info
+  On any number of other machines:
+    hypergate serve --nats nats://nats:4222 --keys-file keys.toml";
+
 pub const DEMO: &str = "\
 Examples:
   A market of mainnet's size:

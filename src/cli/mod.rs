@@ -8,6 +8,7 @@ mod keys;
 mod logs;
 mod process;
 mod progress;
+mod publish;
 pub mod serve;
 mod simulate;
 
@@ -18,7 +19,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
 
-use crate::config::{self, ConfigError, LogFormat, ServeSettings};
+use crate::config::{self, ConfigError, LogFormat, PublishSettings, ServeSettings};
 
 /// A self-hosted WebSocket gateway for a Hyperliquid node's order books, trades and account events
 #[derive(Parser)]
@@ -33,6 +34,9 @@ enum Command {
     /// Serve clients from a node's files
     #[command(after_help = examples::SERVE)]
     Serve(Box<ServeSettings>),
+    /// Send a node's blocks to NATS, for gateways on other machines
+    #[command(after_help = examples::PUBLISH)]
+    Publish(Box<PublishSettings>),
     /// Add, list and revoke clients' keys
     #[command(after_help = examples::KEYS)]
     Keys(keys::Settings),
@@ -54,6 +58,7 @@ impl Command {
     fn log_format(&self) -> LogFormat {
         match self {
             Self::Serve(settings) => settings.operations.log_format,
+            Self::Publish(settings) => settings.log_format,
             _ => LogFormat::Text,
         }
     }
@@ -81,6 +86,7 @@ pub fn main() -> ExitCode {
 fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Serve(settings) => process::run(async |signals| serve::run_alone(&settings, signals).await),
+        Command::Publish(settings) => process::run(async |signals| publish::run(&settings, signals.shutdown).await),
         Command::Keys(settings) => keys::run(settings),
         Command::Health(settings) => health::run(&settings),
         Command::Doctor(settings) => process::run(async |signals| doctor::run(&settings, signals.shutdown).await),

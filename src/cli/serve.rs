@@ -43,8 +43,8 @@ async fn serve(settings: &ServeSettings, listeners: Listeners, signals: Signals)
     let backends = settings.upstream.backends(&settings.node)?;
     let private = settings.private.options()?.map(|options| Private::new(options, backends.info.clone()));
     let doorbell = Doorbell::default();
-    let Some(source) = shutdown.run_until_cancelled(settings.node.source(&doorbell)).await else { return Ok(()) };
-    let (engine, engine_thread) = engine::start(Box::new(source?), doorbell)?;
+    let Some(source) = shutdown.run_until_cancelled(settings.source(&doorbell, &metrics)).await else { return Ok(()) };
+    let (engine, engine_thread) = engine::start(source?, doorbell)?;
     tokio::spawn(shutdown.clone().run_until_cancelled_owned(progress::report(engine.clone())));
     announce(&listeners, tls.is_some())?;
 

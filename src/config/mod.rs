@@ -2,6 +2,7 @@
 
 mod file;
 mod layers;
+mod nats;
 mod node;
 mod operations;
 mod private;
@@ -10,6 +11,7 @@ mod upstream;
 mod values;
 
 pub use layers::{ConfigError, parse};
+pub use nats::{NatsSettings, PublishSettings};
 pub use node::NodeSettings;
 pub use operations::{DEFAULT_ADMIN_ADDRESS, LogFormat};
 pub use serve::ServeSettings;

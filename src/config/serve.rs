@@ -7,6 +7,7 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, ensure};
 use clap::{Args, value_parser};
 
+use super::nats::NatsSettings;
 use super::node::NodeSettings;
 use super::operations::OperationSettings;
 use super::private::PrivateSettings;
@@ -14,8 +15,11 @@ use super::upstream::UpstreamSettings;
 use super::values;
 use crate::auth::{Defaults, Keys, Secret};
 use crate::engine::Readiness;
+use crate::metrics::Metrics;
+use crate::nats::NatsSource;
 use crate::protocol::Dialect;
 use crate::server::Limits;
+use crate::source::{Doorbell, Source};
 
 #[derive(Args, Clone, Debug)]
 pub struct ServeSettings {
@@ -45,6 +49,9 @@ pub struct ServeSettings {
 
     #[command(flatten)]
     pub node: NodeSettings,
+
+    #[command(flatten)]
+    pub nats: NatsSettings,
 
     #[command(flatten)]
     pub upstream: UpstreamSettings,
@@ -104,6 +111,14 @@ pub struct LimitSettings {
 }
 
 impl ServeSettings {
+    /// NATS wins over `--node-dir`, so that one file can serve a publisher and a gateway.
+    pub async fn source(&self, doorbell: &Doorbell, metrics: &Metrics) -> Result<Box<dyn Source>> {
+        Ok(match self.nats.access()? {
+            Some(access) => Box::new(NatsSource::start(access, doorbell.clone(), metrics)?),
+            None => Box::new(self.node.source(doorbell).await?),
+        })
+    }
+
     pub fn keys(&self) -> Result<Keys> {
         self.key.iter().try_for_each(|secret| secret.check().map_err(|cause| anyhow!("--key is wrong: {cause}")))?;
         let defaults =

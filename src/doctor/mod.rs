@@ -3,6 +3,7 @@
 mod audit;
 mod compare;
 mod files;
+pub mod nats;
 mod pace;
 mod report;
 mod snapshots;

@@ -67,6 +67,7 @@ impl Health {
             let silence = self.applied_at.elapsed();
             if silence > readiness.max_silence {
                 let stalled = self.stalled.map(|stream| format!(": {} has stalled", stream.folder()));
+                let stalled = stalled.or_else(|| Some(format!(": {}", self.waiting.as_ref()?)));
                 return Some(format!("no block for {} s{}", silence.as_secs(), stalled.unwrap_or_default()));
             }
             let lag = self.lag().filter(|&lag| readiness.max_lag.is_some_and(|max_lag| lag > max_lag))?;

@@ -62,7 +62,7 @@ fn scan_all<'a, E: Event<'a>>(events: &'a [u8]) -> Result<Vec<E>, BadEvent> {
 
 /// Calls `read` with the JSON of each of a batch's events. One that cannot be read is logged and skipped: the others
 /// are good without it, which is not so for a book's.
-pub(super) fn read_each<'a>(events: &'a [u8], what: &str, mut read: impl FnMut(&'a str) -> Option<()>) {
+pub fn read_each<'a>(events: &'a [u8], what: &str, mut read: impl FnMut(&'a str) -> Option<()>) {
     let mut unreadable = None;
     let walked = walk(events, |text| {
         let mut values = serde_json::Deserializer::from_slice(text).into_iter::<&RawValue>();

@@ -19,7 +19,7 @@ mod user_items;
 pub use diff::{Change, Diff};
 pub use fill::Fill;
 pub use line::Line;
-pub use list::{BadEvent, Event, is_empty, parse};
+pub use list::{BadEvent, Event, is_empty, parse, read_each};
 pub use misc::Misc;
 pub use order::{Entry, OrderText};
 pub use status::Status;

@@ -27,8 +27,11 @@ pub fn probes() -> Router<Arc<Gateway>> {
 pub fn router(gateway: Arc<Gateway>, metrics: Metrics) -> Router {
     let (reported, started) = (gateway.clone(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
     metrics.on_scrape(move |scrape| report(&reported, started, scrape));
-    let render = async move || ([(header::CONTENT_TYPE, METRICS_TYPE)], metrics.render());
-    probes().route("/metrics", get(render)).with_state(gateway)
+    probes().with_state(gateway).merge(metrics_route(metrics))
+}
+
+pub fn metrics_route(metrics: Metrics) -> Router {
+    Router::new().route("/metrics", get(async move || ([(header::CONTENT_TYPE, METRICS_TYPE)], metrics.render())))
 }
 
 async fn readyz(State(gateway): State<Arc<Gateway>>) -> Response {

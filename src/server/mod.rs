@@ -24,9 +24,10 @@ use futures_util::future::OptionFuture;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
+pub use self::admin::metrics_route;
 pub use self::backends::Backends;
 use self::connections::Connections;
-use self::listener::Site;
+pub use self::listener::Site;
 pub use self::tls::Tls;
 use crate::auth::{Key, Keys};
 use crate::engine::{EngineHandle, Readiness};

@@ -9,5 +9,6 @@ mod config_file;
 mod demo;
 mod example_config;
 mod faults;
+mod nats;
 mod operations;
 mod properties;

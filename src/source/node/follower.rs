@@ -69,6 +69,11 @@ impl NodeSource {
         }
     }
 
+    /// Tries these books before it asks the node.
+    pub fn start_from(&mut self, books: Books) {
+        self.recovery.offer(books);
+    }
+
     fn advance(&mut self) -> Result<Next, Broken> {
         if self.watcher.take_folders_changed() {
             self.look_at_folders();

@@ -30,6 +30,14 @@ impl Recovery {
         Self { first, node, doorbell, under_way: None, first_delay, delay, last_ended: None, last_failure: None }
     }
 
+    /// Takes books from elsewhere for the start, unless it has some, or the node would give other kinds of orders.
+    pub(super) fn offer(&mut self, books: Books) {
+        let is_alike = self.node.as_ref().is_some_and(|node| node.with_untriggered == books.knows_untriggered);
+        if is_alike && self.first.is_none() {
+            (self.first, self.last_ended) = (Some(books), Some(Instant::now()));
+        }
+    }
+
     /// Called when the books that it gave last are given up.
     pub(super) fn begin(&mut self) {
         if self.last_ended.is_some_and(|ended| ended.elapsed() > self.first_delay * FORGIVENESS) {

@@ -1,0 +1,166 @@
+//! A gateway on NATS sends the bytes that one on the files does.
+
+use hypergate::simulator::{Layout, MarketConfig, Stream};
+use serde_json::{Value, json};
+
+use super::failover::Twins;
+use super::processes::free_address;
+use super::{Nats, Service, Watcher, pair};
+use crate::harness::{Client, Gateway, Node, eventually};
+
+async fn subscribed(gateway: &Gateway, subscription: &Value) -> Client {
+    let mut client = gateway.client().await;
+    client.subscribe(subscription.clone()).await;
+    client
+}
+
+/// Compares the messages up to the first that names `height`.
+async fn assert_same_until([on_files, on_nats]: &mut [Client; 2], height: u64) {
+    loop {
+        let text = on_files.try_text().await.unwrap();
+        assert!(on_nats.try_text().await.unwrap() == text, "they differ at {text:.300}");
+        if text.contains(&format!("\"block_height\":{height}")) {
+            return;
+        }
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn snapshots_updates_and_replays_are_the_same_bytes() {
+    let (nats, mut twins) = (Nats::start().await, Twins::start().await);
+    let flags = ["--nats-snapshot-secs", "1"];
+    let on_files = Gateway::start(&twins.node, &[]).await;
+    let _publishers = [twins.publisher(0, &nats.url(), &flags).await, twins.publisher(1, &nats.url(), &flags).await];
+    let (early, _) = twins.run([true; 2]).await;
+    for _ in 0..5 {
+        twins.run([true; 2]).await;
+    }
+
+    // It starts from a snapshot that a publisher made of its own books, later than `early`.
+    let on_nats = Service::gateway(&nats.url(), &[]).await.ready().await;
+    let mut clients = Vec::new();
+    for gateway in [&on_files, &on_nats.http] {
+        gateway.reach(twins.node.height()).await;
+    }
+    for subscription in
+        [json!({"type": "l4Book", "coin": "BTC"}), json!({"type": "l4Book", "coin": "BTC", "fromHeight": early})]
+    {
+        clients.push([subscribed(&on_files, &subscription).await, subscribed(&on_nats.http, &subscription).await]);
+    }
+    // The `streaming` twin's text differs from the other's, and the messages made of it must not.
+    twins.run([false, true]).await;
+    let (height, _) = twins.run([true; 2]).await;
+    for clients in &mut clients {
+        assert_same_until(clients, height).await;
+    }
+}
+
+/// Each fill with its block, through `height`. How a block's fills are cut into messages depends on timing.
+async fn fills_until(client: &mut Client, height: u64) -> Vec<(u64, Value)> {
+    let mut fills = Vec::new();
+    loop {
+        let message = client.next().await;
+        let block = message["block_height"].as_u64().unwrap();
+        if block > height {
+            return fills;
+        }
+        fills.extend(message["fills"].as_array().unwrap().iter().map(|fill| (block, fill.clone())));
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn each_fill_comes_once_from_racing_publishers_and_in_replays() {
+    let (nats, mut twins) = (Nats::start().await, Twins::start().await);
+    let (start, on_files) = (twins.node.height(), Gateway::start(&twins.node, &[]).await);
+    let _publishers = [twins.publisher(0, &nats.url(), &[]).await, twins.publisher(1, &nats.url(), &[]).await];
+    let on_nats = Service::gateway(&nats.url(), &[]).await.ready().await;
+    let subscription = json!({"type": "allFills", "fromHeight": start});
+    let (mut model, live) =
+        (subscribed(&on_files, &subscription).await, subscribed(&on_nats.http, &subscription).await);
+    for alive in [[true; 2], [false, true], [true; 2], [true, false], [true; 2]] {
+        twins.run(alive).await;
+    }
+    let height = twins.node.height();
+    for _ in 0..3 {
+        twins.run([true; 2]).await;
+    }
+    let expected = fills_until(&mut model, height).await;
+    assert!(expected.len() > 20);
+    on_nats.http.reach(twins.node.height()).await;
+    for mut client in [live, subscribed(&on_nats.http, &subscription).await] {
+        assert!(fills_until(&mut client, height).await == expected);
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_stalled_optional_stream_holds_up_no_book_and_an_absent_one_is_refused() {
+    let (nats, mut node) = (Nats::start().await, Node::start(Layout::ByBlock).await);
+    std::fs::remove_dir_all(node.data_dir().join("node_fills_by_block")).unwrap();
+    let (_publisher, gateway) = pair(&nats, &node, &[]).await;
+    let mut watcher = Watcher::join(&gateway).await;
+    let refusal = gateway.http.client().await.refused(json!({"type": "trades", "coin": "BTC"})).await;
+    assert!(refusal.contains("--write-fills"), "{refusal}");
+
+    let (start, blocks) = (node.height(), [(); 30].map(|()| node.advance()));
+    let write = |stream| {
+        let lines: Vec<u8> = blocks.iter().flat_map(|block| block.lines(stream, Layout::ByBlock)).collect();
+        node.files.append(stream, node.time_ms, &lines).unwrap();
+    };
+    write(Stream::BookDiffs);
+    write(Stream::OrderStatuses);
+    gateway.http.reach(node.height()).await;
+    write(Stream::Fills);
+    let has_fills = async || {
+        let mut client = gateway.http.client().await;
+        client.send(json!({"method": "subscribe", "subscription": {"type": "allFills", "fromHeight": start}})).await;
+        (client.next().await["channel"] != "error").then_some(client)
+    };
+    let mut client = eventually("the late fills", has_fills).await;
+    let (due, height) = (blocks.iter().map(|block| block.event_count(Stream::Fills)).sum::<usize>(), node.height());
+    assert!(due > 0);
+    node.step_until(|block| block.event_count(Stream::Fills) > 0);
+    assert_eq!(fills_until(&mut client, height).await.len(), due);
+    watcher.expect(&node.settle("BTC"), 1).await;
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_block_may_be_larger_than_a_message() {
+    let market = MarketConfig { diffs_per_block: 5_000, statuses_per_block: 30_000, ..MarketConfig::default() };
+    let (nats, mut node) = (Nats::start().await, Node::with_market(Layout::ByBlock, &market).await);
+    let (publisher, gateway) = pair(&nats, &node, &[]).await;
+    let mut watcher = Watcher::join(&gateway).await;
+    node.run(2);
+    let settled = node.settle("BTC");
+    watcher.expect(&settled, 1).await;
+    publisher.http.reach(settled.0).await;
+    let per_block = publisher.metric("publisher_bytes_total").await / publisher.metric("publisher_blocks_total").await;
+    assert!(per_block > 1 << 20, "{per_block} bytes prove nothing");
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn publishers_may_race_with_blocks_of_many_messages() {
+    // A snapshot's chunks need 128 KB.
+    let nats = Nats::at(free_address(), "max_payload: 140000").await;
+    let market = MarketConfig { diffs_per_block: 500, statuses_per_block: 5_000, ..MarketConfig::default() };
+    let mut node = Node::with_market(Layout::ByBlock, &market).await;
+    let (first, gateway) = pair(&nats, &node, &[]).await;
+    let second = Service::publisher(&nats.url(), &node, &node.data_dir(), &[]).await.ready().await;
+    let mut watcher = Watcher::join(&gateway).await;
+    let (start, mut blocks) = (node.height(), 0);
+    for _ in 0..4 {
+        watcher.expect(&node.settle("BTC"), 1).await;
+    }
+    for publisher in [&first, &second] {
+        publisher.http.reach(node.height()).await;
+        blocks += publisher.metric("publisher_blocks_total").await;
+    }
+    assert_eq!(blocks, node.height() - start);
+
+    let newcomer = Service::gateway(&nats.url(), &[]).await;
+    Watcher::join(&newcomer).await.expect(&node.settle("BTC"), 1).await;
+}
