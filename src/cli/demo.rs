@@ -76,6 +76,7 @@ fn greet(address: SocketAddr, key: &Secret) {
     let key = utf8_percent_encode(key.expose(), ESCAPED_IN_URL);
     let request = r#"{"method":"subscribe","subscription":{"type":"l2Book","coin":"BTC"}}"#;
     println!("This market is simulated: none of its prices, orders or users are real.\n");
+    println!("See it live:\n\n  http://{address}/#key={key}\n");
     println!("Watch the BTC book:\n\n  npx wscat -c 'ws://{address}/ws?key={key}' -w 60 -x '{request}'\n");
     println!("Trade as its demo user, with any SDK and the base URL http://{address}/{key}:\n");
     println!("  address      {}\n  private key  {}\n", simulator::DEMO_USER, simulator::DEMO_PRIVATE_KEY);

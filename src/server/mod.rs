@@ -6,6 +6,7 @@ mod connection;
 mod connections;
 mod listener;
 mod liveness;
+mod page;
 mod posts;
 pub mod private;
 mod rate;

@@ -15,7 +15,7 @@ use serde_json::json;
 use super::connections::Full;
 use super::private::Visitor;
 use super::target::{Endpoint, Target};
-use super::{Gateway, admin, connection, rest};
+use super::{Gateway, admin, connection, page, rest};
 use crate::auth::Key;
 use crate::ws;
 
@@ -25,7 +25,7 @@ pub fn router(gateway: Arc<Gateway>) -> Router {
 
 async fn with_key(State(gateway): State<Arc<Gateway>>, request: Request) -> Response {
     let Some(target) = Target::of(request.uri(), request.headers()) else {
-        return refuse(StatusCode::NOT_FOUND, "not found");
+        return page::file(&request).unwrap_or_else(|| refuse(StatusCode::NOT_FOUND, "not found"));
     };
     let Some(key) = gateway.keys.find(target.key.as_deref()) else {
         return refuse(StatusCode::UNAUTHORIZED, "unauthorized");

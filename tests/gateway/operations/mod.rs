@@ -3,6 +3,7 @@
 mod commands;
 mod keys;
 mod metrics;
+mod page;
 mod process;
 mod stopping;
 mod tls;
