@@ -9,7 +9,7 @@ import { duration, format } from "./numbers.js";
 import { Queues } from "./queue.js";
 import { Trades } from "./trades.js";
 
-const DEPTH_LEVELS = 60;
+const DEPTH_LEVELS = 40;
 const RETRY_MS = 1_000;
 const READINESS_INTERVAL_MS = 1_000;
 
@@ -80,8 +80,8 @@ const redraw = oncePerPaint(() => {
   const mid = midPrice(book);
   ladder.draw(book, picked);
   depth.draw(book);
-  feed?.queues.draw(picked);
-  feed?.trades.draw();
+  (feed?.queues ?? new Queues()).draw(picked);
+  (feed?.trades ?? new Trades()).draw();
   byId("mid").textContent = mid === undefined ? "–" : format(mid);
   byId("height").textContent = health.height?.toLocaleString("en-US") ?? "–";
   byId("lag").textContent = typeof health.lag_ms === "number" ? duration(health.lag_ms) : "–";
@@ -104,15 +104,17 @@ const ladder = new Ladder((place) => {
   redraw();
 });
 
-/** The key comes in the fragment, which a browser sends to no server, and is then taken out of the address. */
+/** The key comes in the fragment, which a browser sends to no server. */
 function readLink() {
   const link = new URLSearchParams(location.hash.slice(1));
   choice.key = link.get("key") ?? choice.key;
   choice.coin = link.get("coin") || choice.coin;
 }
 
+/** Starts afresh with the chosen coin and key, and leaves only the coin in the address. */
 function start() {
-  picked = undefined;
+  feed?.close();
+  feed = picked = undefined;
   sessionStorage.setItem("key", choice.key);
   history.replaceState(null, "", `#${new URLSearchParams({ coin: choice.coin })}`);
   document.title = `${choice.coin} · hypergate`;
@@ -122,7 +124,6 @@ function start() {
 
 async function connect() {
   clearTimeout(retry);
-  feed?.close();
   redraw();
   const attempt = ++attempts;
   const coins = await listCoins(choice.key);
