@@ -51,8 +51,7 @@ def test_the_demos_link_shows_a_live_market(page, start):
     page.get_by_role("button", name="Send").click()
     expect(page.locator("#frames")).to_contain_text('{"channel":"bbo","data":{"coin":"BTC"')
     expect(page.locator("#trade-rows .row").first).to_be_visible()
-    busiest = max(texts(page, "#bids button")[2:], key=lambda row: int(row[3]))
-    page.locator("#bids button", has_text=busiest[0]).click()
+    page.locator("#bids button").nth(4).click()
     expect(page.locator("#queue-rows .row").first).to_contain_text("0x")
     page.screenshot(path=SCREENSHOTS / "desktop.png")
 
