@@ -8,6 +8,9 @@ use toml::{Spanned, Value};
 
 use crate::text;
 
+/// What web pages and word processors put for a space or a quote.
+const LOOKALIKES: [char; 5] = ['\u{a0}', '“', '”', '‘', '’'];
+
 pub struct Setting {
     /// As the flag is spelled, without its dashes.
     pub name: String,
@@ -22,7 +25,10 @@ pub fn read(path: &Path) -> Result<Vec<Setting>, String> {
     let text = text::decode(fs::read(path).map_err(|error| format!("cannot read it: {error}"))?)?;
     let line_at = |offset| text::line_at(text.as_bytes(), offset);
     let table: BTreeMap<Spanned<String>, Value> = toml::from_str(&text).map_err(|error| {
-        format!("line {}: {}", line_at(error.span().map_or(0, |span| span.start)), error.message().trim())
+        let line = line_at(error.span().map_or(0, |span| span.start));
+        let pasted = text.lines().nth(line - 1).is_some_and(|line| line.contains(LOOKALIKES));
+        let hint = if pasted { "; it has a curly quote or a no-break space, so type it again" } else { "" };
+        format!("line {line}: {}{hint}", error.message().trim())
     })?;
     let mut entries = Vec::from_iter(table);
     entries.sort_by_key(|(key, _)| key.span().start);

@@ -60,7 +60,8 @@ fn an_error_names_the_line_and_the_cause_and_never_a_key() {
     for (line, cause) in [
         (&b"key = hunter2"[..], "quoted"),
         (b"key = \"hunter2", "`\"`"),
-        ("key = “hunter2”".as_bytes(), "quoted"),
+        ("key = “hunter2”".as_bytes(), "curly quote"),
+        ("key\u{a0}= 'hunter2'".as_bytes(), "no-break space"),
         (b"hunter2", "`=`"),
         (b"key = 0x1f", "`key` is wrong: put it in quotes"),
         (b"key = 'hunter2/'", "`key` is wrong: a key cannot hold a `/`"),
