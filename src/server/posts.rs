@@ -8,7 +8,6 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use super::Gateway;
 use crate::auth::Key;
 use crate::domain::json::{Quoted, put};
-use crate::fanout::memory::Charge;
 use crate::fanout::{Frame, Outbox};
 use crate::protocol::Post;
 use crate::upstream::{Failure, Query};
@@ -38,7 +37,8 @@ impl Posts {
 
     pub fn start(&self, Post { id, kind, payload }: Post) {
         let Some(place) = self.place_for(id) else { return };
-        let (Self { gateway, key, outbox, .. }, charge) = (self.clone(), Charge::new(payload.get().len()));
+        let Self { gateway, key, outbox, .. } = self.clone();
+        let charge = outbox.requests.charge(payload.get().len());
         let payload = Bytes::from(Box::<str>::from(payload).into_string());
         tokio::spawn(async move {
             let outcome = match kind.as_str() {
