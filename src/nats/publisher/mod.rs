@@ -183,6 +183,9 @@ impl Publisher {
             self.progress.wait_for(format!("{error:#}"));
             self.writer.forget();
             self.is_skipping = began.elapsed() > self.retention.age;
+            if self.is_skipping {
+                tracing::warn!("NATS has been away for longer than its retention; skipping to the node's last block");
+            }
             sleep(RETRY).await;
         }
         self.pending.drop_pieces();

@@ -143,3 +143,38 @@ async fn blocks_that_one_node_lacks_come_from_the_other_even_late() {
     watcher.expect(&twins.run([ALIVE, DEAD]).await, 1).await;
     assert_eq!(publishers[0].metric("publisher_gaps_total").await, 0);
 }
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_gateway_that_was_fed_a_wrong_block_recovers_from_the_other_publisher() {
+    let (nats, mut twins) = (Nats::start().await, Twins::start().await);
+    let flags = ["--nats-snapshot-secs", "1"];
+    let _publishers = [twins.publisher(0, &nats.url(), &flags).await, twins.publisher(1, &nats.url(), &flags).await];
+    let gateway = Service::gateway(&nats.url(), &[]).await;
+    let mut watcher = Watcher::join(&gateway).await;
+    watcher.expect(&twins.run([ALIVE; 2]).await, 1).await;
+
+    // The first node writes some blocks with no diffs, which fit any book, and then dies.
+    twins.run([DEAD; 2]).await;
+    for block in twins.backlogs[0].drain(..) {
+        let line = String::from_utf8(block.lines(Stream::BookDiffs, Layout::ByBlock)).unwrap();
+        let emptied = format!("{}\"events\":[]}}\n", line.split_once("\"events\":").unwrap().0);
+        let statuses = block.lines(Stream::OrderStatuses, Layout::ByBlock);
+        twins.files[0].append(Stream::BookDiffs, twins.node.time_ms, emptied.as_bytes()).unwrap();
+        twins.files[0].append(Stream::OrderStatuses, twins.node.time_ms, &statuses).unwrap();
+    }
+    gateway.http.reach(twins.node.height()).await;
+    let recovered = async || {
+        twins.run([DEAD, ALIVE]).await;
+        (gateway.metric("recoveries_total").await > 0 && gateway.metric("ready").await == 1).then_some(())
+    };
+    eventually("the gateway's recovery", recovered).await;
+    let snapshot = loop {
+        let data = watcher.client.data("l4Book").await;
+        if data.get("Snapshot").is_some() {
+            break data;
+        }
+    };
+    watcher.mirror.take(&snapshot);
+    watcher.expect(&twins.run([DEAD, ALIVE]).await, 2).await;
+}

@@ -107,6 +107,22 @@ async fn a_gateway_that_falls_out_of_the_retention_loads_a_snapshot() {
 
 #[tokio::test]
 #[ignore = "needs nats-server"]
+async fn after_an_outage_beyond_the_retention_the_backlog_is_skipped() {
+    let (mut nats, mut node) = (Nats::start().await, Node::start(Layout::ByBlock).await);
+    let (publisher, gateway) = pair(&nats, &node, &["--nats-retention-secs", "2", "--nats-snapshot-secs", "1"]).await;
+    let mut watcher = Watcher::join(&gateway).await;
+    watcher.expect(&node.settle("BTC"), 1).await;
+    nats.process.kill();
+    node.run(100);
+    eventually("the publisher to give up", async || publisher.process.log().contains("skipping").then_some(())).await;
+    nats.process.restart();
+    publisher.http.reach(node.height()).await;
+    watcher.expect(&node.settle("BTC"), 2).await;
+    assert!(publisher.metric("publisher_blocks_total").await < 100);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
 async fn a_deleted_stream_comes_back_while_the_node_is_quiet() {
     let (nats, mut node) = (Nats::start().await, Node::start(Layout::ByBlock).await);
     let (_publisher, gateway) = pair(&nats, &node, &[]).await;
