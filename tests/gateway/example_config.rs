@@ -1,6 +1,8 @@
 //! config/hypergate.toml stays true.
 
+use std::collections::BTreeSet;
 use std::fs;
+use std::process::Command;
 
 use hypergate::cli::serve_settings;
 
@@ -21,4 +23,20 @@ fn it_loads_as_shipped_and_with_every_line_in_force() {
         let settings = serve_settings(["--config", path.to_str().unwrap()]).unwrap();
         assert_eq!(settings.node.node_info.unwrap(), "http://localhost:3001/info");
     }
+}
+
+#[test]
+fn it_names_every_flag() {
+    let help = |arguments: &[&str]| {
+        let output = Command::new(env!("CARGO_BIN_EXE_hypergate")).args(arguments).arg("-h").output().unwrap();
+        String::from_utf8(output.stdout).unwrap()
+    };
+    let (settings, commands) = (uncommented(), help(&[]));
+    let commands = commands.lines().skip_while(|&line| line != "Commands:").skip(1);
+    let helps = commands.map_while(|line| line.split_whitespace().next()).map(|command| help(&[command]));
+    let helps: String = helps.filter(|help| help.contains("HYPERGATE_CONFIG")).collect();
+    let flags = helps.lines().filter_map(|line| line.strip_prefix("      --")?.split([' ', '[']).next());
+    let flags: BTreeSet<_> = flags.filter(|&flag| flag != "config").collect();
+    let named: BTreeSet<_> = settings.lines().filter_map(|line| Some(line.split_once(" = ")?.0)).collect();
+    assert_eq!(flags.symmetric_difference(&named).collect::<Vec<_>>(), [&""; 0]);
 }
