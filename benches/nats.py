@@ -4,6 +4,7 @@
 
 One simulated node feeds a gateway on its files and, through NATS, another. A client of each follows the same book, and
 the kernel stamps the messages as they arrive. The added latency is the difference between the two, block by block.
+Then many clients join the gateway on NATS, to show what each one costs.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import contextlib
 import json
 import os
 import re
+import resource
 import select
 import socket
 import struct
@@ -25,6 +27,8 @@ from pathlib import Path
 SO_TIMESTAMPNS = 35
 PATIENCE_SECONDS = 60
 SUBSCRIPTIONS = [{"type": "l2Book", "coin": "BTC"}, {"type": "l4Book", "coin": "SOL"}]
+CROWD_SUBSCRIPTIONS = [{"type": "l2Book", "coin": coin} for coin in ("BTC", "ETH", "SOL")]
+CROWD_SECONDS = 8
 
 
 def free_address() -> str:
@@ -64,7 +68,7 @@ def memory_mb(pid: int, field: str) -> int:
 class Client:
     """Notes when each block's message arrived."""
 
-    def __init__(self, address: str, subscription: dict[str, str]) -> None:
+    def __init__(self, address: str, *subscriptions: dict[str, str]) -> None:
         host, port = address.split(":")
         self.socket = socket.create_connection((host, int(port)))
         self.socket.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
@@ -75,8 +79,9 @@ class Client:
         )
         if b" 101 " not in self.socket.recv(4096):
             raise SystemExit(f"{address} refused the client")
-        request = json.dumps({"method": "subscribe", "subscription": subscription}).encode()
-        self.socket.sendall(bytes([0x81, 0x80 | len(request), 0, 0, 0, 0]) + request)
+        for subscription in subscriptions:
+            request = json.dumps({"method": "subscribe", "subscription": subscription}).encode()
+            self.socket.sendall(bytes([0x81, 0x80 | len(request), 0, 0, 0, 0]) + request)
         self.buffer = b""
         self.arrivals_ms: dict[int, float] = {}
 
@@ -109,6 +114,23 @@ def report_latency(name: str, on_files: Client, on_nats: Client) -> None:
     added = sorted(on_nats.arrivals_ms[height] - on_files.arrivals_ms[height] for height in heights)
     figures = ", ".join(f"p{rank} {added[(len(added) - 1) * rank // 100]:.2f}" for rank in (10, 50, 90, 99, 100))
     print(f"added to {name}, ms: {figures} ({len(added)} blocks)")
+
+
+def report_crowd(address: str, pid: int, count: int) -> None:
+    memory_before, buffer = memory_mb(pid, "VmRSS"), bytearray(1 << 16)
+    clients = {(client := Client(address, *CROWD_SUBSCRIPTIONS)).fileno(): client for _ in range(count)}
+    with select.epoll() as readable:
+        for descriptor in clients:
+            readable.register(descriptor, select.EPOLLIN)
+        for seconds in (2, CROWD_SECONDS):  # The first round takes what piled up while they joined.
+            cpu_before, end, received = cpu_seconds(pid), time.monotonic() + seconds, 0
+            while time.monotonic() < end:
+                received += sum(clients[descriptor].socket.recv_into(buffer) for descriptor, _ in readable.poll(0.1))
+    print(
+        f"with {count} clients of {len(CROWD_SUBSCRIPTIONS)} l2Books: "
+        f"{(cpu_seconds(pid) - cpu_before) / CROWD_SECONDS:.1%} of a core, "
+        f"{memory_mb(pid, 'VmRSS') - memory_before} MB more, {received / count / CROWD_SECONDS / 1e3:.1f} KB/s each"
+    )
 
 
 def measure(options: argparse.Namespace, folder: Path, start: Callable[..., int]) -> None:
@@ -151,6 +173,10 @@ def measure(options: argparse.Namespace, folder: Path, start: Callable[..., int]
     )
     for name, pid in pids.items():
         print(f"{name}: {rates[name]:.1%} of a core, {memory_mb(pid, 'VmRSS')} MB (peak {memory_mb(pid, 'VmHWM')})")
+    for pair in pairs:
+        for client in pair:
+            client.socket.close()
+    report_crowd(on_nats, pids["gateway on NATS"], options.clients)
 
 
 def main() -> None:
@@ -159,7 +185,10 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=60, help="at most 120, after which the simulator prunes files")
     parser.add_argument("--publishers", type=int, default=1)
     parser.add_argument("--snapshot-secs", type=int, default=60)
+    parser.add_argument("--clients", type=int, default=2500)
     options = parser.parse_args()
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
 
