@@ -45,12 +45,14 @@ pub async fn run(settings: Settings, shutdown: CancellationToken) -> Result<()> 
     let info = listen((Ipv4Addr::LOCALHOST, 0).into(), "the simulated node")?;
     let api = listen((Ipv4Addr::LOCALHOST, 0).into(), "the simulated API")?;
 
-    let flags: [(&str, OsString); 6] = [
+    let flags: [(&str, OsString); 8] = [
         ("--key", settings.key.expose().into()),
         ("--node-dir", options.data_dir.clone().into()),
         ("--node-info", format!("http://{}/info", info.local_addr()?).into()),
         ("--upstream", format!("http://{}", api.local_addr()?).into()),
         ("--upstream-weight-per-minute", UNLIMITED.into()),
+        ("--upstream-messages-per-minute", UNLIMITED.into()),
+        ("--upstream-max-users", "100".into()),
         ("--snapshot-path", folder.path().join("snapshot.json").into()),
     ];
     let flags = flags.into_iter().flat_map(|(flag, value)| [flag.into(), value]);

@@ -40,29 +40,28 @@ fn chosen_admin(settings: &ServeSettings) -> Result<Option<TcpListener>> {
 async fn serve(settings: &ServeSettings, listeners: Listeners, signals: Signals) -> Result<()> {
     let (keys, tls, shutdown) = (settings.keys()?, settings.operations.tls()?, signals.shutdown.clone());
     let metrics = Metrics::default();
-    let backends = settings.upstream.backends(&settings.node)?;
+    let mut backends = settings.upstream.backends(&settings.node)?;
     let private = settings.private.options()?.map(|options| Private::new(options, backends.info.clone()));
-    let doorbell = Doorbell::default();
-    let Some(source) = shutdown.run_until_cancelled(settings.source(&doorbell, &metrics)).await else { return Ok(()) };
-    let (engine, engine_thread) = engine::start(source?, doorbell)?;
-    tokio::spawn(shutdown.clone().run_until_cancelled_owned(progress::report(engine.clone())));
+    let (mut engine, mut engine_thread) = (None, None);
+    if !settings.is_pure_relay() {
+        let doorbell = Doorbell::default();
+        let Some(source) = shutdown.run_until_cancelled(settings.source(&doorbell, &metrics)).await else {
+            return Ok(());
+        };
+        let (handle, thread) = engine::start(source?, doorbell)?;
+        tokio::spawn(shutdown.clone().run_until_cancelled_owned(progress::report(handle.clone())));
+        (engine, engine_thread) = (Some(handle), Some(thread));
+    }
+    backends.start(engine.as_ref(), &metrics);
     announce(&listeners, tls.is_some())?;
 
     let (limits, readiness) = (settings.limits.limits(), settings.limits.readiness());
     let connections = Default::default();
-    let gateway = Gateway {
-        engine: Some(engine.clone()),
-        backends,
-        private,
-        keys,
-        limits,
-        readiness,
-        connections,
-        tls,
-        shutdown,
-    };
+    let gateway =
+        Gateway { engine: engine.clone(), backends, private, keys, limits, readiness, connections, tls, shutdown };
     let closing = after_drain(signals, Duration::from_secs(settings.operations.drain_secs.into()));
     server::run(listeners, gateway, metrics, closing).await;
+    let Some((engine, engine_thread)) = engine.zip(engine_thread) else { return Ok(()) };
     engine.stop();
     tokio::task::spawn_blocking(|| engine_thread.join()).await?.map_err(|_| anyhow!("the engine panicked"))
 }

@@ -72,7 +72,10 @@ impl NodeSettings {
 
     /// Loads `--snapshot`, if there is one, so that a bad file is refused at the start.
     pub async fn source(&self, doorbell: &Doorbell) -> Result<NodeSource> {
-        let data_dir = self.node_dir.clone().context("set --node-dir to the node's hl/data folder")?;
+        let data_dir = self
+            .node_dir
+            .clone()
+            .context("set --node-dir to the node's hl/data folder, or --upstream to relay another API")?;
         ensure!(
             !data_dir.is_file(),
             "--node-dir must be the node's hl/data folder, and {} is a file",

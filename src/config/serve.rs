@@ -119,6 +119,12 @@ impl ServeSettings {
         })
     }
 
+    /// Whether there is an upstream, and no source of blocks.
+    pub fn is_pure_relay(&self) -> bool {
+        let has_node = self.node.node_dir.is_some() || self.node.snapshot.is_some();
+        self.upstream.upstream.is_some() && !has_node && matches!(self.nats.access(), Ok(None))
+    }
+
     pub fn keys(&self) -> Result<Keys> {
         self.key.iter().try_for_each(|secret| secret.check().map_err(|cause| anyhow!("--key is wrong: {cause}")))?;
         let defaults =

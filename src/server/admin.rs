@@ -50,7 +50,10 @@ fn unready_reason(gateway: &Gateway, health: Option<&Health>) -> Option<String> 
     if gateway.shutdown.is_cancelled() {
         return Some("shutting down".into());
     }
-    health?.unready_reason(gateway.readiness)
+    match health {
+        Some(health) => health.unready_reason(gateway.readiness),
+        None => gateway.backends.relay.as_ref()?.unready_reason(),
+    }
 }
 
 fn report(gateway: &Gateway, started: Duration, scrape: &mut Scrape) {

@@ -14,6 +14,7 @@ mod reading;
 mod rest;
 mod routes;
 mod session;
+mod sources;
 mod target;
 mod tls;
 mod usage;

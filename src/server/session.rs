@@ -8,13 +8,12 @@ use tokio::sync::mpsc;
 
 use super::Gateway;
 use super::rate::Allowance;
+use super::sources::{Denial, Joined, Wanted};
 use crate::auth::Key;
-use crate::channels::{Past, Topic};
-use crate::domain::{Height, Stream};
-use crate::engine::{EngineHandle, Join, Refusal};
 use crate::fanout::memory::Charge;
 use crate::fanout::{Frame, Outbox};
-use crate::protocol::{Invalid, Request, Subscription, reply};
+use crate::protocol::{Request, Subscription, reply};
+use crate::upstream::{Listener, Membership};
 use crate::ws::Close;
 
 /// Past a first burst, one connection's requests get one part in this many of the engine's time.
@@ -31,6 +30,8 @@ pub struct Change<R = Result<Request, String>> {
 struct Active {
     id: u64,
     charge: Charge,
+    /// `None` if the engine serves it.
+    membership: Option<Membership>,
 }
 
 pub enum Failure {
@@ -39,13 +40,23 @@ pub enum Failure {
     Fatal(Close),
 }
 
+impl Failure {
+    fn of(subscription: &Subscription, denial: impl Into<Denial>) -> Self {
+        match denial.into() {
+            Denial::Invalid(invalid) => Self::Error(reply::invalid(subscription, invalid)),
+            Denial::Unavailable(cause) => Self::Error(reply::unavailable(subscription, &cause)),
+            Denial::Gone => Self::Fatal(Close::FEED_LOST),
+        }
+    }
+}
+
 pub struct Session {
     gateway: Arc<Gateway>,
     key: Arc<Key>,
     outbox: Arc<Outbox>,
-    active: HashMap<Topic, Active>,
+    active: HashMap<Wanted, Active>,
     /// Those of `active` that another may replace. There are few, so they can be searched.
-    wildcards: Vec<Topic>,
+    wildcards: Vec<Wanted>,
     active_bytes: usize,
     last_id: u64,
     engine_time: Allowance,
@@ -86,84 +97,64 @@ impl Session {
         }
     }
 
-    fn engine(&self) -> Result<&EngineHandle, Failure> {
-        self.gateway.engine.as_ref().ok_or(Failure::Fatal(Close::FEED_LOST))
-    }
-
-    fn topic(&self, subscription: &mut Subscription) -> Result<Topic, Failure> {
-        let topic = Topic::parse(subscription, self.key.dialect).unwrap_or(Err(Invalid::Subscription));
-        topic.map_err(|invalid| Failure::Error(reply::invalid(subscription, invalid)))
+    fn wanted(&self, subscription: &mut Subscription) -> Result<Wanted, Failure> {
+        Wanted::parse(subscription, self.key.dialect).map_err(|invalid| Failure::of(subscription, invalid))
     }
 
     async fn subscribe(&mut self, mut subscription: Subscription) -> Result<(), Failure> {
-        let topic = self.topic(&mut subscription)?;
-        if self.active.contains_key(&topic) {
+        let wanted = self.wanted(&mut subscription)?;
+        if self.active.contains_key(&wanted) {
             return Err(Failure::Error(reply::already_subscribed(&subscription)));
         }
-        let replaced = self.wildcards.iter().find(|earlier| topic.replaces(earlier)).cloned();
-        self.last_id += 1;
-        let join = Join {
-            outbox: self.outbox.clone(),
-            id: self.last_id,
-            topic: topic.clone(),
-            acknowledgement: Frame::text(&reply::acknowledgement("subscribe", &subscription)),
-            replaces: replaced.as_ref().and_then(|topic| self.active.get(topic)).map(|active| active.id),
-            past: self.past(&topic, &subscription).await?,
-        };
-        let engine_time = self.engine()?.join(join).await.map_err(|refusal| match refusal {
-            Refusal::Invalid(invalid) => Failure::Error(reply::invalid(&subscription, invalid)),
-            Refusal::Lacks(stream) => {
-                let cause =
-                    format!("the node does not write {}: start it with {}", stream.folder(), stream.node_flag());
-                Failure::Error(reply::unavailable(&subscription, &cause))
-            }
-            Refusal::Gone => Failure::Fatal(Close::FEED_LOST),
-        })?;
-
-        replaced.map(|topic| self.forget(&topic));
-        let charge = Charge::new(SUBSCRIPTION_OVERHEAD_BYTES + 2 * subscription.as_sent().len() + topic.weight());
-        self.active_bytes += charge.bytes();
-        if topic.replaces(&topic) {
-            self.wildcards.push(topic.clone());
+        let replaced = self.wildcards.iter().find(|earlier| wanted.replaces(earlier)).cloned();
+        let earlier = replaced.as_ref().and_then(|replaced| self.active.get(replaced));
+        let (earlier_id, was_relayed) =
+            (earlier.map(|active| active.id), earlier.is_some_and(|active| active.membership.is_some()));
+        // The engine swaps the two between blocks. A relay cannot, and a gap is better than an overlap.
+        if let Some(replaced) = replaced.as_ref().filter(|_| was_relayed) {
+            self.forget(replaced);
         }
-        self.active.insert(topic, Active { id: self.last_id, charge });
+        self.last_id += 1;
+        let (id, outbox, dialect) = (self.last_id, self.outbox.clone(), self.key.dialect);
+        let listener = Listener { outbox, id, subscription: subscription.clone(), dialect };
+        let joined = self.gateway.join(&wanted, listener, earlier_id).await;
+        let (engine_time, membership) = match joined.map_err(|denial| Failure::of(&subscription, denial))? {
+            Joined::Engine(time) => (time, None),
+            Joined::Elsewhere(membership) => (Duration::ZERO, Some(membership)),
+        };
+
+        replaced.map(|replaced| self.forget(&replaced));
+        let charge = Charge::new(SUBSCRIPTION_OVERHEAD_BYTES + 2 * subscription.as_sent().len() + wanted.weight());
+        self.active_bytes += charge.bytes();
+        if wanted.replaces(&wanted) {
+            self.wildcards.push(wanted.clone());
+        }
+        self.active.insert(wanted, Active { id, charge, membership });
         if let Some(overdraft) = self.engine_time.spend(engine_time * ENGINE_SHARE) {
             tokio::time::sleep(overdraft).await;
         }
         Ok(())
     }
 
-    async fn past(&self, topic: &Topic, subscription: &Subscription) -> Result<Past, Failure> {
-        let mut past = Past::default();
-        let Some(stream) = topic.replays() else { return Ok(past) };
-        past.wants_heights = subscription.fields().contains_key("fromHeight");
-        let from = subscription.optional::<Height>("fromHeight");
-        let Some(after) = from.map_err(|invalid| Failure::Error(reply::invalid(subscription, invalid)))? else {
-            return Ok(past);
-        };
-        let window = self.gateway.limits.resume_window;
-        past.resume = self.engine()?.can_resume(stream, after, window).await;
-        // A book can start again from a snapshot, and a stream of fills cannot.
-        if past.resume.is_none() && stream == Stream::Fills {
-            let cause = format!("fromHeight is outside the {} s that can be replayed", window.as_secs());
-            return Err(Failure::Error(reply::unavailable(subscription, &cause)));
-        }
-        Ok(past)
-    }
-
     async fn unsubscribe(&mut self, mut subscription: Subscription) -> Result<(), Failure> {
-        let topic = self.topic(&mut subscription)?;
-        let id = self.forget(&topic).ok_or_else(|| Failure::Error(reply::already_unsubscribed(&subscription)))?;
+        let wanted = self.wanted(&mut subscription)?;
+        let active = self.forget(&wanted).ok_or_else(|| Failure::Error(reply::already_unsubscribed(&subscription)))?;
         let acknowledgement = Frame::text(&reply::acknowledgement("unsubscribe", &subscription));
-        self.engine()?.leave(self.outbox.id(), id, acknowledgement).await;
+        match (active.membership, &self.gateway.engine) {
+            (None, Some(engine)) => engine.leave(self.outbox.id(), active.id, acknowledgement).await,
+            (membership, _) => {
+                drop(membership);
+                self.outbox.send(acknowledgement);
+            }
+        }
         Ok(())
     }
 
-    fn forget(&mut self, topic: &Topic) -> Option<u64> {
-        let active = self.active.remove(topic)?;
+    fn forget(&mut self, wanted: &Wanted) -> Option<Active> {
+        let active = self.active.remove(wanted)?;
         self.active_bytes -= active.charge.bytes();
-        self.wildcards.retain(|other| other != topic);
-        Some(active.id)
+        self.wildcards.retain(|other| other != wanted);
+        Some(active)
     }
 }
 

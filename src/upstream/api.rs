@@ -43,7 +43,7 @@ impl Api {
         }
     }
 
-    pub(super) async fn ask(&self, query: &Query, asker: Asker) -> Result<Bytes, Failure> {
+    pub async fn ask(&self, query: &Query, asker: Asker) -> Result<Bytes, Failure> {
         let weight = match query.kind() {
             "l2Book"
             | "allMids"

@@ -35,6 +35,16 @@ impl Info {
         self.cache.get(query, self.fetch(query, asker)).await
     }
 
+    /// For a poll, which would soon spend the upstream's whole budget.
+    pub(super) async fn ask_node(&self, query: &Query) -> Result<Bytes, Failure> {
+        let node = self.node.as_ref().ok_or_else(|| Failure::Unsupported(query.kind().into()))?;
+        self.cache.get(query, node.ask(query, Asker::Gateway)).await
+    }
+
+    pub fn has_node(&self) -> bool {
+        self.node.is_some()
+    }
+
     async fn fetch(&self, query: &Query, asker: Asker) -> Result<Bytes, Failure> {
         // A node leaves the asset contexts out of this one.
         let upstream_knows_more = query.kind() == "webData2" && self.upstream.is_some();

@@ -3,7 +3,7 @@
 pub(super) mod all_mids;
 pub(super) mod bbo;
 mod bundles;
-mod checksum;
+pub mod checksum;
 pub(super) mod l2_book;
 pub(super) mod l2_book_diff;
 pub(super) mod l2_book_diff2;

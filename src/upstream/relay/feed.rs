@@ -1,0 +1,52 @@
+//! One upstream subscription, and the clients that share it.
+
+use std::time::Instant;
+
+use serde_json::{Map, Value};
+
+use super::backoff::Backoff;
+use super::keeper::{self, Keeper};
+use super::link::LinkId;
+use super::topic::RelayTopic;
+use crate::upstream::audience::Audience;
+
+pub type FeedId = u64;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stage {
+    /// The request waits in its link.
+    Unsent,
+    Requested(Instant),
+    Live,
+}
+
+pub struct Feed {
+    pub topic: RelayTopic,
+    pub link: LinkId,
+    pub stage: Stage,
+    pub keeper: Box<dyn Keeper>,
+    pub audience: Audience,
+    /// The subscription as the upstream acknowledged it. `None` if it never has.
+    pub echo: Option<Map<String, Value>>,
+    /// Paces new snapshots.
+    pub doubts: Backoff,
+}
+
+impl Feed {
+    pub fn new(topic: RelayTopic, link: LinkId) -> Self {
+        let (keeper, audience, doubts) = (keeper::for_topic(&topic), Audience::default(), Backoff::default());
+        Self { topic, link, stage: Stage::Unsent, keeper, audience, echo: None, doubts }
+    }
+
+    pub fn admit_waiting(&mut self) {
+        let Some(echo) = self.echo.as_ref().filter(|_| self.stage == Stage::Live) else { return };
+        self.audience.admit_waiting(|listener| {
+            listener.acknowledge(echo);
+            self.keeper.greet(listener);
+        });
+    }
+
+    pub fn requested_at(&self) -> Option<Instant> {
+        if let Stage::Requested(when) = self.stage { Some(when) } else { None }
+    }
+}

@@ -1,0 +1,83 @@
+//! A subscription, as the relay asks the upstream for it.
+
+use std::sync::Arc;
+
+use serde_json::{Map, Value};
+
+use super::kinds::{Kind, Labels, Nature, Route};
+use crate::domain::Address;
+use crate::protocol::{Invalid, Subscription};
+
+/// Room for a thousand addresses.
+const MAX_BYTES: usize = 64 << 10;
+const MAX_WALLETS: usize = 1_000;
+const WALLET_LISTS: [&str; 2] = ["users", "addresses"];
+/// On the known types, these are false unless they are set.
+const SWITCHES: [&str; 4] = ["fast", "aggregateByTime", "ignorePortfolioMargin", "checksum"];
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct RelayTopic {
+    /// One spelling for all subscriptions that mean the same.
+    pub(super) json: Arc<str>,
+    pub(super) nature: Nature,
+    /// `None` if it needs a socket of its own.
+    pub(super) route: Option<Route>,
+    /// Sorted.
+    pub(super) users: Vec<Address>,
+}
+
+impl RelayTopic {
+    pub fn parse(subscription: &mut Subscription) -> Result<Self, Invalid> {
+        if subscription.kind().is_empty() || subscription.as_sent().len() > MAX_BYTES {
+            return Err(Invalid::Subscription);
+        }
+        let mut users = Vec::from_iter(subscription.has("user").then(|| subscription.address("user")).transpose()?);
+        let mut has_list = false;
+        for key in WALLET_LISTS {
+            if subscription.has(key) {
+                users.extend(subscription.addresses(key, MAX_WALLETS)?);
+                has_list = true;
+            }
+        }
+        users.sort_unstable();
+        users.dedup();
+
+        let (mut fields, kind) = (subscription.fields().clone(), Kind::named(subscription.kind()));
+        if kind.is_some() {
+            fields.retain(|key, value| !is_default(key, value));
+        }
+        fields.sort_keys();
+        let (nature, route) = match kind.map(|kind| kind.nature) {
+            Some(nature) if !fields.contains_key("fromHeight") => match nature {
+                // GoldRush's forms, which have no first message.
+                Nature::History(_) | Nature::Events if has_list => (Nature::Events, None),
+                _ => (nature, route(&fields)),
+            },
+            _ => (Nature::Opaque { heals_on_subscribing: false }, None),
+        };
+        Ok(Self { json: Value::from(fields).to_string().into(), nature, route, users })
+    }
+
+    /// `method` is `subscribe` or `unsubscribe`.
+    pub(super) fn request(&self, method: &str) -> String {
+        format!(r#"{{"method":"{method}","subscription":{}}}"#, self.json)
+    }
+}
+
+/// Of a subscription, or of the upstream's echo of it.
+pub fn route(fields: &Map<String, Value>) -> Option<Route> {
+    let text = |key| fields.get(key).and_then(Value::as_str);
+    Route::new(
+        Kind::named(text("type")?)?,
+        &Labels { coin: text("coin"), interval: text("interval"), dex: text("dex") },
+    )
+}
+
+fn is_default(key: &str, value: &Value) -> bool {
+    match value {
+        Value::Null => key != "fromHeight",
+        Value::Bool(false) => SWITCHES.contains(&key),
+        Value::String(text) => key == "dex" && text.is_empty(),
+        _ => false,
+    }
+}
