@@ -12,3 +12,4 @@ mod faults;
 mod nats;
 mod operations;
 mod properties;
+mod upstream;

@@ -1,0 +1,92 @@
+//! Subscriptions that are served by asking the node's `/info`.
+
+use hypergate::simulator::{DEMO_USER, Layout, Stream};
+
+use super::*;
+use crate::harness::Node;
+
+const NEVER: [&str; 2] = ["--account-refresh-ms", "3600000"];
+
+/// A gateway that follows the node's files, and asks the mock in place of its `/info`.
+async fn with_mock_info(node: &Node, flags: &[&str]) -> (Mock, Gateway) {
+    let (mock, snapshot, data_dir) = (Mock::start().await, node.folder.path().join("start.json"), node.data_dir());
+    node.simulated.market().write_snapshot(&mut std::fs::File::create(&snapshot).unwrap(), false).unwrap();
+    let files = ["--node-dir", data_dir.to_str().unwrap(), "--snapshot", snapshot.to_str().unwrap()];
+    let gateway = Gateway::launch(&[&files[..], &["--node-info", &mock.url()], flags].concat()).await;
+    gateway.comes_to_answer("/readyz", 200).await;
+    (mock, gateway)
+}
+
+#[tokio::test]
+async fn each_type_wraps_the_nodes_answer() {
+    let mut node = Node::start(Layout::ByBlock).await;
+    node.run(200);
+    let gateway = Gateway::start(&node, &[]).await;
+    let of_node = async |kind: &str, dex: &str| -> Value {
+        let request = json!({"type": kind, "user": DEMO_USER, "dex": dex, "coin": "BTC"});
+        serde_json::from_str(&ask(&gateway, request).await.1).unwrap()
+    };
+    let (user, mut orders) = (DEMO_USER, Vec::new());
+    let states = [of_node("clearinghouseState", "").await, of_node("clearinghouseState", "xyz").await];
+    for dex in ["", "xyz"] {
+        orders.push(of_node("frontendOpenOrders", dex).await.as_array().unwrap().clone());
+    }
+    assert!(!orders[0].is_empty());
+    let all_states = json!([["", states[0]], ["xyz", states[1]]]);
+    for (kind, more, expected) in [
+        ("clearinghouseState", json!({}), json!({"dex": "", "user": user, "clearinghouseState": states[0]})),
+        (
+            "clearinghouseState",
+            json!({"dex": "xyz"}),
+            json!({"dex": "xyz", "user": user, "clearinghouseState": states[1]}),
+        ),
+        ("allDexsClearinghouseState", json!({}), json!({"user": user, "clearinghouseStates": all_states})),
+        ("openOrders", json!({}), json!({"dex": "", "user": user, "orders": orders[0]})),
+        ("openOrders", json!({"dex": "ALL_DEXS"}), json!({"dex": "ALL_DEXS", "user": user, "orders": orders.concat()})),
+        ("spotState", json!({}), json!({"user": user, "spotState": of_node("spotClearinghouseState", "").await})),
+        ("activeAssetData", json!({"coin": "BTC"}), of_node("activeAssetData", "").await),
+    ] {
+        let mut subscription = more;
+        (subscription["type"], subscription["user"]) = (kind.into(), user.into());
+        assert_eq!(late_client(&gateway, subscription).await.data(kind).await, expected);
+    }
+    let nope = json!({"type": "activeAssetData", "user": user, "coin": "NOPE"});
+    assert_eq!(gateway.client().await.refused(nope.clone()).await, format!("Invalid subscription {nope}"));
+}
+
+#[tokio::test]
+async fn subscribers_share_a_query_that_a_block_sets_off() {
+    let mut node = Node::start(Layout::ByBlock).await;
+    let (mut info, gateway) = with_mock_info(&node, &NEVER).await;
+    let (mut first, _) = tokio::join!(late_client(&gateway, of_user("openOrders", DEMO_USER)), info.answer(200, "[1]"));
+    let mut second = late_client(&gateway, json!({"type": "openOrders", "user": DEMO_USER, "dex": ""})).await;
+    for client in [&mut first, &mut second] {
+        assert_eq!(client.data("openOrders").await["orders"], json!([1]));
+    }
+    assert_says(&second.refused(of_user("openOrders", DEMO_USER)).await, "Already subscribed");
+    assert!(info.has_no_call());
+
+    node.step_until(|block| {
+        Node::events(block, Stream::OrderStatuses).iter().any(|status| status["user"] == DEMO_USER)
+    });
+    info.answer(200, "[2]").await;
+    for client in [&mut first, &mut second] {
+        assert_eq!(client.data("openOrders").await["orders"], json!([2]));
+    }
+}
+
+#[tokio::test]
+async fn the_timer_finds_changes_and_outlasts_faults() {
+    let node = Node::start(Layout::ByBlock).await;
+    let (mut info, gateway) = with_mock_info(&node, &["--account-refresh-ms", "1", "--max-account-topics", "1"]).await;
+    let (mut client, orders) = (gateway.client().await, of_user("openOrders", ALICE));
+    assert_says(&tokio::join!(client.refused(orders.clone()), info.answer(500, "")).0, "the node answered 500");
+
+    tokio::join!(client.subscribe(orders), info.answer(200, "[1]"));
+    assert_eq!(client.data("openOrders").await["orders"], json!([1]));
+    assert_says(&client.refused(of_user("openOrders", BOB)).await, "--max-account-topics");
+    for (status, body) in [(200, "[1]"), (429, ""), (200, "rubbish"), (200, "5"), (200, "[2]")] {
+        info.answer(status, body).await;
+    }
+    assert_eq!(client.data("openOrders").await["orders"], json!([2]));
+}

@@ -1,0 +1,88 @@
+//! A gateway with a node, and an upstream behind it or another gateway in front.
+
+use hypergate::simulator::Layout;
+
+use super::*;
+use crate::harness::{Mirror, Node};
+
+async fn in_front_of(origin: &Gateway) -> Gateway {
+    let relay = Gateway::launch(&["--upstream", &format!("ws://{}/ws?key={KEY}", origin.address)]).await;
+    relay.comes_to_answer("/readyz", 200).await;
+    relay
+}
+
+#[tokio::test]
+async fn a_relay_serves_the_same_book_as_its_origin() {
+    let mut node = Node::start(Layout::ByBlock).await;
+    let origin = Gateway::start(&node, &[]).await;
+    let relay = in_front_of(&origin).await;
+    let checked = json!({"type": "l4Book", "coin": "BTC", "checksum": true});
+    let mut joined = vec![(Mirror::default(), late_client(&relay, checked.clone()).await)];
+    for _ in 0..6 {
+        node.run(25);
+        let mut client = relay.client().await;
+        joined.push((Mirror::join(&mut client, "BTC").await, client));
+    }
+    let (height, book) = node.settle("BTC");
+    for (mirror, client) in &mut joined {
+        assert_eq!(mirror.reach(client, height).await, &book);
+        assert_eq!(mirror.snapshots, 1);
+    }
+    let snapshot = async |gateway| late_client(gateway, checked.clone()).await.try_text().await;
+    assert_eq!(snapshot(&relay).await, snapshot(&origin).await);
+    assert_eq!(ask(&relay, of_coin("l2Book", "BTC")).await, ask(&origin, of_coin("l2Book", "BTC")).await);
+}
+
+#[tokio::test]
+async fn every_client_of_a_relay_gets_the_origins_first_message() {
+    let mut node = Node::start(Layout::ByBlock).await;
+    let origin = Gateway::start(&node, &[]).await;
+    node.run(200);
+    origin.reach(node.height()).await;
+    let (relay, user) = (in_front_of(&origin).await, hypergate::simulator::DEMO_USER);
+    let of_btc = ["l2Book", "bbo", "trades", "l2BookDiff"].map(|kind| of_coin(kind, "BTC"));
+    let histories =
+        ["userFills", "userFundings", "userNonFundingLedgerUpdates", "userTwapSliceFills", "userTwapHistory"];
+    let states = ["userHistoricalOrders", "twapStates", "openOrders", "clearinghouseState", "spotState"];
+    let of_demo_user = histories.into_iter().chain(states).map(|kind| of_user(kind, user));
+    for subscription in of_btc.into_iter().chain(of_demo_user).chain([json!({"type": "allMids", "dex": "xyz"})]) {
+        let (mut clients, mut seen) = (Vec::new(), Vec::new());
+        for gateway in [&origin, &relay, &relay] {
+            let mut client = gateway.client().await;
+            seen.push((client.subscribe(subscription.clone()).await, client.next().await));
+            clients.push(client);
+        }
+        assert_eq!([&seen[1], &seen[2]], [&seen[0]; 2]);
+    }
+    let nope = of_coin("l4Book", "NOPE");
+    assert_eq!(relay.client().await.refused(nope.clone()).await, format!("Invalid subscription {nope}"));
+}
+
+#[tokio::test]
+async fn history_comes_from_the_upstream_unless_it_refuses() {
+    let (node, mut mock) = (Node::start(Layout::ByBlock).await, Mock::start().await);
+    let gateway = Gateway::start(&node, &["--upstream", &mock.url()]).await;
+    let fill = json!({"coin": "BTC", "px": "1.0", "sz": "1.0", "time": 5, "oid": 1, "tid": 1});
+    for (status, fills) in [(200, json!([fill])), (429, json!([]))] {
+        let joining = late_client(&gateway, of_user("userFills", ALICE));
+        let (mut client, asked) = tokio::join!(joining, mock.answer(status, json!([fill])));
+        assert_says(&asked, ALICE);
+        assert_eq!(client.data("userFills").await["fills"], fills);
+    }
+}
+
+#[tokio::test]
+async fn a_stream_that_the_node_lacks_comes_from_the_upstream() {
+    let (node, mut mock) = (Node::start(Layout::ByBlock).await, Mock::start().await);
+    std::fs::remove_dir_all(node.data_dir().join("node_fills_by_block")).unwrap();
+    let alone = Gateway::start(&node, &[]).await;
+    assert_says(&alone.client().await.refused(of_coin("trades", "BTC")).await, "--write-fills");
+
+    let gateway = Gateway::start(&node, &["--upstream", &mock.url()]).await;
+    let (mut client, mut peer) = lone_client(&gateway, &mut mock, of_coin("trades", "BTC")).await;
+    peer.publish("trades", &json!([{"coin": "BTC"}])).await;
+    assert_eq!(client.data("trades").await, json!([{"coin": "BTC"}]));
+    assert_says(&client.refused(of_coin("trades", "BTC")).await, "Already subscribed");
+    client.unsubscribe(of_coin("trades", "BTC")).await;
+    peer.acknowledge("unsubscribe").await;
+}
