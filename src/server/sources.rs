@@ -100,6 +100,9 @@ impl Gateway {
                 return Ok(Joined::Elsewhere(accounts.join(topic, listener).await?));
             }
             (Wanted::Account(_), ..) => "this type needs --node-info or --upstream".into(),
+            _ if self.backends.relay.is_none() && !RelayTopic::is_known(&listener.subscription) => {
+                return Err(Invalid::Subscription.into());
+            }
             _ => "no node gives this type: it needs --upstream".into(),
         };
         let relay = self.backends.relay.as_ref().ok_or(Denial::Unavailable(remedy))?;

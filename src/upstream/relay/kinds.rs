@@ -78,6 +78,7 @@ const KINDS: &[Kind] = &[
     alone("liquidationFills", Nature::Events),
     alone("builderFills", Nature::Events),
     alone("builderLiquidations", Nature::Events),
+    alone("outcomeMetaUpdates", Nature::Events),
     alone("fastAssetCtxs", Nature::Opaque { heals_on_subscribing: true }),
 ];
 

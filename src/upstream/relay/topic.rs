@@ -27,6 +27,11 @@ pub struct RelayTopic {
 }
 
 impl RelayTopic {
+    /// Whether the type is one that Hyperliquid is known to have, and not perhaps a slip.
+    pub fn is_known(subscription: &Subscription) -> bool {
+        Kind::named(subscription.kind()).is_some()
+    }
+
     pub fn parse(subscription: &mut Subscription) -> Result<Self, Invalid> {
         if subscription.kind().is_empty() || subscription.as_sent().len() > MAX_BYTES {
             return Err(Invalid::Subscription);

@@ -21,7 +21,7 @@ async fn the_books_come_first_then_the_node_then_the_upstream() {
     let (node, mut mock) = (Node::start(Layout::ByBlock).await, Mock::start().await);
     let gateway = Gateway::start(&node, &["--upstream", &mock.url()]).await;
     assert_says(&ask(&gateway, of_coin("l2Book", "BTC")).await.1, "levels");
-    assert_eq!(ask(&gateway, of_coin("l2Book", "NOPE")).await, (400, r#"{"error":"invalid request"}"#.into()));
+    assert_eq!(ask(&gateway, json!({"type": "l2Book"})).await, (400, r#"{"error":"invalid request"}"#.into()));
     assert_says(&ask(&gateway, of_user("clearinghouseState", ALICE)).await.1, "marginSummary");
     assert!(mock.has_no_call());
 
