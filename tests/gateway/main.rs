@@ -11,5 +11,6 @@ mod example_config;
 mod faults;
 mod nats;
 mod operations;
+mod private;
 mod properties;
 mod upstream;
