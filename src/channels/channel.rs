@@ -147,8 +147,7 @@ pub struct Fills<'a> {
 }
 
 impl<'a> Fills<'a> {
-    pub fn new(stamp: Stamp, fills: &'a [Fill<'a>]) -> Self {
-        let mut trades = Trade::pair(fills);
+    pub fn new(stamp: Stamp, fills: &'a [Fill<'a>], mut trades: Vec<Trade<'a>>) -> Self {
         trades.sort_by_key(|trade| &trade.fill.coin);
         Self { stamp, fills, trades }
     }

@@ -159,6 +159,11 @@ impl Audience {
 pub struct Dex(pub String);
 
 impl Dex {
+    pub fn check(&self, cx: &Context) -> Result<(), Invalid> {
+        let is_known = self.0.is_empty() || cx.books.iter().any(|(_, market)| self.has(&market.coin));
+        if is_known { Ok(()) } else { Err(Invalid::Subscription) }
+    }
+
     pub fn has(&self, coin: &Coin) -> bool {
         self.0 == "ALL_DEXS" || coin.dex() == self.0.as_bytes()
     }

@@ -1,6 +1,6 @@
 //! Subscribers, found by the addresses that they watch.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::Hash;
 
 use foldhash::HashMap;
@@ -24,7 +24,7 @@ impl<T> Group<T> {
 pub struct Watchers<T> {
     ids: HashMap<T, u64>,
     groups: HashMap<u64, Group<T>>,
-    by_address: HashMap<Address, Vec<u64>>,
+    by_address: HashMap<Address, BTreeSet<u64>>,
     last_id: u64,
 }
 
@@ -47,7 +47,7 @@ impl<T: Clone + Eq + Hash> Watchers<T> {
     pub fn add(&mut self, topic: &T, addresses: &[Address], who: Subscriber) {
         let id = *self.ids.entry(topic.clone()).or_insert_with(|| {
             self.last_id += 1;
-            addresses.iter().for_each(|&address| self.by_address.entry(address).or_default().push(self.last_id));
+            addresses.iter().for_each(|&address| _ = self.by_address.entry(address).or_default().insert(self.last_id));
             self.last_id
         });
         let group = self.groups.entry(id).or_insert_with(|| Group { topic: topic.clone(), subscribers: Vec::new() });
@@ -66,7 +66,7 @@ impl<T: Clone + Eq + Hash> Watchers<T> {
         self.groups.remove(&id);
         for &address in addresses {
             let ids = self.by_address.entry(address).or_default();
-            ids.retain(|&other| other != id);
+            ids.remove(&id);
             if ids.is_empty() {
                 self.by_address.remove(&address);
             }

@@ -78,7 +78,9 @@ impl Engine {
                 let mut fills = Fill::parse_all(events);
                 // An outcome market can trade before it has a book.
                 fills.retain(|fill| self.books.list(fill.coin.json()).is_ok());
-                self.members.publish(&Event::Fills(&Fills::new(*stamp, &fills)), &self.books);
+                let trades = self.half_trades.pair(stamp.height, &fills);
+                self.members.publish(&Event::Fills(&Fills::new(*stamp, &fills, trades)), &self.books);
+                self.health.lock().fills_height = Some(stamp.height);
                 self.watchlist.touch(fills.iter().map(|fill| fill.user));
             }
             _ if events::is_empty(events) => {}

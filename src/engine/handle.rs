@@ -8,17 +8,16 @@ use tokio::sync::{Semaphore, oneshot};
 
 use super::commands::{Command, Join, Query, Refusal};
 use super::health::Health;
+use super::resume;
 use super::watchlist::{UserWatch, Watchlist};
 use crate::channels::{Answer, Resume};
-use crate::domain::{Address, Archive, Height, Replay, Stamp, Stream};
+use crate::domain::{Address, Archive, Height, Stream};
 use crate::fanout::{Frame, in_background};
 use crate::protocol::{Dialect, Subscription};
 use crate::source::Doorbell;
 
 /// Each may take a copy of a book.
 const MAX_QUERIES: usize = 4;
-/// Above mainnet's pace. It turns the window into a number of blocks that a client may be ahead of us.
-const BLOCKS_PER_SECOND: u64 = 20;
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum QueryError {
@@ -94,29 +93,8 @@ impl EngineHandle {
         }
     }
 
-    /// Checks that every block since `after` is within the window and still to be had. Finding a hole later, in
-    /// mid-replay, would cost the client its connection.
     pub async fn can_resume(&self, stream: Stream, after: Height, window: Duration) -> Option<Resume> {
-        let (now, archive) = (self.health().stamp, self.archive.clone());
-        let possible = match after.checked_sub(now.height) {
-            Some(lead) => lead <= window.as_secs().saturating_mul(BLOCKS_PER_SECOND),
-            None => {
-                let oldest = now.time.saturating_sub(window.as_millis().try_into().unwrap_or(u64::MAX));
-                in_background(move || {
-                    let mut blocks = archive.blocks(after, now.height).map(|block| Ok(block?.stamp));
-                    let is_recent = blocks
-                        .next()
-                        .is_some_and(|first: Result<Stamp, String>| first.is_ok_and(|first| first.time >= oldest));
-                    let rest: Replay<Stamp> = match stream {
-                        Stream::Fills => Box::new(archive.fills(after, now.height).map(|batch| Ok(batch?.stamp))),
-                        _ => Box::new(blocks),
-                    };
-                    is_recent && { rest }.all(|stamp| stamp.is_ok())
-                })
-                .await
-            }
-        };
-        possible.then_some(Resume { after })
+        resume::is_possible(&*self.archive, &self.health(), stream, after, window).await.then_some(Resume { after })
     }
 
     pub fn stop(&self) {

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant, SystemTime};
 
-use crate::domain::{Stamp, Stream};
+use crate::domain::{Height, Stamp, Stream};
 use crate::metrics::{Histogram, latency_histogram};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,6 +26,8 @@ pub struct Health {
     /// The last block applied, and when.
     pub stamp: Stamp,
     pub applied_at: Instant,
+    /// The last block whose fills were read. They can be a moment behind the books.
+    pub fills_height: Option<Height>,
     pub recoveries: u64,
     pub file_to_socket: Histogram,
 }
@@ -46,6 +48,7 @@ impl Health {
             stalled: None,
             stamp,
             applied_at,
+            fills_height: None,
             recoveries: 0,
             file_to_socket: latency_histogram(),
         }

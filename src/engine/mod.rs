@@ -9,6 +9,7 @@ mod handle;
 mod health;
 mod members;
 mod misc_reader;
+mod resume;
 mod run;
 mod watchlist;
 

@@ -17,6 +17,8 @@ use super::misc_reader::MiscReader;
 use super::watchlist::Watchlist;
 use crate::book::Books;
 use crate::domain::{Height, Stream};
+use crate::events::HalfTrades;
+use crate::protocol::Invalid;
 use crate::source::{Doorbell, Next, Source};
 use crate::ws::Close;
 
@@ -29,6 +31,7 @@ pub(super) struct Engine {
     pub members: Members,
     pub watchlist: Watchlist,
     pub misc: MiscReader,
+    pub half_trades: HalfTrades,
     /// The last block whose statuses went to their users. After a reset, blocks can come a second time.
     pub statuses_height: Height,
     /// Whether the books are right, and clients have been told of everything in them.
@@ -39,7 +42,7 @@ pub(super) struct Engine {
     pub published: Height,
     /// Blocks up to this one cannot be replayed, as a recovery showed that the files miss something.
     replayable_after: Height,
-    health: Arc<Mutex<Health>>,
+    pub health: Arc<Mutex<Health>>,
     /// Joins that came during a recovery: at most one for each connection.
     waiting: VecDeque<(Box<Join>, JoinReply)>,
 }
@@ -56,6 +59,7 @@ pub fn start(source: Box<dyn Source>, doorbell: Doorbell) -> io::Result<(EngineH
             members: Members::new(archive),
             watchlist,
             misc: MiscReader::new(doorbell.clone()),
+            half_trades: HalfTrades::default(),
             statuses_height: 0,
             is_live: false,
             is_whole: false,
@@ -215,11 +219,12 @@ impl Engine {
 
     fn join(&mut self, mut join: Join, reply: JoinReply) {
         let began = Instant::now();
-        if join.topic.replays() == Some(Stream::Diffs) {
-            join.past.resume.take_if(|resume| resume.after < self.replayable_after);
-        }
+        let is_cut_off = join.past.resume.take_if(|resume| resume.after < self.replayable_after).is_some();
         let outcome = match join.topic.needs().filter(|&stream| !self.source.has(stream)) {
             Some(stream) => Err(Refusal::Lacks(stream)),
+            None if is_cut_off && join.topic.replays() == Some(Stream::Fills) => {
+                Err(Refusal::Invalid(Invalid::Unavailable("the node's files lost something after fromHeight")))
+            }
             None => self.members.join(join, &self.books).map_err(Refusal::Invalid),
         };
         let _ = reply.send(outcome.map(|()| began.elapsed()));

@@ -23,6 +23,6 @@ pub use list::{BadEvent, Event, is_empty, parse, read_each};
 pub use misc::Misc;
 pub use order::{Entry, OrderText};
 pub use status::Status;
-pub use trade::Trade;
+pub use trade::{HalfTrades, Trade};
 pub use twap::TwapStatus;
 pub use user_items::UserItems;

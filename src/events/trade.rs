@@ -1,8 +1,8 @@
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::fill::Fill;
 use crate::domain::json::{Put, put};
-use crate::domain::{Address, Side};
+use crate::domain::{Address, Coin, Height, Side};
 
 /// The fills of one block that share a coin and a `tid`.
 pub struct Trade<'a> {
@@ -28,6 +28,27 @@ impl<'a> Trade<'a> {
                 trades[place].taker = fill.side;
             }
         }
+        trades
+    }
+}
+
+/// The last block's trades that had one fill. In `streaming`, a block's fills can come in two batches, and the other
+/// fill must not make a second trade.
+#[derive(Default)]
+pub struct HalfTrades {
+    height: Height,
+    trades: HashSet<(Coin, u64)>,
+}
+
+impl HalfTrades {
+    pub fn pair<'a>(&mut self, height: Height, fills: &'a [Fill<'a>]) -> Vec<Trade<'a>> {
+        if std::mem::replace(&mut self.height, height) != height {
+            self.trades.clear();
+        }
+        let mut trades = Trade::pair(fills);
+        trades.retain(|Trade { fill, users, .. }| {
+            !users.contains(&Address::default()) || self.trades.insert((fill.coin.clone(), fill.tid))
+        });
         trades
     }
 }

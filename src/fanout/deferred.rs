@@ -3,6 +3,7 @@
 
 use std::num::NonZero;
 use std::sync::{Arc, LazyLock, Weak};
+use std::time::{Duration, Instant};
 use std::{iter, panic, thread};
 
 use tokio::sync::Semaphore;
@@ -13,6 +14,7 @@ use crate::ws::{Close, Encoding};
 
 /// How much one turn makes. A long replay then holds little memory, and shares the background threads.
 const BYTES_PER_TURN: usize = 1 << 20;
+pub const TURN: Duration = Duration::from_millis(5);
 
 /// Half the cores, so that the engine and the sockets always have the rest.
 pub(super) static TURNS: LazyLock<Semaphore> =
@@ -35,30 +37,42 @@ pub async fn in_background<T: Send + 'static>(work: impl FnOnce() -> T + Send + 
 
 /// Frames that are yet to be made. An error closes the connection, since the frames behind would leave a hole.
 pub struct Deferred {
-    frames: Box<dyn Iterator<Item = Result<Frame, Close>> + Send>,
+    steps: Box<dyn Iterator<Item = Result<Option<Frame>, Close>> + Send>,
     /// About how much memory it keeps alive.
     pub(super) weight: usize,
+    /// Set by a turn that found nothing left to make.
+    pub(super) is_finished: bool,
 }
 
 impl Deferred {
     pub fn new(weight: usize, frames: impl Iterator<Item = Result<Frame, Close>> + Send + 'static) -> Self {
-        let charge = Charge::new(weight);
-        Self { frames: Box::new(frames.inspect(move |_| _ = &charge)), weight }
+        Self::in_steps(weight, frames.map(|frame| frame.map(Some)))
     }
 
-    /// Makes the next frames, compressed if need be. None means that there are no more.
+    /// For work that can go long without a frame. A turn can end after any step.
+    pub fn in_steps(weight: usize, steps: impl Iterator<Item = Result<Option<Frame>, Close>> + Send + 'static) -> Self {
+        let charge = Charge::new(weight);
+        Self { steps: Box::new(steps.fuse().inspect(move |_| _ = &charge)), weight, is_finished: false }
+    }
+
+    /// Makes the next frames, compressed if need be.
     pub(super) async fn advance(mut self, encoding: Encoding) -> (Self, Result<Vec<Frame>, Close>) {
         in_background(move || {
-            let (mut made, mut bytes) = (Vec::new(), 0);
-            while bytes < BYTES_PER_TURN {
-                match self.frames.next() {
-                    Some(Ok(frame)) => {
+            let (mut made, mut bytes, began) = (Vec::new(), 0, Instant::now());
+            while bytes < BYTES_PER_TURN && began.elapsed() < TURN {
+                match self.steps.next() {
+                    Some(Ok(Some(frame))) => {
                         frame.wire(encoding);
                         bytes += frame.weight();
                         made.push(frame);
                     }
+                    Some(Ok(None)) => {}
                     Some(Err(close)) => return (self, Err(close)),
-                    None => break,
+                    None => {
+                        // Its place stays taken until its last frames are written.
+                        self.is_finished = made.is_empty();
+                        break;
+                    }
                 }
             }
             (self, Ok(made))
@@ -93,7 +107,7 @@ impl SharedFrame {
             *self = Self { frame: Arc::downgrade(&frame), weight };
             frame
         });
-        let frames = iter::repeat_with(move || Ok(Frame::clone(&frame))).take(1);
-        Deferred { frames: Box::new(frames), weight: self.weight }
+        let frames = iter::repeat_with(move || Ok(Some(Frame::clone(&frame)))).take(1);
+        Deferred { steps: Box::new(frames), weight: self.weight, is_finished: false }
     }
 }

@@ -11,7 +11,7 @@ mod tests;
 mod wire;
 
 pub use clients::{ClientId, Clients, Subscriber};
-pub use deferred::{Deferred, SharedFrame, in_background};
+pub use deferred::{Deferred, SharedFrame, TURN, in_background};
 pub use frame::Frame;
 pub use outbox::Outbox;
 pub use queue::{Entry, Slot};

@@ -234,7 +234,7 @@ impl Outbox {
         match made {
             Ok(frames) => {
                 let mut wire = self.wire.lock();
-                self.queue.lock().settle((!frames.is_empty()).then_some(rest));
+                self.queue.lock().settle(Some(rest).filter(|rest| !rest.is_finished));
                 frames.into_iter().for_each(|frame| wire.commit(frame));
             }
             // Its place stays taken, so nothing behind it goes out.

@@ -51,6 +51,10 @@ impl Channel for TwapStates {
         Some(TwapHistory::request(topic.user, now.time))
     }
 
+    fn check(&self, topic: &Topic, cx: &Context) -> Result<(), Invalid> {
+        topic.dex.check(cx)
+    }
+
     fn join(&mut self, topic: &Topic, Joiner { who, past, .. }: Joiner<Topic>, cx: &mut Context) {
         let before = self.running.len();
         self.learn(topic.user, past.history.unwrap_or_default());

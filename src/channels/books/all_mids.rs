@@ -38,8 +38,7 @@ impl Channel for AllMids {
     }
 
     fn check(&self, dex: &Dex, cx: &Context) -> Result<(), Invalid> {
-        let is_known = dex.0.is_empty() || cx.books.iter().any(|(_, market)| dex.has(&market.coin));
-        if is_known { Ok(()) } else { Err(Invalid::Subscription) }
+        dex.check(cx)
     }
 
     fn join(&mut self, dex: &Dex, Joiner { who, .. }: Joiner<Dex>, cx: &mut Context) {

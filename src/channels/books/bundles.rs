@@ -58,12 +58,14 @@ impl<T: Clone + Eq + Hash> Bundles<T> {
         bundle.subscribers.push(subscriber);
     }
 
-    pub fn remove(&mut self, topic: &T, who: Subscriber) {
-        let Some(bundle) = self.0.get_mut(topic) else { return };
-        bundle.subscribers.retain(|&(other, _)| other != who);
+    /// Gives the last block that the subscriber had when it joined.
+    pub fn remove(&mut self, topic: &T, who: Subscriber) -> Height {
+        let Some(bundle) = self.0.get_mut(topic) else { return 0 };
+        let had = bundle.subscribers.extract_if(.., |(other, _)| *other == who).last().map_or(0, |(_, had)| had);
         if bundle.subscribers.is_empty() {
             self.0.remove(topic);
         }
+        had
     }
 
     /// Sends entries that have `seq`. `put_content` writes the keys that follow `prev_seq`.

@@ -46,15 +46,19 @@ struct Feed {
     audience: Audience,
     /// For watched coins. One that is absent shows an empty book.
     sent: HashMap<CoinId, View>,
-    /// For a deep shape, the coins that changed since.
-    stale: BTreeSet<CoinId>,
-    /// Where the last turn of work on `stale` stopped, so that every coin gets one.
-    last_turn: Option<CoinId>,
 }
 
 #[derive(Default)]
 pub struct L2Book {
-    feeds: HashMap<Shape, Feed>,
+    /// Of the usual depths, which are few and go out with every block.
+    usual: HashMap<Shape, Feed>,
+    /// Of the other depths. Clients can ask for thousands, so these are made between blocks.
+    put_off: HashMap<Shape, Feed>,
+    /// The coins that changed since `round` was planned.
+    changed: BTreeSet<CoinId>,
+    /// The shapes that have yet to look at `round_coins`, and how far the last of them has come.
+    round: Vec<(Shape, usize)>,
+    round_coins: Vec<CoinId>,
     scratch: View,
 }
 
@@ -90,39 +94,42 @@ impl Channel for L2Book {
     }
 
     fn weight(topic: &Topic) -> usize {
-        // Views of the usual depths are few, and shared by all.
-        let is_usual = [USUAL_DEPTH, FAST_DEPTH].contains(&topic.shape.depth);
-        topic.coins.usual_count() * if is_usual { 16 } else { 2 * topic.shape.depth.min(200) * size_of::<Level>() }
+        let view_bytes = 2 * topic.shape.depth.min(200) * size_of::<Level>();
+        topic.coins.usual_count() * if topic.shape.is_usual() { 16 } else { view_bytes }
     }
 
     fn check(&self, topic: &Topic, cx: &Context) -> Result<(), Invalid> {
         topic.coins.check(cx)
     }
 
-    fn join(&mut self, topic: &Topic, joiner: Joiner<Topic>, cx: &mut Context) {
-        let feed = self.feeds.entry(topic.shape).or_default();
-        feed.audience.add(&topic.coins, joiner.who, cx.books);
-        for coin in topic.coins.shown(cx.books) {
-            let mut view = View::default();
-            view.look(&cx.books[coin].book, topic.shape);
-            // A deep view that was put off may not have reached the subscription that this one replaces.
-            if joiner.replaced.is_none_or(|old| topic.shape.is_deep() || !old.coins.covers(&cx.books[coin].coin)) {
-                cx.out.send_latest(joiner.who, coin, &view.frame(coin, topic.shape, cx.books));
-            }
-            if feed.stale.remove(&coin) && feed.sent.get(&coin) != Some(&view) {
-                let frame = view.frame(coin, topic.shape, cx.books);
-                let others = feed.audience.of(coin, cx.books).filter(|&who| who != joiner.who);
-                others.for_each(|who| cx.out.send_latest(who, coin, &frame));
-            }
-            feed.sent.insert(coin, view);
+    fn join(&mut self, topic: &Topic, Joiner { who, replaced, .. }: Joiner<Topic>, cx: &mut Context) {
+        let (books, shape) = (cx.books, topic.shape);
+        let feed = if shape.is_usual() { &mut self.usual } else { &mut self.put_off }.entry(shape).or_default();
+        let was_covered = |coin: CoinId| replaced.is_some_and(|old| old.coins.covers(&books[coin].coin));
+        let mut coins = topic.coins.shown(books);
+        if replaced.is_some() && !shape.is_usual() {
+            // The subscription that this one replaces may have been owed the news that a book is empty.
+            let empty = books.iter().filter(|(_, market)| market.book.is_empty() && topic.coins.covers(&market.coin));
+            coins.extend(empty.map(|(coin, _)| coin).filter(|&coin| was_covered(coin)));
         }
+        for coin in coins {
+            // The others may be owed a view that was put off, which this is about to record as sent.
+            feed.refresh(coin, shape, false, &mut self.scratch, cx);
+            let view = feed.sent.entry(coin).or_default();
+            view.look(&books[coin].book, shape);
+            if !was_covered(coin) || !shape.is_usual() {
+                cx.out.send_latest(who, coin, &view.frame(coin, shape, books));
+            }
+        }
+        feed.audience.add(&topic.coins, who, books);
     }
 
     fn leave(&mut self, topic: &Topic, who: Subscriber, cx: &Context) {
-        let Some(Feed { audience, sent, .. }) = self.feeds.get_mut(&topic.shape) else { return };
+        let feeds = if topic.shape.is_usual() { &mut self.usual } else { &mut self.put_off };
+        let Some(Feed { audience, sent }) = feeds.get_mut(&topic.shape) else { return };
         audience.remove(&topic.coins, who, cx.books);
         if audience.is_empty() {
-            self.feeds.remove(&topic.shape);
+            feeds.remove(&topic.shape);
         } else if topic.coins.is_wildcard() {
             sent.retain(|&coin, _| audience.watches(coin, cx.books));
         } else {
@@ -132,38 +139,35 @@ impl Channel for L2Book {
     }
 
     fn publish(&mut self, event: &Event, cx: &mut Context) {
-        for (&shape, feed) in &mut self.feeds {
-            match event {
-                Event::Reset => {
-                    for (coin, _) in cx.books.iter() {
-                        let always = feed.audience.names(coin) || !cx.books[coin].book.is_empty();
-                        feed.refresh(coin, shape, always, &mut self.scratch, cx);
-                    }
-                }
-                Event::Levels(diffs) if shape.is_deep() => {
-                    feed.stale.extend(diffs.coins().filter(|&coin| feed.audience.watches(coin, cx.books)));
-                }
-                // Rounding can walk a whole book, so it waits for the plain messages.
-                Event::Tops(diffs) if shape.rounding.is_none() && !shape.is_deep() => {
-                    diffs.coins().for_each(|coin| feed.refresh(coin, shape, false, &mut self.scratch, cx));
-                }
-                Event::Levels(diffs) if shape.rounding.is_some() => {
-                    diffs.coins().for_each(|coin| feed.refresh(coin, shape, false, &mut self.scratch, cx));
-                }
-                _ => {}
-            }
+        // Rounding can walk a whole book, so it waits for the plain messages.
+        let (diffs, rounded) = match event {
+            Event::Tops(diffs) => (diffs, false),
+            Event::Levels(diffs) => (diffs, true),
+            Event::Reset => return self.send_all(cx),
+            _ => return,
+        };
+        for (&shape, feed) in self.usual.iter_mut().filter(|(shape, _)| shape.rounding.is_some() == rounded) {
+            diffs.coins().for_each(|coin| feed.refresh(coin, shape, false, &mut self.scratch, cx));
+        }
+        if rounded && !self.put_off.is_empty() {
+            self.changed.extend(diffs.coins());
         }
     }
 
+    /// Makes one view.
     fn catch_up(&mut self, cx: &mut Context) -> bool {
-        // At random, so that no shape starves.
-        let waiting = self.feeds.iter_mut().filter(|(_, feed)| !feed.stale.is_empty());
-        let Some((&shape, feed)) = waiting.max_by_key(|_| fastrand::u32(..)) else { return false };
-        let next = feed.last_turn.and_then(|last| feed.stale.range(last..).find(|&&coin| coin != last));
-        let Some(&coin) = next.or(feed.stale.first()) else { return false };
-        feed.stale.remove(&coin);
-        feed.last_turn = Some(coin);
-        feed.refresh(coin, shape, false, &mut self.scratch, cx);
+        if self.round.is_empty() && !self.changed.is_empty() {
+            self.round_coins = std::mem::take(&mut self.changed).into_iter().collect();
+            self.round.extend(self.put_off.keys().map(|&shape| (shape, 0)));
+        }
+        let Some((shape, done)) = self.round.pop() else { return false };
+        if let Some(feed) = self.put_off.get_mut(&shape)
+            && let Some(next) =
+                (done..self.round_coins.len()).find(|&at| feed.audience.watches(self.round_coins[at], cx.books))
+        {
+            feed.refresh(self.round_coins[next], shape, false, &mut self.scratch, cx);
+            self.round.push((shape, next + 1));
+        }
         true
     }
 
@@ -178,9 +182,20 @@ impl Channel for L2Book {
     }
 }
 
+impl L2Book {
+    fn send_all(&mut self, cx: &mut Context) {
+        for (&shape, feed) in self.usual.iter_mut().chain(&mut self.put_off) {
+            for (coin, market) in cx.books.iter() {
+                let always = feed.audience.names(coin) || !market.book.is_empty();
+                feed.refresh(coin, shape, always, &mut self.scratch, cx);
+            }
+        }
+    }
+}
+
 impl Shape {
-    fn is_deep(self) -> bool {
-        self.depth > USUAL_DEPTH
+    fn is_usual(self) -> bool {
+        [USUAL_DEPTH, FAST_DEPTH].contains(&self.depth)
     }
 }
 

@@ -28,6 +28,8 @@ pub struct Topic {
 pub struct L2BookDiff {
     bundles: Bundles<Topic>,
     snapshots: Snapshots,
+    /// Whether the last to leave had resumed from a block that we have not reached.
+    leaver_was_ahead: bool,
 }
 
 #[derive(Default)]
@@ -58,6 +60,7 @@ impl Channel for L2BookDiff {
     fn join(&mut self, topic: &Topic, Joiner { who, past, replaced }: Joiner<Topic>, cx: &mut Context) {
         // One that replaces another is up to date in some coins, so it cannot resume in all.
         let resume = past.resume.filter(|_| replaced.is_none());
+        let replaced = replaced.filter(|_| !self.leaver_was_ahead);
         self.bundles.add(topic, &topic.coins, (who, resume.map_or(0, |resume| resume.after)), cx.books);
         match resume {
             None => {
@@ -80,8 +83,8 @@ impl Channel for L2BookDiff {
         }
     }
 
-    fn leave(&mut self, topic: &Topic, who: Subscriber, _: &Context) {
-        self.bundles.remove(topic, who);
+    fn leave(&mut self, topic: &Topic, who: Subscriber, cx: &Context) {
+        self.leaver_was_ahead = self.bundles.remove(topic, who) > cx.books.stamp.height;
         if self.bundles.0.is_empty() {
             self.snapshots = Snapshots::default();
         }

@@ -2,9 +2,7 @@
 //! that they touched, with its totals now.
 
 use std::collections::BTreeSet;
-use std::iter;
-
-use foldhash::HashMap;
+use std::{iter, vec};
 
 use super::bundles::updates;
 use super::l2_book_diff::{put_entry, snapshot};
@@ -44,27 +42,32 @@ impl CurrentBook {
     }
 }
 
-pub fn merged(blocks: Replay<Block>, books: Vec<CurrentBook>, stamp: Stamp, is_wildcard: bool) -> Deferred {
+pub fn merged(mut blocks: Replay<Block>, mut books: Vec<CurrentBook>, stamp: Stamp, is_wildcard: bool) -> Deferred {
     let weight = REPLAY_BYTES + books.iter().map(|book| book.levels.count() * size_of::<Level>()).sum::<usize>();
-    let frames = iter::once_with(move || match merge(blocks, books, stamp, is_wildcard) {
-        Some(frames) => frames.into_iter().map(Ok).collect(),
-        None => vec![Err(Close::REPLAY_FAILED)],
+    books.sort_unstable_by(|a, b| a.coin.cmp(&b.coin));
+    let mut frames: Option<vec::IntoIter<Frame>> = None;
+    let steps = iter::from_fn(move || match frames.is_none().then(|| blocks.next()).flatten() {
+        Some(block) => {
+            Some(block.ok().and_then(|block| note(&block, &mut books)).map(|()| None).ok_or(Close::REPLAY_FAILED))
+        }
+        None => frames.get_or_insert_with(|| encode(&books, stamp, is_wildcard).into_iter()).next().map(Some).map(Ok),
     });
-    Deferred::new(weight, frames.flatten())
+    Deferred::in_steps(weight, steps)
 }
 
-fn merge(blocks: Replay<Block>, mut books: Vec<CurrentBook>, stamp: Stamp, is_wildcard: bool) -> Option<Vec<Frame>> {
-    let places: HashMap<Coin, usize> = books.iter().map(|book| book.coin.clone()).zip(0..).collect();
-    let mut respelled = Vec::new();
-    for block in blocks {
-        for diff in events::parse::<Diff>(&block.ok()?.diffs, &mut respelled).ok()? {
-            let Some(book) = places.get(diff.coin).map(|&place| &mut books[place]) else { continue };
-            book.orders_before -= added_orders(diff.change);
-            for side in Side::BOTH.into_iter().filter(|&side| diff.side.is_none_or(|own| own == side)) {
-                book.touched[side as usize].insert(diff.px);
-            }
+/// `books` are sorted by coin. `None` if the block cannot be read.
+fn note(block: &Block, books: &mut [CurrentBook]) -> Option<()> {
+    for diff in events::parse::<Diff>(&block.diffs, &mut Vec::new()).ok()? {
+        let Ok(place) = books.binary_search_by(|book| book.coin.json().cmp(diff.coin)) else { continue };
+        books[place].orders_before -= added_orders(diff.change);
+        for side in Side::BOTH.into_iter().filter(|&side| diff.side.is_none_or(|own| own == side)) {
+            books[place].touched[side as usize].insert(diff.px);
         }
     }
+    Some(())
+}
+
+fn encode(books: &[CurrentBook], stamp: Stamp, is_wildcard: bool) -> Vec<Frame> {
     let (mut frames, mut entries) = (Vec::new(), Vec::new());
     for book in books.iter().filter(|book| book.touched.iter().any(|prices| !prices.is_empty())) {
         if is_wildcard && book.orders_before == 0 {
@@ -74,7 +77,7 @@ fn merge(blocks: Replay<Block>, mut books: Vec<CurrentBook>, stamp: Stamp, is_wi
         }
     }
     frames.extend((!entries.is_empty()).then(|| updates("l2BookDiff", stamp, None, &entries)));
-    Some(frames)
+    frames
 }
 
 /// Whether a book that has this many orders after the changes had none before.

@@ -68,11 +68,10 @@ impl Channel for L4Book {
             None => feed.send_snapshot(coin, who, topic.options, cx),
             Some(resume) if resume.after < cx.books.stamp.height => {
                 let (topic, blocks) = (topic.clone(), cx.archive.blocks(resume.after, cx.books.stamp.height));
-                let frames = blocks.filter_map(move |block| {
-                    let frame = block.ok().and_then(|block| replay(&block, &topic).ok());
-                    frame.ok_or(Close::REPLAY_FAILED).transpose()
+                let steps = blocks.map(move |block| {
+                    block.ok().and_then(|block| replay(&block, &topic).ok()).ok_or(Close::REPLAY_FAILED)
                 });
-                cx.out.send_deferred(who, Deferred::new(REPLAY_BYTES, frames));
+                cx.out.send_deferred(who, Deferred::in_steps(REPLAY_BYTES, steps));
             }
             Some(_) => {}
         }

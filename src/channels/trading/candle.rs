@@ -91,12 +91,16 @@ impl Channel for Candles {
         let seen = series.candle.filter(|candle| candle.start >= start);
         let mut upstream = past.history.iter().flatten().filter_map(Candle::from_upstream);
         let earlier = upstream.find(|candle| candle.start == start && self.since.is_some_and(|since| start <= since));
-        series.candle = match (earlier, seen) {
+        let open = match (earlier, seen) {
             (Some(earlier), Some(seen)) if seen.start == start => Some(earlier.overlap(seen)),
             _ => seen.or(earlier),
         };
         series.subscribers.push(who);
-        series.send(&[who], topic, cx.out);
+        // A closed candle stays, since a late fill may yet belong to it.
+        if open.is_some() {
+            series.candle = open;
+            series.send(&[who], topic, cx.out);
+        }
     }
 
     fn leave(&mut self, topic: &Topic, who: Subscriber, _: &Context) {

@@ -40,11 +40,11 @@ impl FillsHeight {
         encode: impl Fn(&[Fill], Height) -> Option<Frame> + Send + 'static,
     ) {
         if after < self.get() {
-            let frames = cx.archive.fills(after, self.get()).filter_map(move |batch| match batch {
-                Ok(batch) => encode(&Fill::parse_all(&batch.events), batch.stamp.height).map(Ok),
-                Err(_) => Some(Err(Close::REPLAY_FAILED)),
+            let steps = cx.archive.fills(after, self.get()).map(move |batch| {
+                let batch = batch.map_err(|_| Close::REPLAY_FAILED)?;
+                Ok(encode(&Fill::parse_all(&batch.events), batch.stamp.height))
             });
-            cx.out.send_deferred(who, Deferred::new(REPLAY_BYTES, frames));
+            cx.out.send_deferred(who, Deferred::in_steps(REPLAY_BYTES, steps));
         }
     }
 }

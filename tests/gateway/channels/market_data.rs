@@ -1,4 +1,4 @@
-use hypergate::simulator::Layout;
+use hypergate::simulator::{Layout, Stream};
 use serde_json::{Value, json};
 
 use super::script::*;
@@ -170,4 +170,31 @@ async fn trigger_book_follows_the_nodes_own_snapshot() {
 
     let mut without = Stage::new(Layout::ByBlock, &["--no-trigger-book"]).await;
     assert!(without.client.refused(json!({"type": "triggerBook", "coin": "BTC"})).await.contains("--no-trigger-book"));
+}
+
+#[tokio::test]
+async fn a_streamed_trade_whose_fills_come_apart_counts_once() {
+    let mut stage = Stage::new(Layout::Streaming, &[]).await;
+    stage.client.subscribe(json!({"type": "trades", "coin": COIN})).await;
+    stage.client.subscribe(json!({"type": "userFills", "user": BOB})).await;
+    stage.client.data("userFills").await;
+    let block = stage.node.advance();
+    for stream in [Stream::BookDiffs, Stream::OrderStatuses] {
+        stage.node.files.append(stream, block.time_ms, &block.lines(stream, Layout::Streaming)).unwrap();
+    }
+    let write_fill = |stage: &Stage, user: &str, side: &str| {
+        let events = json!([[user, fill(side, "9.0", "1.0", 1)]]);
+        let line = json!({"local_time": TIME, "block_time": TIME, "block_number": block.height, "events": events});
+        stage.node.files.append(Stream::Fills, block.time_ms, format!("{line}\n").as_bytes()).unwrap();
+    };
+    write_fill(&stage, ALICE, "B");
+    for later in (0..5).map(|_| stage.node.advance()).collect::<Vec<_>>() {
+        for stream in [Stream::BookDiffs, Stream::OrderStatuses] {
+            stage.node.files.append(stream, later.time_ms, &later.lines(stream, Layout::Streaming)).unwrap();
+        }
+    }
+    assert_eq!(stage.client.data("trades").await[0]["tid"], 1);
+    write_fill(&stage, BOB, "A");
+    assert_eq!(stage.client.data("userFills").await["fills"][0]["tid"], 1);
+    assert_eq!(stage.rest().await, [] as [Value; 0]);
 }

@@ -1,4 +1,4 @@
-use hypergate::simulator::Layout;
+use hypergate::simulator::{Layout, Stream};
 use serde_json::{Value, json};
 
 use super::script::*;
@@ -101,5 +101,31 @@ async fn outside_the_window_books_start_afresh_and_fills_are_refused() {
                     .contains("outside the 1 s")
             );
         }
+    }
+}
+
+#[tokio::test]
+async fn fills_resume_while_their_file_lags_the_books() {
+    let mut stage = Stage::new(Layout::ByBlock, &[]).await;
+    let height = stage.play(trade("9.0", "1.0", 1)).await;
+    let block = stage.node.advance();
+    for stream in [Stream::BookDiffs, Stream::OrderStatuses] {
+        stage.node.files.append(stream, block.time_ms, &block.lines(stream, Layout::ByBlock)).unwrap();
+    }
+    stage.gateway.reach(block.height).await;
+    stage.client.subscribe(json!({"type": "trades", "coin": COIN, "fromHeight": height - 1})).await;
+    assert_eq!(stage.client.next().await["block_height"], height);
+}
+
+#[tokio::test]
+async fn fills_do_not_resume_across_lost_blocks() {
+    for layout in Layout::ALL {
+        let mut stage = Stage::new(layout, &[]).await;
+        let left_at = stage.node.height();
+        (0..100).for_each(|_| drop(stage.node.advance()));
+        stage.node.run(3);
+        let replica = Gateway::start(&stage.node, &[]).await;
+        stage.node.run(3);
+        replica.client().await.refused(json!({"type": "allFills", "fromHeight": left_at})).await;
     }
 }
