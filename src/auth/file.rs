@@ -109,6 +109,10 @@ fn from_toml<T: DeserializeOwned>(text: &str) -> Result<T> {
     toml::from_str(text).map_err(|error| {
         let line = text::line_at(text.as_bytes(), error.span().map_or(0, |span| span.start));
         let message = error.message().trim();
+        // A misspelled word is worth showing, and a key is far longer than any.
+        let parts: Vec<_> =
+            message.split('`').map(|part| if part.len() > 32 && !part.contains(' ') { "…" } else { part }).collect();
+        let message = parts.join("`");
         match message.split_once(" \"").zip(message.rsplit_once('"')) {
             Some(((before, _), (_, after))) => anyhow!("line {line}: {before}{after}"),
             None => anyhow!("line {line}: {message}"),

@@ -89,13 +89,27 @@ impl Request {
 /// Whether the JSON nests no deeper than [`MAX_JSON_DEPTH`].
 pub fn is_shallow(json: &[u8]) -> bool {
     let mut depth = 0usize;
-    structure(json).all(|byte| {
-        match byte {
-            b'[' | b'{' => depth += 1,
-            b']' | b'}' => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        depth <= MAX_JSON_DEPTH
+    !hides_json(json)
+        && structure(json).all(|byte| {
+            match byte {
+                b'[' | b'{' => depth += 1,
+                b']' | b'}' => depth = depth.saturating_sub(1),
+                _ => {}
+            }
+            depth <= MAX_JSON_DEPTH
+        })
+}
+
+/// serde_json takes the string under a key of its own for more JSON, and parses that with a fresh depth limit.
+fn hides_json(json: &[u8]) -> bool {
+    /// Longer than that key with every character escaped.
+    const WINDOW: usize = 256;
+    let mut starts =
+        [&br#""$"#[..], br#""\u0024"#].into_iter().flat_map(|start| memchr::memmem::find_iter(json, start));
+    starts.any(|at| {
+        let mut strings =
+            serde_json::Deserializer::from_slice(&json[at..json.len().min(at + WINDOW)]).into_iter::<String>();
+        strings.next().is_some_and(|text| text.is_ok_and(|text| text.starts_with("$serde_json::")))
     })
 }
 
@@ -111,4 +125,26 @@ fn structure(json: &[u8]) -> impl Iterator<Item = u8> {
         }
         false
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn json_hidden_in_a_string_is_refused() {
+        let subscribe = |key: &str| {
+            Request::parse(&format!(
+                r#"{{"method":"subscribe","subscription":{{"type":"bbo","x":{{"{key}":"[[1]]"}}}}}}"#
+            ))
+        };
+        assert!(subscribe("$schema").is_ok());
+        for key in [
+            "$serde_json::private::RawValue",
+            r"\u0024serde_json::private::RawValue",
+            r"$\u0073erde_json::private::RawValue",
+        ] {
+            assert!(subscribe(key).is_err(), "{key}");
+        }
+    }
 }

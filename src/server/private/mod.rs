@@ -67,7 +67,7 @@ impl Private {
 
     /// Whether an unsigned request is one that only this stream may serve.
     pub(super) fn reserves(&self, json: &str) -> bool {
-        self.options.is_exclusive && serde_json::from_str(json).is_ok_and(|request| holds_address(&request))
+        self.options.is_exclusive && !serde_json::from_str(json).is_ok_and(|request| !holds_address(&request))
     }
 }
 

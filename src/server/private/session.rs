@@ -29,6 +29,8 @@ pub enum PrivateRequest {
 struct Grant {
     /// `None` if the user signed.
     agent: Option<Agent>,
+    /// When the user's agents were last really read. `None` if this grant only took another's word.
+    checked_at: Option<Instant>,
     _place: OwnedSemaphorePermit,
 }
 
@@ -59,7 +61,8 @@ impl PrivateSession {
             let outcome = tokio::select! {
                 biased;
                 () = tokio::time::sleep_until(self.next_review) => Box::pin(self.review()).await,
-                change = changes.recv() => match change {
+                // The wait for a slow reader stands here, where it cannot hold up a review.
+                change = async { self.outbox.room().await; changes.recv().await } => match change {
                     Some(change) => Box::pin(self.serve(*change.request)).await,
                     None => return Close::NORMAL,
                 },
@@ -81,14 +84,16 @@ impl PrivateSession {
 
     async fn subscribe(&mut self, stream: AccountStream, sent: &Subscription, proof: Proof) -> Result<(), Failure> {
         let signed = self.access.identify(sent.fields().clone(), proof).await?;
-        let known = self.agents().find(|(held, agent)| held.user == stream.user && agent.address == signed.signer);
-        let agent = self.access.admit(signed, stream.user, known.map(|(_, agent)| agent)).await?;
+        let is_recent = |grant: &Grant| grant.checked_at.is_some_and(|at| at.elapsed() < REVIEW_INTERVAL);
+        let recent = self.grants.iter().filter(|(held, grant)| held.user == stream.user && is_recent(grant));
+        let known = recent.filter_map(|(_, grant)| grant.agent).find(|agent| agent.address == signed.signer);
+        let agent = self.access.admit(signed, stream.user, known).await?;
         if self.grants.contains_key(&stream) {
             return Err(Refusal::AlreadySubscribed(stream.json).into());
         }
         let _place = self.places.clone().try_acquire_owned().map_err(|_| Refusal::TooManySubscriptions)?;
         self.session.apply(Ok(Request::Subscribe(stream.subscription()?))).await?;
-        self.grants.insert(stream, Grant { agent, _place });
+        self.grants.insert(stream, Grant { agent, checked_at: known.is_none().then(Instant::now), _place });
         self.review_by_expiry_of(agent);
         Ok(())
     }
@@ -122,7 +127,8 @@ impl PrivateSession {
             let agent =
                 agents.iter().copied().find(|agent| agent.address == earlier.address && agent.is_valid(now_ms()));
             if agent.is_some() {
-                self.grants.entry(stream).and_modify(|grant| grant.agent = agent);
+                let checked_at = approved.contains_key(&stream.user).then(Instant::now);
+                self.grants.entry(stream).and_modify(|grant| (grant.agent, grant.checked_at) = (agent, checked_at));
                 self.review_by_expiry_of(agent);
             } else {
                 // No error may leave the stream running, or skip the streams after it.
