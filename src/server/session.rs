@@ -71,6 +71,7 @@ impl Session {
 
     pub async fn run(&mut self, mut changes: mpsc::Receiver<Change>) -> Close {
         while let Some(change) = changes.recv().await {
+            self.outbox.room().await;
             match self.apply(*change.request).await {
                 Ok(()) => {}
                 Err(Failure::Error(text)) => self.outbox.send(Frame::text(&reply::error(&text))),
@@ -82,7 +83,6 @@ impl Session {
 
     /// The private stream calls this in place of [`run`](Self::run).
     pub async fn apply(&mut self, request: Result<Request, String>) -> Result<(), Failure> {
-        self.outbox.room().await;
         // Boxed, since an idle connection would otherwise carry room for the largest request's state.
         Box::pin(self.serve(request)).await?;
         self.outbox.set_subscriptions(self.active.len(), self.active_bytes);

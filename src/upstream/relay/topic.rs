@@ -48,17 +48,23 @@ impl RelayTopic {
         users.dedup();
 
         let (mut fields, kind) = (subscription.fields().clone(), Kind::named(subscription.kind()));
+        // Nothing says that an upstream resumes. A book starts afresh instead, which a client must always expect.
+        if fields.remove("fromHeight").is_some() && matches!(subscription.kind(), "trades" | "allFills") {
+            return Err(Invalid::Unavailable("fromHeight needs the fills of a node or of NATS"));
+        }
         if kind.is_some() {
+            // A client's own label would give each client a topic, and often a socket, of its own.
+            fields.remove("id");
             fields.retain(|key, value| !is_default(key, value));
         }
         fields.sort_keys();
         let (nature, route) = match kind.map(|kind| kind.nature) {
-            Some(nature) if !fields.contains_key("fromHeight") => match nature {
+            Some(nature) => match nature {
                 // GoldRush's forms, which have no first message.
                 Nature::History(_) | Nature::Events if has_list => (Nature::Events, None),
                 _ => (nature, route(&fields)),
             },
-            _ => (Nature::Opaque { heals_on_subscribing: false }, None),
+            None => (Nature::Opaque { heals_on_subscribing: false }, None),
         };
         Ok(Self { json: Value::from(fields).to_string().into(), nature, route, users })
     }
@@ -80,7 +86,7 @@ pub fn route(fields: &Map<String, Value>) -> Option<Route> {
 
 fn is_default(key: &str, value: &Value) -> bool {
     match value {
-        Value::Null => key != "fromHeight",
+        Value::Null => true,
         Value::Bool(false) => SWITCHES.contains(&key),
         Value::String(text) => key == "dex" && text.is_empty(),
         _ => false,

@@ -86,3 +86,15 @@ async fn a_stream_that_the_node_lacks_comes_from_the_upstream() {
     client.unsubscribe(of_coin("trades", "BTC")).await;
     peer.acknowledge("unsubscribe").await;
 }
+
+#[tokio::test]
+async fn a_relay_answers_from_height_with_a_snapshot_or_an_error() {
+    let node = Node::start(Layout::ByBlock).await;
+    let origin = Gateway::start(&node, &[]).await;
+    let relay = in_front_of(&origin).await;
+    let from = |kind| json!({"type": kind, "coin": "BTC", "fromHeight": node.height() - 1});
+    let mut client = relay.client().await;
+    assert!(client.refused(from("trades")).await.contains("fromHeight needs"));
+    client.subscribe(from("l4Book")).await;
+    assert!(client.data("l4Book").await["Snapshot"].is_object());
+}
