@@ -5,7 +5,7 @@ use std::os::unix::fs::FileExt;
 
 use hypergate::simulator::Stream;
 
-use super::stage::{BOOK_STREAMS, FaultyNode, Stage, in_both_layouts, unready};
+use super::stage::{BOOK_STREAMS, FaultyNode, Stage, in_both_layouts, sleep_ms, unready};
 use crate::harness::{Gateway, KEY, Program};
 
 const MB: u64 = 1 << 20;
@@ -28,6 +28,13 @@ impl Process {
 
     fn bytes_read(&self) -> u64 {
         self.figure("io", "rchar:")
+    }
+
+    /// In the kernel's ticks of 10 ms, so that a busy machine makes no difference.
+    fn processor_ticks(&self) -> u64 {
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.0.id())).unwrap();
+        let after_name = stat.rsplit_once(')').unwrap().1.split_whitespace();
+        after_name.skip(11).take(2).map(|ticks| ticks.parse::<u64>().unwrap()).sum()
     }
 
     fn peak_bytes(&self) -> u64 {
@@ -70,6 +77,9 @@ async fn the_stream_that_runs_on_in_a_stall_stays_on_disk() {
             node.append(Stream::OrderStatuses, lines.replacen("\"events\":[", &padding, 1).as_bytes());
         }
         unready(&stage.gateway, "node_raw_book_diffs has stalled").await;
+        let ticks_before = process.processor_ticks();
+        sleep_ms(1_000).await;
+        assert!(process.processor_ticks() - ticks_before < 30, "it spins while it waits");
         assert!(process.bytes_read() - read_before < 10 * MB);
         assert!(process.peak_bytes() - peak_before < 40 * MB);
 

@@ -43,7 +43,8 @@ pub async fn run(kind: Kind, mut rng: Rng, shared: &Shared<'_>) {
         let subscription = replica.subscription(rng.u8(..4) > 0);
         client.send(json!({"method": "subscribe", "subscription": subscription})).await;
         let stay = if falls_asleep || rng.u8(..10) == 0 { usize::MAX } else { rng.usize(2..16) };
-        for turn in 0..stay {
+        // Once the faults are over it stays, or a busy machine could make blocks faster than it resumes.
+        for turn in (0..).take_while(|&turn| turn < stay || shared.ending.is_cancelled()) {
             match client.try_text().await {
                 Ok(text) if turn == 0 => assert!(text.starts_with(r#"{"channel":"subscriptionResponse""#), "{text}"),
                 Ok(text) => replica.take(&serde_json::from_str(&text).unwrap(), &shared.model),

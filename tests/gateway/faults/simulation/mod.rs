@@ -13,8 +13,9 @@ use std::{env, thread};
 use parking_lot::Mutex;
 
 const QUICK_SEEDS: Range<u64> = 0..32;
-/// A seed mostly waits. Each has two gateways, and so two of the user's inotify instances, of which there may be 128.
-const THREADS: usize = 16;
+/// A seed mostly waits, but all the gateways of a process share its few turns for snapshots and replays. To go faster,
+/// run more processes.
+const THREADS: usize = 8;
 
 /// How often each thing happened.
 #[derive(Default)]
