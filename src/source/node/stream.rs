@@ -53,16 +53,18 @@ impl StreamReader {
     /// Reads no further than the next batch, so a stream that runs ahead of another costs no memory.
     pub fn advance(&mut self) -> io::Result<Progress> {
         let mut bytes = 0;
+        // The clock comes before the file: this thread may be held up after its last read, while the file grows.
+        let mut has_lingered = self.lingering_since.is_some_and(|since| since.elapsed() >= self.grace);
         while self.batches.ready.is_empty() {
             match self.tail.read()? {
                 Read::Line(line) => {
                     bytes += line.len();
-                    self.lingering_since = None;
+                    (self.lingering_since, has_lingered) = (None, false);
                     self.batches.push(line);
                 }
                 Read::Missed(cause) => self.batches.missed(cause),
                 Read::Progress => return Ok(Progress::Busy),
-                Read::Drained => return Ok(self.change_file()),
+                Read::Drained => return Ok(self.change_file(has_lingered)),
             }
             if bytes > MAX_BYTES_PER_TURN && self.batches.ready.is_empty() {
                 return Ok(Progress::Busy);
@@ -71,7 +73,7 @@ impl StreamReader {
         Ok(Progress::Ready)
     }
 
-    fn change_file(&mut self) -> Progress {
+    fn change_file(&mut self, has_lingered: bool) -> Progress {
         let Some(successor) = self.tail.successor() else { return Progress::Drained };
         let follows_on =
             successor.first_height.is_some_and(|first| first <= self.batches.highest_seen.saturating_add(1));
@@ -79,7 +81,8 @@ impl StreamReader {
         // Heights cannot show that the old hour has got all the lines of its last `streaming` block.
         let may_grow = !follows_on || self.layout == Layout::Streaming && !successor.has_same_name;
         if may_grow && has_begun {
-            if self.lingering_since.get_or_insert_with(Instant::now).elapsed() < self.grace {
+            if !has_lingered {
+                self.lingering_since.get_or_insert_with(Instant::now);
                 return Progress::Lingering;
             }
             if successor.has_same_name {
