@@ -52,11 +52,16 @@ def run(*command, **options):
     return done.stdout
 
 
+def heed_interrupts():
+    """A shell's background job ignores SIGINT, and its children inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 class Program(subprocess.Popen):
     def __init__(self, command, log, **options):
         self.log = log
         with log.open("w") as file:
-            super().__init__(command, stdout=file, stderr=file, **options)
+            super().__init__(command, stdout=file, stderr=file, preexec_fn=heed_interrupts, **options)
 
     def output(self):
         return self.log.read_text()
