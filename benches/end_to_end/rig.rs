@@ -76,13 +76,11 @@ impl Rig {
         written
     }
 
-    /// Of all the gateway's threads. Like the next, it is zero without Linux's `/proc`.
+    /// In steps of 10 ms. Like the next, it is zero without Linux's `/proc`.
     pub fn cpu(&self) -> Duration {
-        let threads = fs::read_dir(format!("/proc/{}/task", self.gateway.id())).into_iter().flatten().flatten();
-        let nanos = threads.filter_map(|thread| {
-            fs::read_to_string(thread.path().join("schedstat")).ok()?.split(' ').next()?.parse::<u64>().ok()
-        });
-        Duration::from_nanos(nanos.sum())
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.gateway.id())).unwrap_or_default();
+        let user_and_system = stat.rsplit(')').take(1).flat_map(str::split_whitespace).skip(11).take(2);
+        Duration::from_millis(10 * user_and_system.filter_map(|ticks| ticks.parse::<u64>().ok()).sum::<u64>())
     }
 
     pub fn resident_megabytes(&self) -> u64 {
