@@ -1,6 +1,6 @@
 //! The engine's stages, on a simulated block of mainnet's size: `cargo bench --bench stages`.
 //!
-//! The caches are warm here and cold in a running gateway, so these figures rank changes and do not add up to a latency.
+//! The caches are mostly warm here and cold in a running gateway, so these figures rank changes and do not add up to a latency.
 
 use std::hint::black_box;
 

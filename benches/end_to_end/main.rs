@@ -86,7 +86,7 @@ fn measure(scenario: &Scenario) {
     waits.sort_unstable();
     let frames: usize = measured().map(|(arrival, _)| arrival.frames).sum();
     let [p50, p99, cpu] = [waits[waits.len() / 2], waits[waits.len() * 99 / 100], cpu / MEASURED as u32].map(millis);
-    println!("{:14} {p50:8.2} {p99:8.2} {cpu:15.2} {:15} {rss:7}", scenario.name, frames / MEASURED);
+    println!("{:14} {p50:8.2} {p99:8.2} {cpu:15.2} {:15} {rss:7}", scenario.name, frames.div_ceil(MEASURED));
 }
 
 /// How long it takes to be current again after five seconds away, beside starting afresh.
