@@ -96,9 +96,8 @@ impl Members {
         self.channels.publish(event, &mut self.outlet.context(books));
     }
 
-    /// Gives whether anything was sent.
-    pub fn flush(&mut self) -> bool {
-        self.outlet.clients.flush()
+    pub fn flush(&mut self) {
+        self.outlet.clients.flush();
     }
 
     pub fn catch_up(&mut self, books: &Books) -> bool {

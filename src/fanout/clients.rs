@@ -81,14 +81,14 @@ impl Clients {
         staged.push(entry);
     }
 
-    /// Sends all that is staged. Gives whether there was anything.
-    pub fn flush(&mut self) -> bool {
+    /// Sends all that is staged.
+    pub fn flush(&mut self) {
         let (direct, others) = self.with_staged.split_at(self.with_staged.len().min(MAX_DIRECT_WRITES));
         let ordered = others.iter().map(|id| (id, false)).chain(direct.iter().map(|id| (id, true)));
         for (id, is_direct) in ordered {
             let Client { outbox: Some(outbox), staged } = &mut self.clients[id.0 as usize] else { continue };
             if is_direct { outbox.write_through(staged.drain(..)) } else { outbox.enqueue(staged.drain(..)) }
         }
-        self.with_staged.drain(..).len() > 0
+        self.with_staged.clear();
     }
 }

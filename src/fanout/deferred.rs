@@ -10,6 +10,7 @@ use tokio::sync::Semaphore;
 
 use super::frame::Frame;
 use super::memory::Charge;
+use crate::domain::Stamp;
 use crate::ws::{Close, Encoding};
 
 /// How much one turn makes. A long replay then holds little memory, and shares the background threads.
@@ -87,24 +88,26 @@ type LazyFrame = LazyLock<Frame, Box<dyn FnOnce() -> Frame + Send>>;
 #[derive(Default)]
 pub struct SharedFrame {
     frame: Weak<LazyFrame>,
+    /// The block that it shows.
+    stamp: Stamp,
     weight: usize,
 }
 
 impl SharedFrame {
-    /// If no outbox holds the frame, `prepare` takes a copy of what it shows. It gives the copy's size in bytes, and
-    /// the work of encoding it.
-    pub fn deferred<F>(&mut self, prepare: impl FnOnce() -> (usize, F)) -> Deferred
+    /// If no outbox holds the frame of block `stamp`, `prepare` takes a copy of what it shows. It gives the copy's size
+    /// in bytes, and the work of encoding it.
+    pub fn deferred<F>(&mut self, stamp: Stamp, prepare: impl FnOnce() -> (usize, F)) -> Deferred
     where
         F: FnOnce() -> Frame + Send + 'static,
     {
-        let frame = self.frame.upgrade().unwrap_or_else(|| {
+        let frame = self.frame.upgrade().filter(|_| self.stamp == stamp).unwrap_or_else(|| {
             let (weight, encode) = prepare();
             let charge = Charge::new(weight);
             let frame: Arc<LazyFrame> = Arc::new(LazyLock::new(Box::new(move || {
                 let _charge = charge;
                 encode()
             })));
-            *self = Self { frame: Arc::downgrade(&frame), weight };
+            *self = Self { frame: Arc::downgrade(&frame), stamp, weight };
             frame
         });
         let frames = iter::repeat_with(move || Ok(Some(Frame::clone(&frame)))).take(1);

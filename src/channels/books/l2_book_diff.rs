@@ -35,7 +35,7 @@ pub struct L2BookDiff {
 #[derive(Default)]
 struct Snapshots {
     checksums: TotalsChecksums,
-    /// Those of the current block, without and with the checksum.
+    /// For each book, without and with the checksum.
     shared: HashMap<(CoinId, bool), SharedFrame>,
 }
 
@@ -114,7 +114,6 @@ impl L2BookDiff {
     fn send_updates(&mut self, diffs: &ByCoin<Applied>, cx: &mut Context) {
         let (books, changed) = (cx.books, changed_coins(cx.books, diffs));
         let changes = |coin: CoinId| level_changes(&books[coin].book, diffs.of(coin));
-        self.snapshots.shared.clear();
         changed.iter().for_each(|&coin| self.snapshots.checksums.follow(coin, || changes(coin)));
 
         let mut entries = [false, true].map(|_| Entries::new(changed.len()));
@@ -146,7 +145,7 @@ impl Snapshots {
         if market.book.len() < SMALL_BOOK {
             return cx.out.send(who, &snapshot(&market.coin, stamp, &Levels::all(&market.book), checksum));
         }
-        let deferred = self.shared.entry((id, with_checksum)).or_default().deferred(|| {
+        let deferred = self.shared.entry((id, with_checksum)).or_default().deferred(stamp, || {
             let (coin, levels) = (market.coin.clone(), Levels::all(&market.book));
             (levels.count() * size_of::<Level>(), move || snapshot(&coin, stamp, &levels, checksum))
         });

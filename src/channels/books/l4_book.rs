@@ -8,7 +8,7 @@ use super::checksum::QueueChecksum;
 use super::l4_json;
 use crate::book::CoinId;
 use crate::channels::{Channel, Context, Event, Joiner, Orders, REPLAY_BYTES};
-use crate::domain::{Block, Coin, Height, Stamp, Stream};
+use crate::domain::{Block, Coin, Height, Stream};
 use crate::events::{self, BadEvent, Diff, Status};
 use crate::fanout::{Deferred, Frame, SharedFrame, Subscriber};
 use crate::protocol::{Dialect, Invalid, Subscription};
@@ -32,9 +32,8 @@ struct Feed {
     subscribers: BTreeMap<Options, Vec<(Subscriber, Height)>>,
     /// Kept while anyone asks for it.
     checksum: Option<QueueChecksum>,
-    /// Without and with the checksum, as of `snapshots_stamp`.
+    /// Without and with the checksum.
     snapshots: [SharedFrame; 2],
-    snapshots_stamp: Stamp,
 }
 
 #[derive(Default)]
@@ -112,10 +111,7 @@ impl Feed {
 
     fn send_snapshot(&mut self, coin: CoinId, who: Subscriber, options: Options, cx: &mut Context) {
         let (market, stamp, checksum) = (&cx.books[coin], cx.books.stamp, self.checksum_for(options));
-        if self.snapshots_stamp != stamp {
-            (self.snapshots, self.snapshots_stamp) = (Default::default(), stamp);
-        }
-        let deferred = self.snapshots[usize::from(options.checksum)].deferred(|| {
+        let deferred = self.snapshots[usize::from(options.checksum)].deferred(stamp, || {
             let (coin, book) = (market.coin.clone(), market.book.copy());
             (book.bytes(), move || l4_json::snapshot(&coin, stamp, &book, checksum))
         });

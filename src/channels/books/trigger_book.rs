@@ -17,7 +17,6 @@ use crate::ws::Close;
 struct Feed {
     subscribers: Vec<Subscriber>,
     snapshot: SharedFrame,
-    snapshot_stamp: Stamp,
 }
 
 #[derive(Default)]
@@ -78,10 +77,7 @@ impl Channel for TriggerBook {
 impl Feed {
     fn add(&mut self, coin: CoinId, who: Subscriber, cx: &mut Context) {
         let (market, stamp) = (&cx.books[coin], cx.books.stamp);
-        if self.snapshot_stamp != stamp {
-            (self.snapshot, self.snapshot_stamp) = (SharedFrame::default(), stamp);
-        }
-        let deferred = self.snapshot.deferred(|| {
+        let deferred = self.snapshot.deferred(stamp, || {
             let (coin, orders): (_, Vec<_>) = (market.coin.clone(), market.untriggered.values().cloned().collect());
             let bytes = orders.len() * ORDER_BYTES;
             (bytes, move || message("Snapshot", &coin, stamp, bytes, |out| put_orders(out, "orders", orders.iter())))

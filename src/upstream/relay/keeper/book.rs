@@ -109,7 +109,7 @@ impl Loaded {
 
     fn send_snapshot(&mut self, to: &Listener) {
         let (market, stamp, checksum) = (&self.books[self.coin], self.books.stamp, self.sum());
-        let deferred = self.snapshot.deferred(|| {
+        let deferred = self.snapshot.deferred(stamp, || {
             let (coin, book) = (market.coin.clone(), market.book.copy());
             (book.bytes(), move || l4_json::snapshot(&coin, stamp, &book, checksum))
         });
@@ -131,7 +131,6 @@ impl Loaded {
         ensure!(coins.all(|coin| coin == self.books[self.coin].coin.json()), "a message is about two coins");
         Diff::take_sides(&mut diffs, &statuses);
 
-        self.snapshot = SharedFrame::default();
         let applied = self.books.apply(*stamp, &diffs)?;
         self.books.describe(&applied, &statuses)?;
         if let Some(ours) = &mut self.checksum {
