@@ -61,7 +61,7 @@ services:
 
   publisher-1:
     <<: *hypergate
-    build: { context: .., dockerfile: deploy/Dockerfile }
+    build: ..
     command: [publish]
     volumes: ["${HL_DIR_1:?set HL_DIR_1}/data:/hl/data:ro", "${HL_DIR_1}/snapshots:/hl/snapshots"]
     environment:

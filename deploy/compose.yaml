@@ -37,7 +37,7 @@ x-settings: &settings
 services:
   gateway-1:
     <<: *gateway
-    build: { context: .., dockerfile: deploy/Dockerfile }
+    build: ..
     environment:
       <<: *settings
       HYPERGATE_LISTEN: 127.0.0.1:8001

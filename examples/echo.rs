@@ -1,14 +1,15 @@
 //! Echoes messages with the gateway's own WebSocket code, for the Autobahn suite. `.ci/websocket` runs it.
 
 use anyhow::{Context, Result};
+use axum::response::Response;
 use bytes::Bytes;
-use http_body_util::Empty;
+use hyper::Request;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
-use hyper::{Request, Response};
 use hyper_util::rt::TokioIo;
-use hypergate::ws::{self, Close, Encoding, Message, Opcode, Reader};
+use hypergate::testing::accept_upgrade;
+use hypergate_websocket::{self as ws, Close, Encoding, Message, Opcode, Reader};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpListener;
 
@@ -26,8 +27,8 @@ async fn main() -> Result<()> {
     }
 }
 
-async fn upgrade(request: Request<Incoming>) -> Result<Response<Empty<Bytes>>> {
-    let (response, encoding) = ws::accept(&request)?;
+async fn upgrade(request: Request<Incoming>) -> Result<Response> {
+    let (response, encoding) = accept_upgrade(&request)?;
     tokio::spawn(echo(request, encoding));
     Ok(response)
 }
@@ -57,7 +58,7 @@ async fn echo(request: Request<Incoming>, encoding: Encoding) -> Result<()> {
 
 fn frame(opcode: Opcode, payload: &[u8], encoding: Encoding) -> Result<Bytes> {
     if encoding == Encoding::Deflate {
-        return ws::deflate(opcode, payload).context("cannot compress");
+        return Ok(ws::seal_deflated(opcode, &[&ws::deflate_piece(payload).context("cannot compress")?]));
     }
     let mut buffer = ws::unsealed(payload.len());
     buffer.extend_from_slice(payload);

@@ -7,7 +7,7 @@ mod rig;
 
 use std::time::{Duration, Instant};
 
-use hypergate::simulator::MarketConfig;
+use hypergate_simulator::MarketConfig;
 use serde_json::{Value, json};
 
 use self::clients::Clients;
@@ -59,6 +59,9 @@ fn main() {
     if is_wanted("resume") {
         measure_resume();
     }
+    if is_wanted("threads") {
+        measure_threads();
+    }
 }
 
 fn market(percent: usize) -> MarketConfig {
@@ -73,7 +76,7 @@ fn market(percent: usize) -> MarketConfig {
 }
 
 fn measure(scenario: &Scenario) {
-    let mut rig = Rig::start(&market(scenario.size));
+    let mut rig = Rig::start(&market(scenario.size), &[]);
     let clients = Clients::connect(rig.address, scenario.connections, &(scenario.subscriptions)(&rig.coins()));
     rig.play(WARM_UP);
     let cpu_before = rig.cpu();
@@ -91,7 +94,7 @@ fn measure(scenario: &Scenario) {
 
 /// How long it takes to be current again after five seconds away, beside starting afresh.
 fn measure_resume() {
-    let mut rig = Rig::start(&market(100));
+    let mut rig = Rig::start(&market(100), &[]);
     let left_at = rig.height();
     rig.play((Duration::from_secs(5).as_millis() / rig::BLOCK_TIME.as_millis()) as usize);
     let height = rig.height();
@@ -120,6 +123,24 @@ fn measure_resume() {
             .collect();
         runs.sort_unstable();
         println!("{name:44} {:8.1} {:8.2}", millis(runs[2].0), runs[2].1 as f64 / 1e6);
+    }
+}
+
+/// Whether the book thread's work is the same for any number of clients, and whether the shards share theirs evenly.
+fn measure_threads() {
+    println!("\n{:>11} {:>6} {:>8}  each shard (CPU ms a block)", "connections", "shards", "books");
+    for (connections, shards) in [(250, 2), (2_500, 2), (2_500, 1), (2_500, 8)] {
+        let mut rig = Rig::start(&market(100), &[&format!("--shards={shards}")]);
+        let clients = Clients::connect(rig.address, connections, &l2(&rig.coins()[..5]));
+        rig.play(WARM_UP);
+        let before = rig.threads();
+        rig.play(MEASURED);
+        let after = rig.threads();
+        clients.finish();
+
+        let per_block = |name: &str| millis((after[name] - before[name]) / MEASURED as u32);
+        let each: String = (0..shards).map(|shard| format!(" {:5.2}", per_block(&format!("shard-{shard}")))).collect();
+        println!("{connections:11} {shards:6} {:8.2} {each}", per_block("books"));
     }
 }
 

@@ -1,13 +1,13 @@
 //! A simulated node, and the gateway as a process of its own.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant, SystemTime};
 use std::{env, fs, thread};
 
-use hypergate::simulator::{Layout, Market, MarketConfig, NodeFiles, Stream};
+use hypergate_simulator::{Layout, Market, MarketConfig, NodeFiles, Stream};
 use tempfile::TempDir;
 
 pub const BLOCK_TIME: Duration = Duration::from_millis(80);
@@ -21,7 +21,7 @@ pub struct Rig {
 }
 
 impl Rig {
-    pub fn start(config: &MarketConfig) -> Self {
+    pub fn start(config: &MarketConfig, flags: &[&str]) -> Self {
         let (folder, market) = (TempDir::new().unwrap(), Market::new(config));
         let (data_dir, snapshot) = (folder.path().join("data"), folder.path().join("snapshot.json"));
         let files = NodeFiles::create(&data_dir, Layout::ByBlock).unwrap();
@@ -31,6 +31,7 @@ impl Rig {
         let gateway = Command::new(env::var_os("HYPERGATE").unwrap_or(env!("CARGO_BIN_EXE_hypergate").into()))
             .args(["serve", "--no-auth", "--admin-listen", "127.0.0.1:0", "--listen", &address.to_string()])
             .args(["--node-dir".as_ref(), data_dir.as_os_str(), "--snapshot".as_ref(), snapshot.as_os_str()])
+            .args(flags)
             .env("RUST_LOG", "error")
             .stdout(Stdio::null())
             .spawn()
@@ -76,11 +77,19 @@ impl Rig {
         written
     }
 
-    /// In steps of 10 ms. Like the next, it is zero without Linux's `/proc`.
+    /// Each thread's name and CPU time. Like the next, it finds nothing without Linux's `/proc`.
+    pub fn threads(&self) -> BTreeMap<String, Duration> {
+        let mut threads = BTreeMap::new();
+        for task in fs::read_dir(format!("/proc/{}/task", self.gateway.id())).into_iter().flatten().flatten() {
+            let read = |name| fs::read_to_string(task.path().join(name)).unwrap_or_default();
+            let nanos = read("schedstat").split(' ').next().and_then(|nanos| nanos.parse().ok());
+            *threads.entry(read("comm").trim().to_owned()).or_default() += Duration::from_nanos(nanos.unwrap_or(0));
+        }
+        threads
+    }
+
     pub fn cpu(&self) -> Duration {
-        let stat = fs::read_to_string(format!("/proc/{}/stat", self.gateway.id())).unwrap_or_default();
-        let user_and_system = stat.rsplit(')').take(1).flat_map(str::split_whitespace).skip(11).take(2);
-        Duration::from_millis(10 * user_and_system.filter_map(|ticks| ticks.parse::<u64>().ok()).sum::<u64>())
+        self.threads().values().sum()
     }
 
     pub fn resident_megabytes(&self) -> u64 {

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use hypergate::ws::{Close, Encoding, Message, Reader};
+use hypergate_websocket::{Close, Encoding, Message, Reader};
 
 const LIMIT: usize = 4_096;
 

@@ -2,8 +2,9 @@
 
 #![no_main]
 
-use hypergate::channels::Topic;
-use hypergate::protocol::{Dialect, Request, Subscription, reply};
+use hypergate_channels::protocol::{Dialect, Request, Subscription, reply};
+use hypergate_channels::{Error, Topic, catalogue};
+
 use hypergate_fuzz::assert_json;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
@@ -16,15 +17,19 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     assert_json(answer.as_bytes());
 });
 
+fn parse(subscription: &mut Subscription) -> Result<Topic, Error> {
+    let kind = catalogue::find(subscription.kind()).ok_or(Error::Invalid)?;
+    kind.topic(subscription, Dialect::Goldrush).unwrap_or(Err(Error::Invalid))
+}
+
 fn answer(mut subscription: Subscription) -> String {
-    match Topic::parse(&mut subscription, Dialect::Goldrush) {
-        Some(Ok(topic)) => {
+    match parse(&mut subscription) {
+        Ok(topic) => {
             let acknowledged = serde_json::to_string(subscription.fields()).unwrap();
-            let again = Topic::parse(&mut Subscription::parse(&acknowledged).unwrap(), Dialect::Goldrush);
-            assert!(again == Some(Ok(topic)), "{acknowledged} means something else");
+            let again = parse(&mut Subscription::parse(&acknowledged).unwrap());
+            assert!(again.is_ok_and(|again| again == topic), "{acknowledged} means something else");
             reply::acknowledgement("subscribe", &subscription)
         }
-        Some(Err(invalid)) => reply::error(&reply::invalid(&subscription, invalid)),
-        None => reply::error(&reply::unavailable(&subscription, "no such type")),
+        Err(error) => reply::error(&reply::refusal(&subscription, &error)),
     }
 }

@@ -3,7 +3,7 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    if let Ok(books) = hypergate::source::snapshot::read(input) {
+    if let Ok(books) = hypergate_core::snapshot::read(input) {
         hypergate_fuzz::assert_sound(&books);
     }
 });

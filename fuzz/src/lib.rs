@@ -1,7 +1,7 @@
 //! What must hold of the books, whatever they were made from.
 
-use hypergate::book::Books;
-use hypergate::domain::{Decimal, Side};
+use hypergate_core::book::Books;
+use hypergate_core::{Decimal, Side};
 use serde_json::value::RawValue;
 
 pub fn assert_json(text: &[u8]) {
@@ -12,7 +12,7 @@ pub fn assert_json(text: &[u8]) {
 
 /// Each level's totals are those of its queue, no order is outside a queue, and all that would be sent is JSON.
 pub fn assert_sound(books: &Books) {
-    for (_, market) in books.iter() {
+    for market in books.iter() {
         let mut queued = 0;
         for side in Side::BOTH {
             for level in market.book.levels(side) {

@@ -13,8 +13,8 @@ use serde::{Deserialize, Serialize};
 
 use super::keys::{ANONYMOUS, NUMBERED};
 use super::secret::Digest;
-use crate::protocol::Dialect;
 use crate::{reload, text};
+use hypergate_channels::protocol::Dialect;
 
 const VERSION: u32 = 1;
 const MAX_NAME_CHARS: usize = 64;

@@ -8,8 +8,8 @@ use anyhow::Result;
 
 use super::file::KeysFile;
 use super::secret::{Digest, Secret};
-use crate::protocol::Dialect;
 use crate::reload::Reloaded;
+use hypergate_channels::protocol::Dialect;
 
 pub(super) const ANONYMOUS: &str = "anonymous";
 /// The keys of `--key` are `key-1`, `key-2` and so on.

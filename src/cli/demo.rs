@@ -9,10 +9,11 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use tokio_util::sync::CancellationToken;
 
 use super::process::listen;
+use super::serve::serve_on;
 use super::simulate::MarketSettings;
-use super::{serve, serve_settings};
 use crate::auth::Secret;
-use crate::{config, simulator};
+use crate::config::{self, ServeSettings};
+use crate::wiring;
 
 const MAX_DISK_MB: u32 = 64;
 /// The simulated API does not need Hyperliquid's limits kept.
@@ -37,7 +38,12 @@ pub struct Settings {
     serve_flags: Vec<OsString>,
 }
 
-pub async fn run(settings: Settings, shutdown: CancellationToken) -> Result<()> {
+/// `serve_settings` reads the flags of `serve`.
+pub async fn run(
+    settings: Settings,
+    serve_settings: fn(Vec<OsString>) -> Result<ServeSettings>,
+    shutdown: CancellationToken,
+) -> Result<()> {
     let folder =
         tempfile::Builder::new().prefix("hypergate-demo-").tempdir().context("cannot make a temporary folder")?;
     let options = settings.market.options(folder.path().join("data"), MAX_DISK_MB)?;
@@ -56,14 +62,14 @@ pub async fn run(settings: Settings, shutdown: CancellationToken) -> Result<()> 
         ("--snapshot-path", folder.path().join("snapshot.json").into()),
     ];
     let flags = flags.into_iter().flat_map(|(flag, value)| [flag.into(), value]);
-    let gateway = serve_settings(flags.chain(settings.serve_flags))?;
-    gateway.keys()?;
+    let gateway = serve_settings(flags.chain(settings.serve_flags).collect())?;
+    wiring::keys(&gateway)?;
     greet(listener.local_addr()?, &settings.key);
 
     // If either half fails, the other stops too, and only then is the folder removed.
     let (node, served) = tokio::join!(
-        stop_after(&shutdown, simulator::run(options, info, Some(api), shutdown.clone())),
-        stop_after(&shutdown, serve::run(&gateway, listener, shutdown.clone())),
+        stop_after(&shutdown, hypergate_simulator::run(options, info, Some(api), shutdown.clone())),
+        stop_after(&shutdown, serve_on(&gateway, listener, shutdown.clone())),
     );
     node.and(served)
 }
@@ -81,6 +87,10 @@ fn greet(address: SocketAddr, key: &Secret) {
     println!("See it live:\n\n  http://{address}/#key={key}\n");
     println!("Watch the BTC book:\n\n  npx wscat -c 'ws://{address}/ws?key={key}' -w 60 -x '{request}'\n");
     println!("Trade as its demo user, with any SDK and the base URL http://{address}/{key}:\n");
-    println!("  address      {}\n  private key  {}\n", simulator::DEMO_USER, simulator::DEMO_PRIVATE_KEY);
+    println!(
+        "  address      {}\n  private key  {}\n",
+        hypergate_simulator::DEMO_USER,
+        hypergate_simulator::DEMO_PRIVATE_KEY
+    );
     println!("That private key is public. Never send real funds to it.\n");
 }

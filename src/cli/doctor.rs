@@ -9,6 +9,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::config::{self, NatsSettings, NodeSettings};
 use crate::doctor::{self, NodeChecks, Report};
+use crate::wiring;
 
 #[derive(Args)]
 pub struct Settings {
@@ -42,7 +43,7 @@ pub async fn run(settings: &Settings, shutdown: CancellationToken) -> Result<()>
 async fn examine(settings: &Settings) -> Result<()> {
     let report = Report::default();
     doctor::check_arguments(&report);
-    if let Some(access) = settings.nats.access()? {
+    if let Some(access) = wiring::nats_access(&settings.nats)? {
         let is_beside_node = settings.node.node_dir.is_some();
         doctor::nats::check(&access, Duration::from_secs(settings.watch_secs), is_beside_node, &report).await;
         if !is_beside_node && !settings.audit {
@@ -51,7 +52,7 @@ async fn examine(settings: &Settings) -> Result<()> {
     }
     let node = NodeChecks {
         data_dir: settings.node.node_dir.clone(),
-        snapshots: settings.node.snapshots()?,
+        snapshots: wiring::node_snapshots(&settings.node)?,
         snapshot_file: settings.node.snapshot.clone(),
         watch: Duration::from_secs(settings.watch_secs),
         audit: settings.audit.then(|| Duration::from_secs(settings.audit_secs)),

@@ -31,7 +31,7 @@ pub fn run(settings: &Settings) -> Result<()> {
     let body = reply.split_once("\r\n\r\n").map_or("", |(_, body)| body);
     let readiness: Value = serde_json::from_str(body).unwrap_or_default();
     match readiness["ready"].as_bool() {
-        Some(true) => super::print(format!("{body}\n")),
+        Some(true) => super::output::print(format!("{body}\n")),
         Some(false) => bail!("not ready: {}", readiness["reason"].as_str().unwrap_or_default()),
         None => bail!("what answers on {address} (--admin-listen) is not a gateway"),
     }

@@ -9,7 +9,7 @@ use clap::{Args, Subcommand, ValueEnum};
 
 use crate::auth::{Entry, KeysFile, Name, Secret};
 use crate::config;
-use crate::protocol::Dialect;
+use hypergate_channels::protocol::Dialect;
 
 #[derive(Args)]
 pub struct Settings {
@@ -68,7 +68,7 @@ pub fn run(settings: Settings) -> Result<()> {
     let path = &settings.keys_file.context("say which file with --keys-file, HYPERGATE_KEYS_FILE or --config")?;
     match settings.action {
         Action::Add(new) => add(path, new),
-        Action::List => super::print(table(KeysFile::read(path)?)),
+        Action::List => super::output::print(table(KeysFile::read(path)?)),
         Action::Revoke { name } => revoke(path, name),
     }
 }

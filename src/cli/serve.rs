@@ -2,18 +2,14 @@
 
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
 use super::process::{Signals, listen};
-use super::progress;
 use crate::config::{DEFAULT_ADMIN_ADDRESS, ServeSettings};
-use crate::engine;
-use crate::metrics::Metrics;
-use crate::server::private::Private;
-use crate::server::{self, Gateway, Listeners};
-use crate::source::Doorbell;
+use crate::server::Listeners;
+use crate::wiring;
 
 /// As the whole process.
 pub(super) async fn run_alone(settings: &ServeSettings, signals: Signals) -> Result<()> {
@@ -28,7 +24,7 @@ pub(super) async fn run_alone(settings: &ServeSettings, signals: Signals) -> Res
 }
 
 /// As a part of another program: on `listener`, whatever `--listen` says, with no default admin address and no drain.
-pub async fn run(settings: &ServeSettings, listener: TcpListener, shutdown: CancellationToken) -> Result<()> {
+pub async fn serve_on(settings: &ServeSettings, listener: TcpListener, shutdown: CancellationToken) -> Result<()> {
     let listeners = Listeners { public: listener, admin: chosen_admin(settings)? };
     serve(settings, listeners, Signals { hurry: shutdown.clone(), shutdown }).await
 }
@@ -38,43 +34,12 @@ fn chosen_admin(settings: &ServeSettings) -> Result<Option<TcpListener>> {
 }
 
 async fn serve(settings: &ServeSettings, listeners: Listeners, signals: Signals) -> Result<()> {
-    let (keys, tls, shutdown) = (settings.keys()?, settings.operations.tls()?, signals.shutdown.clone());
-    let metrics = Metrics::default();
-    let mut backends = settings.upstream.backends(&settings.node)?;
-    let private = settings.private.options()?.map(|options| Private::new(options, backends.info.clone()));
-    let (mut engine, mut engine_thread) = (None, None);
-    if !settings.is_pure_relay() {
-        let doorbell = Doorbell::default();
-        let Some(source) = shutdown.run_until_cancelled(settings.source(&doorbell, &metrics)).await else {
-            return Ok(());
-        };
-        let (handle, thread) = engine::start(source?, doorbell)?;
-        tokio::spawn(shutdown.clone().run_until_cancelled_owned(progress::report(handle.clone())));
-        (engine, engine_thread) = (Some(handle), Some(thread));
-    }
-    backends.start(engine.as_ref(), &metrics);
-    announce(&listeners, tls.is_some())?;
-
-    let (limits, readiness) = (settings.limits.limits(), settings.limits.readiness());
-    let connections = Default::default();
-    let gateway =
-        Gateway { engine: engine.clone(), backends, private, keys, limits, readiness, connections, tls, shutdown };
+    let shutdown = signals.shutdown.clone();
     let closing = after_drain(signals, Duration::from_secs(settings.operations.drain_secs.into()));
-    server::run(listeners, gateway, metrics, closing).await;
-    let Some((engine, engine_thread)) = engine.zip(engine_thread) else { return Ok(()) };
-    engine.stop();
-    tokio::task::spawn_blocking(|| engine_thread.join()).await?.map_err(|_| anyhow!("the engine panicked"))
+    wiring::serve(settings, listeners, shutdown, closing).await
 }
 
-fn announce(Listeners { public, admin }: &Listeners, has_tls: bool) -> Result<()> {
-    tracing::info!("listening on {}{}", public.local_addr()?, if has_tls { " with TLS" } else { "" });
-    if let Some(admin) = admin {
-        tracing::info!("metrics are at http://{}/metrics", admin.local_addr()?);
-    }
-    Ok(())
-}
-
-/// Gives a token for when it is time to close the clients.
+/// Returns a token for when it is time to close the clients.
 fn after_drain(Signals { shutdown, hurry }: Signals, drain: Duration) -> CancellationToken {
     let closing = hurry.child_token();
     let guard = closing.clone().drop_guard();

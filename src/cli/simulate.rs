@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::process::listen;
 use crate::config;
-use crate::simulator::{self, DEFAULT_INFO_ADDR, Layout, MarketConfig, Options};
+use hypergate_simulator::{DEFAULT_INFO_ADDR, Layout, MarketConfig, Options};
 
 #[derive(Args)]
 pub struct Settings {
@@ -97,5 +97,5 @@ pub async fn run(settings: Settings, shutdown: CancellationToken) -> Result<()> 
     println!("This market is simulated. To serve it:\n");
     let (dir, info_address) = (options.data_dir.display(), info.local_addr()?);
     println!("  hypergate serve --key demo --node-dir '{dir}' --node-info http://{info_address}/info{upstream}\n");
-    simulator::run(options, info, api, shutdown).await
+    hypergate_simulator::run(options, info, api, shutdown).await
 }

@@ -1,4 +1,6 @@
 //! Settings. Each is a flag, a `HYPERGATE_*` variable and a key of the TOML file, and they win in that order.
+//!
+//! This is data only. `wiring` starts things from it.
 
 mod file;
 mod layers;
@@ -14,5 +16,7 @@ pub use layers::{ConfigError, parse};
 pub use nats::{NatsSettings, PublishSettings};
 pub use node::NodeSettings;
 pub use operations::{DEFAULT_ADMIN_ADDRESS, LogFormat};
-pub use serve::ServeSettings;
+pub use private::PrivateSettings;
+pub use serve::{LimitSettings, ServeSettings};
+pub use upstream::UpstreamSettings;
 pub use values::{listen_address, path};

@@ -3,11 +3,9 @@
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
 use clap::{Args, ValueEnum};
 
 use super::values;
-use crate::server::Tls;
 
 pub const DEFAULT_ADMIN_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 9180);
 
@@ -16,15 +14,19 @@ pub const DEFAULT_ADMIN_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Add
 pub struct OperationSettings {
     /// Serve wss:// and https:// with this PEM certificate chain. It is reloaded when it changes
     #[arg(long, value_name = "FILE", value_parser = values::path)]
-    tls_cert: Option<PathBuf>,
+    pub tls_cert: Option<PathBuf>,
 
     /// The certificate's private key, in PEM
     #[arg(long, value_name = "FILE", value_parser = values::path)]
-    tls_key: Option<PathBuf>,
+    pub tls_key: Option<PathBuf>,
 
     /// Where /metrics and /readyz are served, with no key and no TLS [default: 127.0.0.1:9180, if it is free]
     #[arg(long, value_name = "ADDR", value_parser = values::listen_address)]
     pub admin_listen: Option<SocketAddr>,
+
+    /// Threads that own the connections, and encode, compress and write for them [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1_024))]
+    pub shards: Option<u16>,
 
     /// After SIGTERM, go on serving this long with /readyz failing, so that a balancer can turn away
     #[arg(long, value_name = "N", default_value_t = 5)]
@@ -40,14 +42,4 @@ pub enum LogFormat {
     #[default]
     Text,
     Json,
-}
-
-impl OperationSettings {
-    pub fn tls(&self) -> Result<Option<Tls>> {
-        match (&self.tls_cert, &self.tls_key) {
-            (Some(chain), Some(key)) => Tls::load(chain, key).map(Some),
-            (None, None) => Ok(None),
-            _ => bail!("--tls-cert and --tls-key go together"),
-        }
-    }
 }

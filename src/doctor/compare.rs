@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use crate::book::{Books, Order};
-use crate::domain::{Address, Coin, Side};
+use hypergate_core::book::{Books, Order};
+use hypergate_core::{Address, Coin, Side};
 
 const MAX_EXAMPLES: usize = 5;
 const SYSTEM_USERS: [&str; 2] =
@@ -27,7 +27,7 @@ struct Shown {
 impl Differences {
     pub fn between(ours: &Books, theirs: &Books) -> Self {
         let mut differences = Self::default();
-        let coins: BTreeSet<&Coin> = ours.iter().chain(theirs.iter()).map(|(_, market)| &market.coin).collect();
+        let coins: BTreeSet<&Coin> = ours.iter().chain(theirs.iter()).map(|market| &market.coin).collect();
         for coin in coins {
             let (ours, theirs) = (orders(ours, coin), orders(theirs, coin));
             let oids: BTreeSet<_> = ours.keys().chain(theirs.keys()).collect();
@@ -52,7 +52,7 @@ impl fmt::Display for Differences {
 
 /// The resting and the untriggered ones, by oid.
 fn orders(books: &Books, coin: &Coin) -> BTreeMap<u64, Shown> {
-    let Some(market) = books.find(coin).map(|id| &books[id]) else { return BTreeMap::new() };
+    let Some(market) = books.get(coin) else { return BTreeMap::new() };
     let untriggered = market.untriggered.iter().map(|(&oid, json)| (oid, Shown { json: json.to_vec(), behind: None }));
     let mut orders: BTreeMap<_, _> = untriggered.collect();
     for side in Side::BOTH {

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::Report;
-use crate::nats::{Access, Link, StreamFacts};
+use super::report::Report;
+use hypergate_sources::nats::{Access, Link, StreamFacts};
 
 const START_A_PUBLISHER: &str = "run `hypergate publish` beside a node, with the same --nats and --nats-name";
 
@@ -67,7 +67,7 @@ fn check_settings(facts: &StreamFacts, report: &Report) {
 async fn check_snapshot(link: &Link, report: &Report) {
     match link.survey_snapshot().await {
         Ok(books) => {
-            let orders: usize = books.iter().map(|(_, market)| market.book.len()).sum();
+            let orders = books.order_count();
             report.ok("snapshot", format!("NATS has {orders} orders at block {}", books.stamp.height));
         }
         Err(error) => report.fail(

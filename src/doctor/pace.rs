@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
-use super::Report;
-use crate::domain::{Height, Stream};
-use crate::source::node::Folders;
+use super::report::Report;
+use hypergate_core::{Height, Stream};
+use hypergate_sources::node::Folders;
 
 const SAMPLE_INTERVAL: Duration = Duration::from_millis(10);
 /// A node that is not buffering has written its next block well before this many samples have passed.

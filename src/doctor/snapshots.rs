@@ -3,11 +3,13 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::Report;
-use crate::book::Books;
-use crate::domain::{Archive, Stream};
-use crate::source::node::{FileArchive, Folders};
-use crate::source::snapshot::{self, NodeSnapshots};
+use super::report::Report;
+use hypergate_core::book::Books;
+use hypergate_core::{History, Stream};
+use hypergate_sources::node::{FileHistory, Folders};
+use hypergate_sources::snapshot_file;
+
+use crate::upstream::NodeSnapshots;
 
 const INFO_TIMEOUT: Duration = Duration::from_secs(10);
 /// A node saves its state this often, so even a restart puts its snapshots no further from its files.
@@ -63,7 +65,7 @@ pub fn check_node(node: &NodeSnapshots, folders: Option<&Folders>, report: &Repo
 /// Checks `--snapshot`.
 pub fn check_file(path: &Path, folders: Option<&Folders>, report: &Report) {
     let remedy = "leave out --snapshot to have the node asked for one, or give a newer file";
-    let books = match snapshot::read_file(path) {
+    let books = match snapshot_file::read(path) {
         Ok(books) => books,
         Err(error) => return report.fail("snapshot", format!("{error:#}"), remedy),
     };
@@ -71,7 +73,7 @@ pub fn check_file(path: &Path, folders: Option<&Folders>, report: &Report) {
     let is_passed = |folders: &&Folders| folders.newest(Stream::Diffs).is_some_and(|newest| newest.height > height);
     let next = folders
         .filter(is_passed)
-        .and_then(|folders| FileArchive { data_dir: folders.data_dir.clone() }.blocks(height, height + 1).next());
+        .and_then(|folders| FileHistory { data_dir: folders.data_dir.clone() }.blocks(height, height + 1).next());
     match next {
         Some(Err(cause)) => report.warn("snapshot", format!("the files may not go on from it: {cause}"), remedy),
         _ => report.ok("snapshot", format!("{} has {}", path.display(), summary(&books))),
@@ -79,6 +81,5 @@ pub fn check_file(path: &Path, folders: Option<&Folders>, report: &Report) {
 }
 
 pub fn summary(books: &Books) -> String {
-    let orders: usize = books.iter().map(|(_, market)| market.book.len()).sum();
-    format!("{orders} orders at block {}", books.stamp.height)
+    format!("{} orders at block {}", books.order_count(), books.stamp.height)
 }

@@ -1,100 +1,59 @@
-//! The engine, as the rest of the process sees it.
+//! The book thread, as the rest of the process sees it.
 
 use std::sync::{Arc, mpsc};
-use std::time::Duration;
 
-use parking_lot::Mutex;
-use tokio::sync::{Semaphore, oneshot};
+use hypergate_channels::Answer;
+use hypergate_channels::catalogue::AnswerFn;
+use hypergate_channels::protocol::{Dialect, Subscription};
+use hypergate_core::{Health, History, Phase};
+use hypergate_sources::Waker;
+use tokio::sync::{oneshot, watch};
 
-use super::commands::{Command, Join, Query, Refusal};
-use super::health::Health;
-use super::resume;
-use super::watchlist::{UserWatch, Watchlist};
-use crate::channels::{Answer, Resume};
-use crate::domain::{Address, Archive, Height, Stream};
-use crate::fanout::{Frame, in_background};
-use crate::protocol::{Dialect, Subscription};
-use crate::source::Doorbell;
-
-/// Each may take a copy of a book.
-const MAX_QUERIES: usize = 4;
-
-#[derive(Debug, PartialEq, Eq)]
-pub enum QueryError {
-    Invalid,
-    /// The books are not loaded, or in doubt.
-    NotReady,
-}
+use super::requests::{Command, Error, QueryRequest, Request, ViewRequest};
+use crate::fairness::Share;
+use crate::metrics::Histogram;
 
 #[derive(Clone)]
 pub struct EngineHandle {
-    /// Bounded by its senders: a connection awaits each command, and queries hold a place.
-    commands: mpsc::Sender<Command>,
-    doorbell: Doorbell,
-    health: Arc<Mutex<Health>>,
-    archive: Arc<dyn Archive>,
-    queries: Arc<Semaphore>,
-    pub(super) watchlist: Watchlist,
+    /// Bounded by its senders: a connection awaits each view, and a key's queries hold a place each.
+    pub(super) commands: mpsc::Sender<Command>,
+    pub(super) waker: Waker,
+    /// Receivers are woken only when the phase changes.
+    pub(super) health: watch::Receiver<Health>,
+    pub history: Arc<dyn History>,
+    pub file_to_socket: Histogram,
 }
 
 impl EngineHandle {
-    pub(super) fn new(
-        commands: mpsc::Sender<Command>,
-        doorbell: Doorbell,
-        health: Arc<Mutex<Health>>,
-        archive: Arc<dyn Archive>,
-    ) -> Self {
-        Self {
-            commands,
-            doorbell,
-            health,
-            archive,
-            queries: Arc::new(Semaphore::new(MAX_QUERIES)),
-            watchlist: Watchlist::default(),
-        }
-    }
-
     pub fn health(&self) -> Health {
-        self.health.lock().clone()
+        self.health.borrow().clone()
     }
 
-    /// Tells of blocks with an order, a fill or a payment of the user's.
-    pub fn watch_user(&self, user: Address) -> UserWatch {
-        self.watchlist.watch(user)
+    /// Waits until the books are live, and the key may ask for another view.
+    pub async fn turn(&self, share: &Share) -> Result<(), Error> {
+        share.book_turn().await;
+        let mut health = self.health.clone();
+        let settled = health.wait_for(|health| matches!(health.phase, Phase::Live | Phase::Lost(_))).await;
+        if settled.is_ok_and(|health| health.phase == Phase::Live) { Ok(()) } else { Err(Error::Gone) }
     }
 
-    /// Waits out a recovery. Gives how long the engine worked on it.
-    pub async fn join(&self, join: Join) -> Result<Duration, Refusal> {
+    pub fn request_view(&self, share: &Arc<Share>, request: ViewRequest) {
+        self.send(Command::Serve(share.clone(), Box::new(Request::View(request))));
+    }
+
+    /// Answers an `/info` request from the books. It does not wait out a recovery.
+    pub async fn query(
+        &self,
+        share: &Arc<Share>,
+        answer: AnswerFn,
+        request: Subscription,
+        dialect: Dialect,
+    ) -> Result<Answer, Error> {
+        share.book_turn().await;
         let (reply, outcome) = oneshot::channel();
-        self.send(Command::Join(Box::new(join), reply));
-        outcome.await.unwrap_or(Err(Refusal::Gone))
-    }
-
-    /// No message of the subscription follows the acknowledgement.
-    pub async fn leave(&self, connection: u64, id: u64, acknowledgement: Frame) {
-        let (done, outcome) = oneshot::channel();
-        self.send(Command::Leave { connection, id, acknowledgement, done });
-        let _ = outcome.await;
-    }
-
-    /// `connection` is its outbox's id.
-    pub fn disconnect(&self, connection: u64) {
-        self.send(Command::Disconnect { connection });
-    }
-
-    /// The JSON for an `/info` request of a type that [`Channels::answers`](crate::channels::Channels::answers).
-    pub async fn query(&self, request: Subscription, dialect: Dialect) -> Result<Vec<u8>, QueryError> {
-        let place = self.queries.clone().acquire_owned().await.map_err(|_| QueryError::NotReady)?;
-        let (reply, outcome) = oneshot::channel();
-        self.send(Command::Query(Box::new(Query { request, dialect, reply, place })));
-        match outcome.await.map_err(|_| QueryError::NotReady)?? {
-            (Answer::Ready(json), _) => Ok(json),
-            (Answer::Slow(encode), place) => Ok(in_background(move || (encode(), place).0).await),
-        }
-    }
-
-    pub async fn can_resume(&self, stream: Stream, after: Height, window: Duration) -> Option<Resume> {
-        resume::is_possible(&*self.archive, &self.health(), stream, after, window).await.then_some(Resume { after })
+        let query = QueryRequest { answer, request, dialect, reply };
+        self.send(Command::Serve(share.clone(), Box::new(Request::Query(query))));
+        outcome.await.unwrap_or(Err(Error::Gone))
     }
 
     pub fn stop(&self) {
@@ -102,8 +61,8 @@ impl EngineHandle {
     }
 
     fn send(&self, command: Command) {
-        // A stopped engine drops the command, and with it the sender of the reply.
+        // The thread stops only after every connection has been closed.
         let _ = self.commands.send(command);
-        self.doorbell.ring();
+        self.waker.wake();
     }
 }

@@ -1,55 +1,56 @@
-//! Reads `misc_events` in order, the large batches on another thread: the hourly funding is tens of megabytes.
+//! Parses `misc_events` in order, the large batches on another thread: the hourly funding is tens of megabytes.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, TryRecvError};
 use std::thread;
 
-use bytes::Bytes;
-
-use crate::events::Misc;
-use crate::source::Doorbell;
+use hypergate_core::update::MiscEvents;
+use hypergate_sources::Waker;
 
 const MAX_INLINE_BYTES: usize = 128 << 10;
-/// With this many waiting behind a large one, the engine waits for it too.
+/// With this many waiting behind a large one, the book thread waits for it too.
 const MAX_WAITING: usize = 256;
 
 pub struct MiscReader {
-    doorbell: Doorbell,
-    under_way: Option<Receiver<Misc>>,
-    waiting: VecDeque<Bytes>,
+    waker: Waker,
+    waiting: VecDeque<Arc<MiscEvents>>,
+    /// Set while a thread parses the first of those. It hangs up when it is done.
+    parsing: Option<Receiver<()>>,
 }
 
 impl MiscReader {
-    pub fn new(doorbell: Doorbell) -> Self {
-        Self { doorbell, under_way: None, waiting: VecDeque::new() }
+    pub fn new(waker: Waker) -> Self {
+        Self { waker, waiting: VecDeque::new(), parsing: None }
     }
 
-    pub fn push(&mut self, events: Bytes) {
+    pub fn push(&mut self, events: Arc<MiscEvents>) {
         self.waiting.push_back(events);
     }
 
-    pub fn pop(&mut self) -> Option<Misc> {
-        if let Some(result) = &self.under_way {
-            let misc = match result.try_recv() {
-                Err(TryRecvError::Empty) if self.waiting.len() < MAX_WAITING => return None,
-                Err(_) => result.recv().ok(),
-                Ok(misc) => Some(misc),
-            };
-            self.under_way = None;
-            return misc;
+    /// The next batch, once it is parsed.
+    pub fn pop(&mut self) -> Option<Arc<MiscEvents>> {
+        let first = self.waiting.front()?;
+        if self.parsing.is_none() && first.bytes() > MAX_INLINE_BYTES {
+            self.parsing = Some(self.parse_elsewhere(first.clone()));
         }
-        let events = self.waiting.pop_front()?;
-        if events.len() > MAX_INLINE_BYTES {
-            let ((sender, receiver), doorbell, events) = (mpsc::sync_channel(1), self.doorbell.clone(), events.clone());
-            let read = move || {
-                let _ = sender.send(Misc::parse(&events));
-                doorbell.ring();
-            };
-            if thread::Builder::new().name("misc-events".into()).spawn(read).is_ok() {
-                self.under_way = Some(receiver);
-                return None;
-            }
+        let is_parsing = self.parsing.as_ref().is_some_and(|done| done.try_recv() == Err(TryRecvError::Empty));
+        if is_parsing && self.waiting.len() < MAX_WAITING {
+            return None;
         }
-        Some(Misc::parse(&events))
+        self.parsing = None;
+        self.waiting.pop_front().inspect(|events| _ = events.parsed())
+    }
+
+    fn parse_elsewhere(&self, events: Arc<MiscEvents>) -> Receiver<()> {
+        let (sender, done) = mpsc::channel();
+        let waker = self.waker.clone();
+        // If there is no thread to be had, the sender is dropped, and `pop` does the parsing.
+        let _ = thread::Builder::new().name("misc-events".into()).spawn(move || {
+            events.parsed();
+            drop(sender);
+            waker.wake();
+        });
+        done
     }
 }

@@ -1,19 +1,16 @@
-//! The one thread that owns every book and subscription.
+//! The book thread. It follows the source, keeps the books, and publishes what changed.
 //!
-//! Nothing locks a book. Subscribing happens between two blocks, so a `Snapshot` and its `Updates` can neither overlap
-//! nor leave a hole.
+//! It knows no connection, so its work grows with the market and not with the clients. Between two blocks it gives
+//! views to those who join. That is why a `Snapshot` and its `Updates` can neither overlap nor leave a hole, and why
+//! nothing locks a book.
 
-mod blocks;
-mod commands;
 mod handle;
-mod health;
-mod members;
 mod misc_reader;
-mod resume;
+mod requests;
 mod run;
-mod watchlist;
+mod timer;
 
-pub use commands::{Join, Refusal};
-pub use handle::{EngineHandle, QueryError};
-pub use health::{Health, Phase, Readiness};
-pub use run::start;
+pub use handle::EngineHandle;
+pub use requests::{Error, ViewRequest};
+pub use run::{Engine, Listener, Next};
+pub use timer::BlockTimer;

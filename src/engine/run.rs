@@ -1,232 +1,217 @@
-//! The engine's loop: blocks first, then one request, then work that was put off.
+//! The book thread's loop: blocks first, and between two of them one request at a time.
 
-use std::collections::VecDeque;
-use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, TryRecvError};
-use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
+use hypergate_channels::catalogue::SubscriptionType;
+use hypergate_channels::{MarketState, Publication, Start, Topic, View, Viewer};
+use hypergate_core::update::Update;
+use hypergate_core::{Follower, Health, History, Output, Phase, Stream};
+use hypergate_sources::{Driver, Source, Waker};
+use tokio::sync::watch;
 
-use super::commands::{Command, Join, JoinReply, Query, Refusal};
-use super::handle::{EngineHandle, QueryError};
-use super::health::{Health, Phase};
-use super::members::Members;
+use super::handle::EngineHandle;
 use super::misc_reader::MiscReader;
-use super::watchlist::Watchlist;
-use crate::book::Books;
-use crate::domain::{Height, Stream};
-use crate::events::HalfTrades;
-use crate::protocol::Invalid;
-use crate::source::{Doorbell, Next, Source};
-use crate::ws::Close;
+use super::requests::{Command, Error, QueryRequest, Request};
+use super::timer::BlockTimer;
+use crate::fairness::{FairQueue, Share, ShareId};
+use crate::metrics::{Histogram, latency_histogram};
 
 /// For when file events get lost.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
-pub(super) struct Engine {
-    pub source: Box<dyn Source>,
-    pub books: Books,
-    pub members: Members,
-    pub watchlist: Watchlist,
-    pub misc: MiscReader,
-    pub half_trades: HalfTrades,
-    /// The last block whose statuses went to their users. After a reset, blocks can come a second time.
-    pub statuses_height: Height,
-    /// Whether the books are right, and clients have been told of everything in them.
-    pub is_live: bool,
-    /// Whether the books come from a snapshot and unbroken blocks since.
-    is_whole: bool,
-    /// The highest block that clients know of. The books never go live below it.
-    pub published: Height,
-    /// Blocks up to this one cannot be replayed, as a recovery showed that the files miss something.
-    replayable_after: Height,
-    pub health: Arc<Mutex<Health>>,
-    /// Joins that came during a recovery: at most one for each connection.
-    waiting: VecDeque<(Box<Join>, JoinReply)>,
+/// Takes what the book thread has to tell. No method may wait.
+pub trait Listener {
+    fn publish(&mut self, publication: &Arc<Publication>, timer: Option<&Arc<BlockTimer>>);
+
+    /// There will be no more publications about the books.
+    fn lose(&mut self);
 }
 
-pub fn start(source: Box<dyn Source>, doorbell: Doorbell) -> io::Result<(EngineHandle, JoinHandle<()>)> {
-    let (sender, commands) = mpsc::channel();
-    let (health, archive) = (Arc::new(Mutex::new(Health::new())), source.archive());
-    let handle = EngineHandle::new(sender, doorbell.clone(), health.clone(), archive.clone());
-    let watchlist = handle.watchlist.clone();
-    let run = move || {
-        let engine = Engine {
-            source,
-            books: Books::default(),
-            members: Members::new(archive),
-            watchlist,
-            misc: MiscReader::new(doorbell.clone()),
-            half_trades: HalfTrades::default(),
-            statuses_height: 0,
-            is_live: false,
-            is_whole: false,
-            published: 0,
-            replayable_after: 0,
-            health,
-            waiting: VecDeque::new(),
-        };
-        engine.run(&commands, &doorbell);
-    };
-    Ok((handle, thread::Builder::new().name("engine".into()).spawn(run)?))
+/// What the caller of [`Engine::turn`] should do next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Next {
+    Turn,
+    Sleep,
+    Stop,
+}
+
+pub struct Engine {
+    driver: Driver,
+    state: MarketState,
+    history: Arc<dyn History>,
+    misc: MiscReader,
+    waker: Waker,
+    commands: Receiver<Command>,
+    requests: FairQueue<ShareId, (Arc<Share>, Request)>,
+    /// Requests for views that came just as the books went wrong. Later ones wait in [`EngineHandle::turn`].
+    parked: Vec<(Arc<Share>, Request)>,
+    health: watch::Sender<Health>,
+    file_to_socket: Histogram,
+    /// Of the block that is under way.
+    timer: Option<Arc<BlockTimer>>,
 }
 
 impl Engine {
-    fn run(mut self, commands: &Receiver<Command>, doorbell: &Doorbell) {
+    pub fn new(source: Box<dyn Source>, waker: Waker) -> (Self, EngineHandle) {
+        let follower = Follower::new(Instant::now());
+        let (sender, commands) = mpsc::channel();
+        let (health, receiver) = watch::channel(follower.health().clone());
+        let handle = EngineHandle {
+            commands: sender,
+            waker: waker.clone(),
+            health: receiver,
+            history: source.history(),
+            file_to_socket: latency_histogram(),
+        };
+        let engine = Self {
+            driver: Driver::new(source, follower),
+            state: MarketState::default(),
+            history: handle.history.clone(),
+            misc: MiscReader::new(waker.clone()),
+            waker,
+            commands,
+            requests: FairQueue::default(),
+            parked: Vec::new(),
+            health,
+            file_to_socket: handle.file_to_socket.clone(),
+            timer: None,
+        };
+        (engine, handle)
+    }
+
+    /// Returns after [`EngineHandle::stop`].
+    pub fn run(mut self, mut listener: impl Listener) {
         loop {
-            let has_more = self.take_input();
-            if let Some((join, reply)) = self.waiting.pop_front_if(|_| self.is_live) {
-                self.join(*join, reply);
-                continue;
-            }
-            match commands.try_recv() {
-                Ok(Command::Stop) | Err(TryRecvError::Disconnected) => return,
-                Ok(command) => self.obey(command),
-                Err(TryRecvError::Empty) if has_more || self.is_live && self.members.catch_up(&self.books) => {}
-                Err(TryRecvError::Empty) => doorbell.wait(POLL_INTERVAL),
+            match self.turn(Instant::now(), &mut listener) {
+                Next::Turn => {}
+                Next::Sleep => self.waker.wait(POLL_INTERVAL),
+                Next::Stop => return,
             }
         }
     }
 
-    /// Gives whether the source may have more at once.
-    fn take_input(&mut self) -> bool {
-        let began = Instant::now();
-        match self.source.poll() {
-            Next::Block(block) => {
-                match self.take_block(&block) {
-                    Ok(()) => self.note_block(),
-                    Err(fault) => {
-                        self.source.distrust();
-                        self.doubt(format!("in block {}, {fault}", block.stamp.height));
-                    }
-                }
-                self.members.flush();
-                if self.is_live {
-                    self.health.lock().file_to_socket.observe(began.elapsed().as_secs_f64());
-                }
-            }
-            Next::Passed(batch) => self.take_batch(&batch),
-            Next::Reset(snapshot) => self.reset(*snapshot),
-            Next::Doubt(cause) => self.doubt(cause),
-            Next::Busy => self.prepare_for_block(),
-            Next::Lost(cause) => return self.lose(&cause),
-            Next::Waiting(what) => return self.wait_for(Some(what), None),
-            Next::Drained { stalled } => {
-                let is_behind = !self.is_live && self.books.stamp.height < self.published;
-                if self.is_whole && !self.is_live && !is_behind {
-                    self.go_live();
-                }
-                let what = is_behind.then(|| format!("waiting for the node to get back to block {}", self.published));
-                return self.wait_for(what, stalled);
-            }
+    /// Takes one input from the source. Between two blocks it also serves one request. It never waits.
+    pub fn turn(&mut self, now: Instant, listener: &mut impl Listener) -> Next {
+        let turn = self.driver.turn(now);
+        let mut ended_block = false;
+        for output in turn.outputs {
+            ended_block |= matches!(output, Output::Applied(_));
+            self.take(output, now, listener);
         }
-        true
-    }
-
-    fn wait_for(&mut self, what: Option<String>, stalled: Option<Stream>) -> bool {
-        let mut health = self.health.lock();
-        (health.waiting, health.stalled) = (what, stalled);
-        drop(health);
-        self.take_optional()
-    }
-
-    fn note_block(&mut self) {
-        let mut health = self.health.lock();
-        (health.stamp, health.applied_at) = (self.books.stamp, Instant::now());
-        (health.waiting, health.stalled) = (None, None);
-    }
-
-    fn reset(&mut self, snapshot: Books) {
-        self.is_live = false;
-        let orders: usize = snapshot.iter().map(|(_, market)| market.book.len()).sum();
-        tracing::info!(height = snapshot.stamp.height, orders, "loaded a snapshot");
-        match self.books.reset(snapshot) {
-            Ok(_) => {
-                self.is_whole = true;
-                self.note_block();
-            }
-            Err(fault) => {
-                self.source.distrust();
-                self.doubt(fault.to_string());
-            }
+        while let Some(misc) = self.misc.pop() {
+            self.record(&Update::Misc(misc), listener);
         }
-    }
-
-    fn doubt(&mut self, cause: String) {
-        tracing::warn!("the books are in doubt: {cause}");
-        (self.is_live, self.is_whole) = (false, false);
-        let mut health = self.health.lock();
-        health.recoveries += 1;
-        if health.phase != Phase::Starting {
-            health.phase = Phase::Recovering(cause);
+        self.settle(listener);
+        // In between, the rest of a block is moments away.
+        if !turn.is_idle && !ended_block {
+            return Next::Turn;
         }
-    }
-
-    fn go_live(&mut self) {
-        tracing::info!(height = self.books.stamp.height, "the books are current");
-        // The optional streams catch up first, so that a first client finds their history complete.
-        self.take_optional();
-        (self.is_live, self.published) = (true, self.books.stamp.height);
-        self.members.begin_epoch(&self.books);
-        self.members.flush();
-        let mut health = self.health.lock();
-        if health.recoveries > 0 {
-            self.replayable_after = self.books.stamp.height;
+        if !self.take_commands() {
+            return Next::Stop;
         }
-        health.phase = Phase::Live;
-    }
-
-    fn lose(&mut self, remedy: &str) -> bool {
-        let mut health = self.health.lock();
-        let cause = match &health.phase {
-            Phase::Lost(_) => return false,
-            Phase::Recovering(cause) => format!("{cause}, and {remedy}"),
-            _ => format!("the snapshot does not fit the files, and {remedy}"),
+        let Some((_, (share, request))) = self.requests.pop() else {
+            return if turn.is_idle { Next::Sleep } else { Next::Turn };
         };
-        tracing::error!("the books are lost: {cause}");
-        health.phase = Phase::Lost(cause);
-        self.members.close_all(Close::FEED_LOST);
-        self.waiting.clear();
-        false
+        self.serve(share, request, listener);
+        Next::Turn
     }
 
-    fn obey(&mut self, command: Command) {
-        match command {
-            Command::Join(join, reply) if self.is_live => self.join(*join, reply),
-            Command::Join(..) if matches!(self.health.lock().phase, Phase::Lost(_)) => {}
-            Command::Join(join, reply) => self.waiting.push_back((join, reply)),
-            Command::Leave { connection, id, acknowledgement, done } => {
-                self.members.leave(connection, id, &acknowledgement, &self.books);
-                let _ = done.send(());
+    fn take(&mut self, output: Output, began: Instant, listener: &mut impl Listener) {
+        match output {
+            Output::Update(Update::Misc(misc)) => self.misc.push(misc),
+            Output::Update(update) => {
+                if let Update::Diffs(_) = update {
+                    self.timer = Some(Arc::new(BlockTimer { began, histogram: self.file_to_socket.clone() }));
+                }
+                self.record(&update, listener);
             }
-            Command::Disconnect { connection } => {
-                self.waiting.retain(|(join, _)| join.outbox.id() != connection);
-                self.members.disconnect(connection, &self.books);
+            Output::Lost(_) => listener.lose(),
+            Output::Applied(_) | Output::Desync(_) => self.timer = None,
+            Output::Loaded | Output::Events(_) => {}
+        }
+    }
+
+    fn record(&mut self, update: &Update, listener: &mut impl Listener) {
+        let mut publish = |publication| listener.publish(&Arc::new(publication), self.timer.as_ref());
+        self.state.record(update, self.driver.follower().books(), &mut publish);
+    }
+
+    /// Publishes what has piled up, and only then shows the new height. So whoever sees a height knows that the
+    /// shards have its publications.
+    fn settle(&mut self, listener: &mut impl Listener) {
+        let follower = self.driver.follower();
+        self.state.note_fills_height(follower.health().fills_height);
+        if follower.is_current() {
+            self.state.settle(follower.books(), &mut |publication| listener.publish(&Arc::new(publication), None));
+        }
+        self.health.send_if_modified(|shown| std::mem::replace(shown, follower.health().clone()).phase != shown.phase);
+    }
+
+    /// Returns `false` when it is time to stop.
+    fn take_commands(&mut self) -> bool {
+        if self.driver.follower().is_current() || self.is_lost() {
+            self.parked.drain(..).for_each(|parked| self.requests.push(parked.0.id, parked));
+        }
+        loop {
+            match self.commands.try_recv() {
+                Ok(Command::Serve(share, request)) => self.requests.push(share.id, (share, *request)),
+                Ok(Command::Stop) | Err(TryRecvError::Disconnected) => return false,
+                Err(TryRecvError::Empty) => return true,
             }
-            Command::Query(query) => {
-                let Query { mut request, dialect, reply, place } = *query;
-                let answer = match self.is_live {
-                    true => self.members.answer(&mut request, dialect, &self.books).map_err(|_| QueryError::Invalid),
-                    false => Err(QueryError::NotReady),
+        }
+    }
+
+    fn is_lost(&self) -> bool {
+        matches!(self.driver.follower().health().phase, Phase::Lost(_))
+    }
+
+    fn serve(&mut self, share: Arc<Share>, request: Request, listener: &mut impl Listener) {
+        let began = Instant::now();
+        let is_current = self.driver.follower().is_current();
+        match request {
+            Request::View(_) if !is_current && !self.is_lost() => return self.parked.push((share, request)),
+            Request::View(mut request) => {
+                let view = match is_current {
+                    true => self.view(request.kind, &request.topic, &mut request.start),
+                    false => Err(Error::Gone),
                 };
-                let _ = reply.send(answer.map(|answer| (answer, place)));
+                // A view can add to the state, as an upstream's history does. That is news only to the others.
+                self.settle(listener);
+                if let Err(Error::Refused(hypergate_channels::Error::Unfinished)) = view {
+                    self.requests.push(share.id, (share.clone(), Request::View(request)));
+                } else {
+                    (request.reply)(request.topic, request.start, view);
+                }
             }
-            Command::Stop => {}
+            Request::Query(QueryRequest { answer, mut request, dialect, reply }) => {
+                let answer = match is_current {
+                    true => answer(&mut request, dialect, &mut self.viewer()).map_err(Error::from),
+                    false => Err(Error::NotReady),
+                };
+                let _ = reply.send(answer);
+            }
         }
+        self.requests.charge(share.id, began.elapsed());
+        share.add_book_time(began.elapsed());
     }
 
-    fn join(&mut self, mut join: Join, reply: JoinReply) {
-        let began = Instant::now();
-        let is_cut_off = join.past.resume.take_if(|resume| resume.after < self.replayable_after).is_some();
-        let outcome = match join.topic.needs().filter(|&stream| !self.source.has(stream)) {
-            Some(stream) => Err(Refusal::Lacks(stream)),
-            None if is_cut_off && join.topic.replays() == Some(Stream::Fills) => {
-                Err(Refusal::Invalid(Invalid::Unavailable("the node's files lost something after fromHeight")))
-            }
-            None => self.members.join(join, &self.books).map_err(Refusal::Invalid),
-        };
-        let _ = reply.send(outcome.map(|()| began.elapsed()));
+    fn viewer(&mut self) -> Viewer<'_> {
+        Viewer::new(self.driver.follower().books(), &mut self.state, &self.history)
+    }
+
+    fn view(&mut self, kind: Option<&SubscriptionType>, topic: &Topic, start: &mut Start) -> Result<View, Error> {
+        if let Some(stream) = kind.and_then(|kind| kind.needs).filter(|&stream| !self.driver.source().has(stream)) {
+            return Err(hypergate_channels::Error::Unwritten(stream).into());
+        }
+        let whole_after = self.driver.follower().health().whole_after;
+        let is_cut_off = start.resume_after.take_if(|after| *after < whole_after).is_some();
+        if is_cut_off && kind.is_some_and(|kind| kind.replays == Some(Stream::Fills)) {
+            let cause = "the node's files lost something after fromHeight";
+            return Err(hypergate_channels::Error::unavailable(cause).into());
+        }
+
+        Ok(topic.view(self.viewer(), start)?)
     }
 }

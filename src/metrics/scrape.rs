@@ -1,4 +1,5 @@
 use std::sync::atomic::AtomicU64;
+use std::time::Duration;
 
 use prometheus_client::encoding::prometheus_text;
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
@@ -6,7 +7,7 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
-use super::Histogram;
+use prometheus_client::metrics::histogram::Histogram;
 
 type Label = [(&'static str, String); 1];
 
@@ -56,6 +57,21 @@ impl Scrape {
         let family = Family::<Label, Counter>::default();
         for (labelled, value) in values {
             family.get_or_create(&[(label, labelled.to_string())]).inc_by(value);
+        }
+        self.0.register(name, help, family);
+    }
+
+    /// One counter of seconds for each value of `label`.
+    pub fn timers<L: ToString>(
+        &mut self,
+        name: &str,
+        help: &str,
+        label: &'static str,
+        values: impl IntoIterator<Item = (L, Duration)>,
+    ) {
+        let family = Family::<Label, Counter<f64, AtomicU64>>::default();
+        for (labelled, time) in values {
+            family.get_or_create(&[(label, labelled.to_string())]).inc_by(time.as_secs_f64());
         }
         self.0.register(name, help, family);
     }

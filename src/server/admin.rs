@@ -1,6 +1,7 @@
 //! What balancers and monitoring ask: whether the gateway is ready, and its metrics.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, SystemTime};
 
 use axum::extract::State;
@@ -8,14 +9,16 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
+use hypergate_channels::memory;
+use hypergate_core::Health;
+use hypergate_websocket::Close;
 use serde_json::json;
 
-use super::Gateway;
+use super::gateway::Gateway;
+use super::readiness::lag;
 use super::usage::Usage;
-use crate::engine::Health;
-use crate::fanout::memory;
+use crate::fairness::Share;
 use crate::metrics::{Metrics, Scrape};
-use crate::ws::Close;
 
 const METRICS_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -40,7 +43,7 @@ async fn readyz(State(gateway): State<Arc<Gateway>>) -> Response {
     let mut body = json!({"ready": reason.is_none(), "reason": reason});
     if let Some(health) = health {
         body["height"] = health.stamp.height.into();
-        body["lag_ms"] = health.lag().map(|lag| lag.as_millis() as u64).into();
+        body["lag_ms"] = lag(&health).map(|lag| lag.as_millis() as u64).into();
         body["stalled"] = health.stalled.map(|stream| stream.folder()).into();
     }
     (if reason.is_none() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE }, Json(body)).into_response()
@@ -51,7 +54,7 @@ fn unready_reason(gateway: &Gateway, health: Option<&Health>) -> Option<String> 
         return Some("shutting down".into());
     }
     match health {
-        Some(health) => health.unready_reason(gateway.readiness),
+        Some(health) => gateway.readiness.unready_reason(health),
         None => gateway.backends.relay.as_ref()?.unready_reason(),
     }
 }
@@ -64,20 +67,21 @@ fn report(gateway: &Gateway, started: Duration, scrape: &mut Scrape) {
     let files = [("keys", gateway.keys.is_stale()), ("tls", gateway.tls.as_ref().map(|tls| tls.is_stale()))];
     let files = files.into_iter().filter_map(|(file, is_stale)| Some((file, is_stale?.into())));
     scrape.gauges("reload_failing", "Whether a file is broken, so that its older contents are in force", "file", files);
-    if let Some(health) = health {
+    if let Some((engine, health)) = gateway.engine.as_ref().zip(health) {
         report_books(&health, scrape);
+        let help = "From the read that completes a block until its frames are written, or queued for slow clients";
+        scrape.histogram("file_to_socket_seconds", help, &engine.file_to_socket);
     }
     report_clients(gateway, scrape);
+    report_shares(gateway, scrape);
 }
 
 fn report_books(health: &Health, scrape: &mut Scrape) {
     scrape.gauge("block_height", "The last block applied", health.stamp.height as f64);
-    if let Some(lag) = health.lag() {
+    if let Some(lag) = lag(health) {
         scrape.gauge("lag_seconds", "How far the last block's time is behind the clock", lag.as_secs_f64());
     }
     scrape.counter("recoveries", "Times that the books were in doubt and needed a new snapshot", health.recoveries);
-    let help = "From the read that completes a block until its frames are written, or queued for slow clients";
-    scrape.histogram("file_to_socket_seconds", help, &health.file_to_socket);
 }
 
 fn report_clients(gateway: &Gateway, scrape: &mut Scrape) {
@@ -95,8 +99,32 @@ fn report_clients(gateway: &Gateway, scrape: &mut Scrape) {
     let closes = report.closes.into_iter().chain([(Close::OUT_OF_MEMORY.code, 0)]);
     scrape.counters("closes", "Connections that ended, by close code", "code", closes);
 
-    let limits = &gateway.limits;
-    scrape.gauge("max_connections", "The limit on open connections", limits.max_connections as f64);
-    scrape.gauge("queued_bytes", "Memory held for clients' queues, snapshots and subscriptions", memory::held() as f64);
-    scrape.gauge("max_queued_bytes", "The limit on that memory", limits.max_total_queue_bytes as f64);
+    scrape.gauge("max_connections", "The limit on open connections", gateway.limits.max_connections as f64);
+    let help = "Memory held for clients' queues, snapshots and subscriptions";
+    scrape.gauge("queued_bytes", help, memory::total() as f64);
+    scrape.gauge("max_queued_bytes", "The limit on that memory", gateway.resources.memory.max_bytes() as f64);
+}
+
+fn report_shares(gateway: &Gateway, scrape: &mut Scrape) {
+    let shares = gateway.resources.shares.all();
+    let by_key = |read: fn(&Share) -> u64| shares.iter().map(move |share| (&share.name, read(share)));
+    let cpu = shares.iter().map(|share| (&share.name, share.cpu()));
+    scrape.timers("key_cpu_seconds", "Time spent on a key's work, on all threads", "key", cpu);
+    let help = "Memory that a key keeps alive";
+    scrape.gauges("key_memory_bytes", help, "key", by_key(|share| share.memory.bytes() as u64));
+    let help = "Queries to the node's /info";
+    scrape.counters("key_node_queries", help, "key", by_key(|share| share.node_queries.load(Ordering::Relaxed)));
+    let help = "Weight spent at the upstream";
+    scrape.counters("key_upstream_weight", help, "key", by_key(|share| share.upstream_weight.load(Ordering::Relaxed)));
+    let help = "Times that a key was over its share of something, and waited, was refused or lost a connection";
+    scrape.counters("key_shortages", help, "key", by_key(Share::shortages));
+
+    let connections = gateway.shards.connections().into_iter().map(|count| count as u64);
+    scrape.gauges("shard_connections", "WebSocket connections on a shard", "shard", (0..).zip(connections));
+    scrape.timers(
+        "shard_busy_seconds",
+        "Time that a shard has worked",
+        "shard",
+        (0..).zip(gateway.shards.busy_times()),
+    );
 }

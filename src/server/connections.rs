@@ -1,6 +1,5 @@
-//! All open WebSocket connections: whose they are, how many there may be, and how much memory they may hold together.
+//! All open WebSocket connections: whose they are, and how many there may be.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,13 +8,13 @@ use parking_lot::Mutex;
 
 use super::usage::Report;
 use crate::auth::{Key, Keys, Lapse};
-use crate::fanout::{Outbox, memory};
-use crate::ws::Close;
+use crate::delivery::Outbox;
+use crate::fairness::Shares;
+use hyper::StatusCode;
+use hypergate_websocket::Close;
 
 const CHECK_INTERVAL: Duration = Duration::from_millis(50);
 const KEY_CHECK_INTERVAL: Duration = Duration::from_millis(500);
-/// A connection that holds less than this is no cause of a shortage.
-const HARMLESS_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Default)]
 pub struct Connections(Arc<Mutex<Inner>>);
@@ -30,33 +29,27 @@ struct Inner {
     ended: Report,
 }
 
-#[derive(Debug, thiserror::Error)]
-pub enum Full {
-    #[error("this key has its limit of {0} connections")]
-    Key(usize),
-    #[error("the server has its limit of {0} connections")]
-    Server(usize),
-}
-
 /// One connection's place, until it is dropped.
-pub struct Seat {
+pub struct Permit {
     connections: Connections,
     pub key: Arc<Key>,
     outbox_id: Option<u64>,
 }
 
 impl Connections {
-    pub fn admit(&self, key: Arc<Key>, max_connections: usize) -> Result<Seat, Full> {
+    pub fn admit(&self, key: Arc<Key>, max_connections: usize) -> Result<Permit, (StatusCode, String)> {
         let mut inner = self.0.lock();
         if inner.by_key_name.get(&key.name).copied().unwrap_or(0) >= key.max_connections {
-            return Err(Full::Key(key.max_connections));
+            let cause = format!("this key has its limit of {} connections", key.max_connections);
+            return Err((StatusCode::TOO_MANY_REQUESTS, cause));
         }
         if inner.count >= max_connections {
-            return Err(Full::Server(max_connections));
+            let cause = format!("the server has its limit of {max_connections} connections");
+            return Err((StatusCode::SERVICE_UNAVAILABLE, cause));
         }
         inner.count += 1;
         *inner.by_key_name.entry(key.name.clone()).or_default() += 1;
-        Ok(Seat { connections: self.clone(), key, outbox_id: None })
+        Ok(Permit { connections: self.clone(), key, outbox_id: None })
     }
 
     fn outboxes(&self) -> Vec<Arc<Outbox>> {
@@ -74,10 +67,12 @@ impl Connections {
     /// Closes the connections of keys that no longer allow what they did. Never returns.
     ///
     /// It looks again and again, which also finds one that was admitted just as its key changed.
-    pub async fn enforce(&self, keys: &Keys) {
+    pub async fn enforce(&self, keys: &Keys, shares: &Shares) {
+        let mut checks = tokio::time::interval(KEY_CHECK_INTERVAL);
         loop {
-            tokio::time::sleep(KEY_CHECK_INTERVAL).await;
+            checks.tick().await;
             let names: HashSet<String> = keys.names().into_iter().collect();
+            shares.set_keys(&names);
             let Inner { open, ended, by_key_name, .. } = &mut *self.0.lock();
             for (key, outbox) in open.values() {
                 match keys.lapse(key) {
@@ -97,37 +92,17 @@ impl Connections {
             tokio::time::sleep(CHECK_INTERVAL).await;
         }
     }
-
-    /// Closes the connections with the largest backlogs whenever all together hold too much. Never returns.
-    pub async fn bound_memory(&self, max_bytes: usize) {
-        loop {
-            tokio::time::sleep(CHECK_INTERVAL).await;
-            let Some(mut excess) = memory::held().checked_sub(max_bytes) else { continue };
-            let mut weighed: Vec<_> = self.outboxes().into_iter().map(|outbox| (outbox.weight(), outbox)).collect();
-            // Those already closing come first, as they are about to free what they hold.
-            weighed.sort_by_key(|(weight, outbox)| Reverse((outbox.is_closed(), *weight)));
-            for (weight, outbox) in weighed.into_iter().filter(|&(weight, _)| weight > HARMLESS_BYTES) {
-                // Giving up the socket costs the client its close frame, so dropping the backlog is tried first.
-                if outbox.is_ending() {
-                    outbox.release()
-                } else {
-                    outbox.close(Close::OUT_OF_MEMORY)
-                }
-                let Some(rest) = excess.checked_sub(weight) else { break };
-                excess = rest;
-            }
-        }
-    }
 }
 
-impl Seat {
-    pub fn occupy(&mut self, outbox: &Arc<Outbox>) {
+impl Permit {
+    /// Makes the connection known to those who report on it, or may have to close it.
+    pub fn attach(&mut self, outbox: &Arc<Outbox>) {
         self.outbox_id = Some(outbox.id());
         self.connections.0.lock().open.insert(outbox.id(), (self.key.clone(), outbox.clone()));
     }
 }
 
-impl Drop for Seat {
+impl Drop for Permit {
     fn drop(&mut self) {
         let mut inner = self.connections.0.lock();
         inner.count -= 1;

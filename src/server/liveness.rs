@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use tokio::time::timeout;
 
-use crate::fanout::{Frame, Outbox};
-use crate::ws::{Close, Opcode};
+use crate::delivery::Outbox;
+use hypergate_channels::Frame;
+use hypergate_websocket::{Close, Opcode};
 
 pub struct Liveness<'a> {
     outbox: &'a Outbox,
@@ -20,12 +21,13 @@ impl<'a> Liveness<'a> {
     }
 
     /// Waits for something from the peer.
-    pub async fn hear<T>(&self, input: impl Future<Output = T>) -> Result<T, Close> {
+    pub async fn wait_for_peer<T>(&self, input: impl Future<Output = T>) -> Result<T, Close> {
         self.watch(input, || true).await
     }
 
-    /// Waits with the socket unread. No pong could be seen then, so only a backlog that does not move counts.
-    pub async fn hold_up<T>(&self, turn: impl Future<Output = T>) -> Result<T, Close> {
+    /// Waits for something of our own while the socket is not read. No pong could be seen then, so the peer counts as
+    /// gone only if it also leaves a backlog untouched.
+    pub async fn wait_unread<T>(&self, turn: impl Future<Output = T>) -> Result<T, Close> {
         self.watch(turn, || self.outbox.has_backlog()).await
     }
 

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::Gateway;
+use super::gateway::Gateway;
 use crate::auth::Key;
-use crate::domain::json::{Quoted, put};
-use crate::fanout::{Frame, Outbox};
-use crate::protocol::Post;
-use crate::upstream::{Failure, Query};
+use crate::delivery::Outbox;
+use crate::fairness::Share;
+use crate::upstream::{Error, Query};
+use hypergate_channels::Frame;
+use hypergate_channels::protocol::Post;
+use hypergate_core::json::{Quoted, put};
 
 const ENVELOPE_BYTES: usize = 200;
 
@@ -26,42 +28,45 @@ pub struct Posts {
 
 impl Posts {
     pub fn new(gateway: Arc<Gateway>, key: Arc<Key>, outbox: Arc<Outbox>) -> Self {
-        Self { places: Arc::new(Semaphore::new(gateway.backends.max_pending_posts)), gateway, key, outbox }
+        Self { places: Arc::new(Semaphore::new(gateway.limits.max_pending_posts)), gateway, key, outbox }
     }
 
     /// If there is none, the client is told.
     pub fn place_for(&self, id: u64) -> Option<OwnedSemaphorePermit> {
-        let refuse = |_: &_| self.outbox.send_urgent(refusal(id, &Failure::TooManyPending.text()));
+        let refuse = |_: &_| self.outbox.send_urgent(refusal(id, &Error::TooManyPending.text()));
         self.places.clone().try_acquire_owned().inspect_err(refuse).ok()
     }
 
     pub fn start(&self, Post { id, kind, payload }: Post) {
         let Some(place) = self.place_for(id) else { return };
         let Self { gateway, key, outbox, .. } = self.clone();
-        let charge = outbox.requests.charge(payload.get().len());
+        let charge = outbox.allocate(payload.get().len());
         let payload = Bytes::from(Box::<str>::from(payload).into_string());
-        tokio::spawn(async move {
+        self.gateway.resources.workers.spawn(&self.outbox.share, async move {
+            let share = &outbox.share;
             let outcome = match kind.as_str() {
                 // It runs to its end even if the client goes, since breaking off would take nothing back.
-                "action" => gateway.act(payload, &key).await.map(|json| response(id, "action", &[&json])),
+                "action" => {
+                    gateway.act(payload, &key, share).await.map(|json| response(id, "action", &[json.as_ref()]))
+                }
                 "info" => tokio::select! {
-                    outcome = info(id, &payload, &gateway, &key) => outcome,
+                    outcome = info(id, &payload, &gateway, &key, share) => outcome,
                     _ = outbox.closed() => return,
                 },
-                _ => Err(Failure::Invalid),
+                _ => Err(Error::Invalid),
             };
             // First, so that a client which has the answer may post again.
             drop((place, charge));
-            let frame = outcome.unwrap_or_else(|failure| refusal(id, &failure.text()));
+            let frame = outcome.unwrap_or_else(|error| refusal(id, &error.text()));
             if kind == "action" { outbox.send_urgent(frame) } else { outbox.send(frame) }
         });
     }
 }
 
-async fn info(id: u64, payload: &[u8], gateway: &Gateway, key: &Key) -> Result<Frame, Failure> {
+async fn info(id: u64, payload: &[u8], gateway: &Gateway, key: &Key, share: &Arc<Share>) -> Result<Frame, Error> {
     let query = Query::parse(payload)?;
-    let json = gateway.answer(&query, key).await?;
-    Ok(response(id, "info", &[br#"{"type":""#, query.kind().as_bytes(), br#"","data":"#, &json, b"}"]))
+    let json = gateway.answer(&query, key, share).await?;
+    Ok(response(id, "info", &[br#"{"type":""#, query.kind().as_bytes(), br#"","data":"#, json.as_ref(), b"}"]))
 }
 
 pub fn refusal(id: u64, cause: &str) -> Frame {

@@ -3,19 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use hypergate_channels::Frame;
+use hypergate_channels::protocol::{MAX_REQUEST_BYTES, Request};
+use hypergate_websocket::{Close, Encoding, Message, Opcode, Reader};
 use tokio::io::{AsyncRead, AsyncReadExt};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
-use super::Limits;
+use super::limits::Limits;
 use super::liveness::Liveness;
-use super::posts::Posts;
-use super::rate::Allowance;
-use super::session::Change;
-use crate::fanout::memory::Debit;
-use crate::fanout::{Frame, Outbox};
-use crate::protocol::{MAX_REQUEST_BYTES, Request, reply};
-use crate::upstream::Failure;
-use crate::ws::{Close, Encoding, Message, Opcode, Reader};
+use crate::delivery::{ConnectionMemory, Outbox, pause};
+use crate::fairness::{Allowance, Workers};
 
 /// A client may send this many seconds' worth of requests at once.
 const REQUEST_BURST: Duration = Duration::from_secs(5);
@@ -25,48 +22,30 @@ const LARGE_REQUEST_BYTES: usize = 4 << 10;
 const MAX_WAITING_BYTES: usize = 16 << 20;
 const REQUEST_OVERHEAD_BYTES: usize = 256;
 
-/// A request's share of memory, until it is served.
-pub struct Place {
+/// A request that waits its turn, and holds its share of memory meanwhile.
+pub struct Waiting<R> {
+    pub request: Box<R>,
     _permit: OwnedSemaphorePermit,
-    _debit: Debit,
+    _memory: ConnectionMemory,
 }
 
-/// The part of a protocol that sorts requests as they arrive.
-pub trait Intake {
-    type Queued;
+/// The part of a protocol that sorts requests as they arrive. For a large request it runs on a worker thread.
+pub trait Intake: Send + Sync + 'static {
+    type Queued: Send + 'static;
 
     /// Deals with a request at once, or gives it back to wait its turn.
     fn take(&self, text: &str) -> Result<Option<Self::Queued>, Close>;
 }
 
-/// Hyperliquid's protocol.
-pub struct PublicIntake(pub Posts);
-
-impl Intake for PublicIntake {
-    type Queued = Result<Request, String>;
-
-    fn take(&self, text: &str) -> Result<Option<Self::Queued>, Close> {
-        let Self(posts) = self;
-        match Request::parse(text) {
-            Ok(Request::Ping) => posts.outbox.send_urgent(Frame::text(reply::PONG)),
-            Ok(Request::Post(post)) => posts.start(post),
-            Ok(Request::Subscribe(sent)) if posts.gateway.needs_signature(sent.as_sent()) => {
-                return Ok(Some(Err(reply::unavailable(&sent, &Failure::Unsigned.to_string()))));
-            }
-            request => return Ok(Some(request)),
-        }
-        Ok(None)
-    }
-}
-
 pub struct Reading<'a, I: Intake> {
     outbox: &'a Outbox,
+    workers: &'a Workers,
     reader: Reader,
     liveness: Liveness<'a>,
     allowance: Allowance,
     request_cost: Duration,
-    changes: mpsc::Sender<Change<I::Queued>>,
-    intake: I,
+    changes: mpsc::Sender<Waiting<I::Queued>>,
+    intake: Arc<I>,
     waiting_bytes: Arc<Semaphore>,
 }
 
@@ -74,18 +53,20 @@ impl<'a, I: Intake> Reading<'a, I> {
     pub fn new(
         limits: &Limits,
         outbox: &'a Outbox,
+        workers: &'a Workers,
         encoding: Encoding,
         intake: I,
-    ) -> (Self, mpsc::Receiver<Change<I::Queued>>) {
+    ) -> (Self, mpsc::Receiver<Waiting<I::Queued>>) {
         let (changes, receiver) = mpsc::channel(MAX_WAITING_BYTES / REQUEST_OVERHEAD_BYTES);
         let reading = Self {
             outbox,
+            workers,
             reader: Reader::new(encoding, MAX_REQUEST_BYTES),
             liveness: Liveness::new(outbox, limits.idle_timeout),
             allowance: Allowance::new(REQUEST_BURST),
             request_cost: Duration::from_secs(1) / limits.requests_per_second.max(1),
             changes,
-            intake,
+            intake: Arc::new(intake),
             waiting_bytes: Arc::new(Semaphore::new(MAX_WAITING_BYTES)),
         };
         (reading, receiver)
@@ -94,8 +75,8 @@ impl<'a, I: Intake> Reading<'a, I> {
     /// `None` if the peer is gone.
     pub async fn run(mut self, input: &mut (impl AsyncRead + Unpin)) -> Option<Close> {
         loop {
-            let _pending = self.outbox.requests.charge(self.reader.pending_bytes());
-            let outcome = match self.liveness.hear(input.read_buf(self.reader.input())).await {
+            let _pending = self.outbox.allocate(self.reader.pending_bytes());
+            let outcome = match self.liveness.wait_for_peer(input.read_buf(self.reader.input())).await {
                 Ok(Ok(0) | Err(_)) => return None,
                 Ok(Ok(_)) => self.take_messages().await,
                 Err(close) => Err(close),
@@ -103,6 +84,7 @@ impl<'a, I: Intake> Reading<'a, I> {
             if let Err(close) = outcome {
                 return Some(close);
             }
+            pause().await;
         }
     }
 
@@ -116,7 +98,7 @@ impl<'a, I: Intake> Reading<'a, I> {
                 Message::Pong => {}
                 Message::Close => return Err(Close::NORMAL),
             }
-            tokio::task::coop::consume_budget().await;
+            pause().await;
         }
         Ok(())
     }
@@ -126,22 +108,23 @@ impl<'a, I: Intake> Reading<'a, I> {
     }
 
     async fn take_request(&mut self, text: String) -> Result<(), Close> {
-        if text.len() >= LARGE_REQUEST_BYTES {
-            self.count(text.len() / LARGE_REQUEST_BYTES)?;
-            tokio::task::yield_now().await;
-        }
-        let Some(request) = self.intake.take(&text)?.map(Box::new) else { return Ok(()) };
-        self.hand_on(request, text).await
-    }
+        self.count(text.len() / LARGE_REQUEST_BYTES)?;
+        let (intake, length) = (self.intake.clone(), text.len());
+        let take = move || {
+            let queued = intake.take(&text)?;
+            Ok(queued.map(|request| (Box::new(request), REQUEST_OVERHEAD_BYTES + Request::weight(&text))))
+        };
+        let unparsed = self.outbox.allocate(length);
+        let Some((request, bytes)) = self.workers.run_sized(&self.outbox.share, length, take).await? else {
+            return Ok(());
+        };
+        drop(unparsed);
 
-    async fn hand_on(&self, request: Box<I::Queued>, text: String) -> Result<(), Close> {
-        let bytes = REQUEST_OVERHEAD_BYTES + Request::weight(&text);
-        drop(text);
-        let _debit = self.outbox.requests.charge(bytes);
-        let permits = bytes.min(MAX_WAITING_BYTES) as u32;
-        if let Ok(_permit) = self.liveness.hold_up(self.waiting_bytes.clone().acquire_many_owned(permits)).await? {
+        let _memory = self.outbox.allocate(bytes);
+        let room = self.waiting_bytes.clone().acquire_many_owned(bytes.min(MAX_WAITING_BYTES) as u32);
+        if let Ok(_permit) = self.liveness.wait_unread(room).await? {
             // The permits leave room in the channel, and the session outlives this.
-            let _ = self.changes.try_send(Change { request, _place: Place { _permit, _debit } });
+            let _ = self.changes.try_send(Waiting { request, _permit, _memory });
         }
         Ok(())
     }

@@ -1,34 +1,39 @@
 //! `POST /info` and `POST /exchange`.
 
+use std::sync::Arc;
+
 use axum::extract::Request;
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio_util::sync::CancellationToken;
 
-use super::Gateway;
-use super::routes::refuse;
+use super::gateway::Gateway;
+use super::http_sockets::HttpSocket;
+use super::queries::Json;
+use super::responses::{refuse, with_retry_hint};
 use crate::auth::Key;
-use crate::upstream::{Failure, MAX_ACTION_BYTES, MAX_QUERY_BYTES, Query};
+use crate::fairness::{Holder, Registration, Share};
+use crate::upstream::{Error, MAX_ACTION_BYTES, MAX_QUERY_BYTES, Query};
 
-/// Whole MiB of answers that clients have yet to read. Smaller answers are bounded by the number of connections.
-static UNREAD_MIB: Semaphore = Semaphore::const_new(512);
-
-pub async fn info(gateway: &Gateway, key: &Key, request: Request) -> Response {
-    serve(gateway, request, MAX_QUERY_BYTES, async |body| gateway.answer(&Query::parse(&body)?, key).await).await
+pub async fn info(gateway: &Gateway, key: &Key, share: &Arc<Share>, request: Request) -> Response {
+    let answer = async |body: Bytes| gateway.answer(&Query::parse(&body)?, key, share).await;
+    serve(gateway, share, request, MAX_QUERY_BYTES, answer).await
 }
 
-pub async fn exchange(gateway: &Gateway, key: &Key, request: Request) -> Response {
-    serve(gateway, request, MAX_ACTION_BYTES, async |body| gateway.act(body, key).await).await
+pub async fn exchange(gateway: &Gateway, key: &Key, share: &Arc<Share>, request: Request) -> Response {
+    serve(gateway, share, request, MAX_ACTION_BYTES, async |body| gateway.act(body, key, share).await).await
 }
 
 async fn serve(
     gateway: &Gateway,
+    share: &Arc<Share>,
     request: Request,
     max_bytes: usize,
-    answer: impl AsyncFnOnce(Bytes) -> Result<Bytes, Failure>,
+    answer: impl AsyncFnOnce(Bytes) -> Result<Json, Error>,
 ) -> Response {
+    let socket = request.extensions().get::<Arc<HttpSocket>>().map(|socket| socket.evicted.clone());
     if request.method() != Method::POST {
         return ([(header::ALLOW, "POST")], refuse(StatusCode::METHOD_NOT_ALLOWED, "use POST")).into_response();
     }
@@ -36,41 +41,61 @@ async fn serve(
     let Ok(body) = tokio::time::timeout(gateway.limits.handshake_timeout, reading).await else {
         return refuse(StatusCode::REQUEST_TIMEOUT, "the request's body did not arrive in time");
     };
-    let body = body.map_err(|error| if error.is::<LengthLimitError>() { Failure::TooLarge } else { Failure::Invalid });
+    let body = body.map_err(|error| if error.is::<LengthLimitError>() { Error::TooLarge } else { Error::Invalid });
     let outcome = match body {
-        Ok(body) => answer(body.to_bytes()).await.and_then(Unread::count),
-        Err(failure) => Err(failure),
+        Ok(body) => {
+            let body = body.to_bytes();
+            let _owned = share.memory.allocate(body.len());
+            answer(body).await.map(|json| Unread::body(json, socket.unwrap_or_default(), share))
+        }
+        Err(error) => Err(error),
     };
     match outcome {
         Ok(json) => ([(header::CONTENT_TYPE, "application/json")], json).into_response(),
-        Err(failure) => {
-            let body = failure.body();
+        Err(error) => {
+            let body = error.body();
             let kind = if body.starts_with('{') { "application/json" } else { "text/plain; charset=utf-8" };
-            let mut response = (failure.status(), [(header::CONTENT_TYPE, kind)], body).into_response();
-            if matches!(failure.status(), StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS) {
-                response.headers_mut().insert(header::RETRY_AFTER, 1.into());
-            }
-            response
+            with_retry_hint((error.status(), [(header::CONTENT_TYPE, kind)], body).into_response())
         }
     }
 }
 
-/// An answer that counts against [`UNREAD_MIB`] until the socket has taken all of it.
+/// An answer that the socket has not taken all of. If its key must free memory, the socket is dropped.
 struct Unread {
-    json: Bytes,
-    _counted: SemaphorePermit<'static>,
+    json: Json,
+    _reader: Arc<Reader>,
+    _registration: Registration,
+}
+
+struct Reader {
+    bytes: usize,
+    socket: CancellationToken,
 }
 
 impl Unread {
-    fn count(json: Bytes) -> Result<Bytes, Failure> {
-        let _counted = UNREAD_MIB.try_acquire_many((json.len() >> 20) as u32).map_err(|_| Failure::TooManyPending)?;
-        Ok(Bytes::from_owner(Self { json, _counted }))
+    fn body(json: Json, socket: CancellationToken, share: &Arc<Share>) -> Bytes {
+        let reader = Arc::new(Reader { bytes: json.as_ref().len(), socket });
+        Bytes::from_owner(Self { json, _registration: share.register(Arc::downgrade(&reader) as _), _reader: reader })
     }
 }
 
 impl AsRef<[u8]> for Unread {
     fn as_ref(&self) -> &[u8] {
-        &self.json
+        self.json.as_ref()
+    }
+}
+
+impl Holder for Reader {
+    fn held_bytes(&self) -> usize {
+        self.bytes
+    }
+
+    fn is_ending(&self) -> bool {
+        self.socket.is_cancelled()
+    }
+
+    fn give_way(&self) {
+        self.socket.cancel();
     }
 }
 

@@ -1,23 +1,28 @@
 //! Which request gets which answer.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 
-use axum::extract::{ConnectInfo, Request, State};
+use axum::Router;
+use axum::extract::{Request, State};
 use axum::handler::Handler;
-use axum::http::{StatusCode, header};
+use axum::http::StatusCode;
 use axum::middleware::from_fn;
-use axum::response::{IntoResponse, Response};
-use axum::{Json, Router};
+use axum::response::Response;
 use hyper_util::rt::TokioIo;
-use serde_json::json;
+use tracing::Instrument;
 
-use super::connections::Full;
+use super::connection::{self, Upgraded};
+use super::gateway::Gateway;
+use super::handshake::accept_upgrade;
+use super::http_sockets::HttpSocket;
 use super::private::Visitor;
+use super::readiness::closed_reason;
+use super::responses::refuse;
+use super::socket::Transport;
 use super::target::{Endpoint, Target};
-use super::{Gateway, admin, connection, page, rest};
+use super::{admin, page, rest};
 use crate::auth::Key;
-use crate::ws;
+use crate::fairness::Share;
 
 pub fn router(gateway: Arc<Gateway>) -> Router {
     admin::probes().fallback(with_key.layer(from_fn(rest::allow_browsers))).with_state(gateway)
@@ -30,48 +35,54 @@ async fn with_key(State(gateway): State<Arc<Gateway>>, request: Request) -> Resp
     let Some(key) = gateway.keys.find(target.key.as_deref()) else {
         return refuse(StatusCode::UNAUTHORIZED, "unauthorized");
     };
+    let share = gateway.resources.shares.of(&key.name);
+    socket_of(&request).inspect(|socket| socket.used_by(share.id));
     match target.endpoint {
-        Endpoint::Socket => upgrade(gateway, key, request, None),
+        Endpoint::Socket => upgrade(gateway, key, share, request, None),
         Endpoint::PrivateSocket => match visitor(&gateway, &request) {
             None => refuse(StatusCode::NOT_FOUND, "the private stream is off: start the gateway with --private"),
-            visitor => upgrade(gateway, key, request, visitor),
+            visitor => upgrade(gateway, key, share, request, visitor),
         },
-        Endpoint::Info => rest::info(&gateway, &key, request).await,
-        Endpoint::Exchange => rest::exchange(&gateway, &key, request).await,
+        Endpoint::Info => share.metered(rest::info(&gateway, &key, &share, request)).await,
+        Endpoint::Exchange => share.metered(rest::exchange(&gateway, &key, &share, request)).await,
     }
+}
+
+fn socket_of(request: &Request) -> Option<&Arc<HttpSocket>> {
+    request.extensions().get()
 }
 
 fn visitor(gateway: &Gateway, request: &Request) -> Option<Visitor> {
-    let ConnectInfo::<SocketAddr>(peer) = request.extensions().get()?;
-    Some(gateway.private.as_ref()?.visitor(peer.ip(), request.headers()))
+    Some(gateway.private.as_ref()?.visitor(socket_of(request)?.peer.ip(), request.headers()))
 }
 
-fn upgrade(gateway: Arc<Gateway>, key: Arc<Key>, request: Request, visitor: Option<Visitor>) -> Response {
-    let (response, encoding) = match ws::accept(&request) {
+fn upgrade(
+    gateway: Arc<Gateway>,
+    key: Arc<Key>,
+    share: Arc<Share>,
+    request: Request,
+    visitor: Option<Visitor>,
+) -> Response {
+    let (response, encoding) = match accept_upgrade(&request) {
         Ok(accepted) => accepted,
         Err(error) => return refuse(StatusCode::BAD_REQUEST, &error.to_string()),
     };
-    if let Some(reason) = gateway.engine.as_ref().and_then(|engine| engine.health().closed_reason()) {
+    if let Some(reason) = gateway.engine.as_ref().and_then(|engine| closed_reason(&engine.health())) {
         return refuse(StatusCode::SERVICE_UNAVAILABLE, &reason);
     }
-    let seat = match gateway.connections.admit(key, gateway.limits.max_connections) {
-        Ok(seat) => seat,
-        Err(full @ Full::Key(_)) => return refuse(StatusCode::TOO_MANY_REQUESTS, &full.to_string()),
-        Err(full @ Full::Server(_)) => return refuse(StatusCode::SERVICE_UNAVAILABLE, &full.to_string()),
+    let permit = match gateway.connections.admit(key, gateway.limits.max_connections) {
+        Ok(permit) => permit,
+        Err((status, cause)) => return refuse(status, &cause),
     };
+    let peer = socket_of(&request).map(|socket| tracing::field::display(socket.peer));
+    let span = tracing::info_span!("connection", key = share.name, peer, id = tracing::field::Empty);
     let upgrading = tokio::time::timeout(gateway.limits.handshake_timeout, hyper::upgrade::on(request));
     tokio::spawn(async move {
-        if let Ok(Ok(socket)) = upgrading.await {
-            connection::serve(TokioIo::new(socket), encoding, seat, gateway, visitor).await;
-        }
+        let Ok(Ok(upgraded)) = upgrading.await else { return };
+        let Ok(parts) = upgraded.downcast::<TokioIo<Transport>>() else { return };
+        let upgraded = Upgraded { socket: parts.io.into_inner(), unread: parts.read_buf, encoding, permit, visitor };
+        let shards = gateway.shards.clone();
+        shards.spawn(&share, |subscriptions| connection::serve(upgraded, subscriptions, gateway).instrument(span));
     });
-    response
-}
-
-pub fn refuse(status: StatusCode, error: &str) -> Response {
-    let mut response = (status, Json(json!({"error": error}))).into_response();
-    if matches!(status, StatusCode::SERVICE_UNAVAILABLE | StatusCode::TOO_MANY_REQUESTS) {
-        response.headers_mut().insert(header::RETRY_AFTER, 1.into());
-    }
     response
 }

@@ -1,148 +1,197 @@
 //! One connection's subscriptions. Its requests are served one at a time, in their order.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
 
-use foldhash::HashMap;
+use hypergate_channels::protocol::{Dialect, Request, Subscription, reply};
+use hypergate_channels::{Frame, catalogue};
+use hypergate_websocket::Close;
 use tokio::sync::mpsc;
 
-use super::Gateway;
-use super::rate::Allowance;
-use super::sources::{Denial, Joined, Wanted};
+use super::error::Error;
+use super::gateway::Gateway;
+use super::joining::Wanted;
+use super::posts::Posts;
+use super::reading::{Intake, Waiting};
 use crate::auth::Key;
-use crate::fanout::memory::Charge;
-use crate::fanout::{Frame, Outbox};
-use crate::protocol::{Request, Subscription, reply};
-use crate::upstream::{Listener, Membership};
-use crate::ws::Close;
+use crate::delivery::{ConnectionMemory, Joining, Outbox, Subscriptions, pause};
+use crate::engine;
+use crate::upstream::{self, Membership, Recipient};
 
-/// Past a first burst, one connection's requests get one part in this many of the engine's time.
-const ENGINE_SHARE: u32 = 20;
-const ENGINE_BURST: Duration = Duration::from_millis(250);
-const SUBSCRIPTION_OVERHEAD_BYTES: usize = 384;
+/// What a session, a tenant and a hub keep for any subscription.
+const SUBSCRIPTION_BYTES: usize = 640;
 
-/// By default a request, or the error text for one that could not be read.
-pub struct Change<R = Result<Request, String>> {
-    pub request: Box<R>,
-    pub _place: super::reading::Place,
+/// A request to subscribe or unsubscribe, with all the work done whose cost follows its size.
+pub struct Change {
+    is_subscribing: bool,
+    subscription: Box<Subscription>,
+    wanted: Wanted,
+    acknowledgement: Frame,
+    /// About how much memory the subscription will take.
+    bytes: usize,
+}
+
+impl Change {
+    pub fn new(is_subscribing: bool, subscription: Subscription, dialect: Dialect) -> Result<Self, Error> {
+        let mut subscription = Box::new(subscription);
+        let wanted = match Wanted::parse(&mut subscription, dialect) {
+            Ok(wanted) => wanted,
+            Err(error) => return Err(Error::Refused(subscription, error)),
+        };
+        let method = if is_subscribing { "subscribe" } else { "unsubscribe" };
+        let acknowledgement = Frame::text(&reply::acknowledgement(method, &subscription));
+        let bytes = SUBSCRIPTION_BYTES + if let Wanted::Channel(topic) = &wanted { topic.weight() } else { 0 };
+        Ok(Self { is_subscribing, subscription, wanted, acknowledgement, bytes })
+    }
+}
+
+/// Hyperliquid's protocol.
+pub struct PublicIntake(pub Posts);
+
+impl Intake for PublicIntake {
+    type Queued = Result<Change, Error>;
+
+    fn take(&self, text: &str) -> Result<Option<Self::Queued>, Close> {
+        let Self(posts) = self;
+        let change = match Request::parse(text) {
+            Ok(Request::Ping) => {
+                posts.outbox.send_urgent(Frame::text(reply::PONG));
+                return Ok(None);
+            }
+            Ok(Request::Post(post)) => {
+                posts.start(post);
+                return Ok(None);
+            }
+            Ok(Request::Subscribe(sent)) if posts.gateway.needs_signature(sent.as_sent()) => {
+                Err(Error::Refused(sent.into(), hypergate_channels::Error::unavailable(upstream::Error::Unsigned)))
+            }
+            Ok(Request::Subscribe(sent)) => Change::new(true, sent, posts.key.dialect),
+            Ok(Request::Unsubscribe(sent)) => Change::new(false, sent, posts.key.dialect),
+            Err(text) => Err(Error::Reply(text)),
+        };
+        Ok(Some(change))
+    }
 }
 
 struct Active {
     id: u64,
-    charge: Charge,
-    /// `None` if the engine serves it.
+    _memory: ConnectionMemory,
+    /// `None` if the books serve it.
     membership: Option<Membership>,
-}
-
-pub enum Failure {
-    /// The client is told, and the connection stays.
-    Error(String),
-    Fatal(Close),
-}
-
-impl Failure {
-    fn of(subscription: &Subscription, denial: impl Into<Denial>) -> Self {
-        match denial.into() {
-            Denial::Invalid(invalid) => Self::Error(reply::invalid(subscription, invalid)),
-            Denial::Unavailable(cause) => Self::Error(reply::unavailable(subscription, &cause)),
-            Denial::Gone => Self::Fatal(Close::FEED_LOST),
-        }
-    }
 }
 
 pub struct Session {
     gateway: Arc<Gateway>,
-    key: Arc<Key>,
+    pub key: Arc<Key>,
     outbox: Arc<Outbox>,
-    active: HashMap<Wanted, Active>,
-    /// Those of `active` that another may replace. There are few, so they can be searched.
-    wildcards: Vec<Wanted>,
-    active_bytes: usize,
+    subscriptions: Subscriptions,
+    active: BTreeMap<Wanted, Active>,
+    /// Those of `active` that another may replace, each with its id.
+    wildcards: Vec<(u64, Wanted)>,
     last_id: u64,
-    engine_time: Allowance,
 }
 
 impl Session {
-    pub fn new(gateway: Arc<Gateway>, key: Arc<Key>, outbox: Arc<Outbox>) -> Self {
-        let engine_time = Allowance::new(ENGINE_BURST * ENGINE_SHARE);
-        let (active, wildcards) = Default::default();
-        Self { gateway, key, outbox, active, wildcards, active_bytes: 0, last_id: 0, engine_time }
+    pub fn new(gateway: Arc<Gateway>, key: Arc<Key>, outbox: Arc<Outbox>, subscriptions: Subscriptions) -> Self {
+        Self { gateway, key, outbox, subscriptions, active: BTreeMap::new(), wildcards: Vec::new(), last_id: 0 }
     }
 
-    pub async fn run(&mut self, mut changes: mpsc::Receiver<Change>) -> Close {
-        while let Some(change) = changes.recv().await {
+    pub async fn run(&mut self, mut changes: mpsc::Receiver<Waiting<Result<Change, Error>>>) -> Close {
+        while let Some(waiting) = changes.recv().await {
             self.outbox.room().await;
-            match self.apply(*change.request).await {
-                Ok(()) => {}
-                Err(Failure::Error(text)) => self.outbox.send(Frame::text(&reply::error(&text))),
-                Err(Failure::Fatal(close)) => return close,
+            // Boxed, since an idle connection would otherwise carry room for the largest request's state.
+            if let Err(close) = Box::pin(self.answer(*waiting.request)).await {
+                return close;
             }
+            pause().await;
         }
         Close::NORMAL
     }
 
-    /// The private stream calls this in place of [`run`](Self::run).
-    pub async fn apply(&mut self, request: Result<Request, String>) -> Result<(), Failure> {
-        // Boxed, since an idle connection would otherwise carry room for the largest request's state.
-        Box::pin(self.serve(request)).await?;
-        self.outbox.set_subscriptions(self.active.len(), self.active_bytes);
+    async fn answer(&mut self, change: Result<Change, Error>) -> Result<(), Close> {
+        let Err(error) = async { self.apply(change?).await }.await else { return Ok(()) };
+        let bytes = error.bytes();
+        let encode = move || error.into_text().map(|text| Frame::text(&reply::error(&text)));
+        self.outbox.send(self.gateway.resources.workers.run_sized(&self.outbox.share, bytes, encode).await?);
         Ok(())
     }
 
-    async fn serve(&mut self, request: Result<Request, String>) -> Result<(), Failure> {
-        match request.map_err(Failure::Error)? {
-            Request::Subscribe(subscription) => self.subscribe(subscription).await,
-            Request::Unsubscribe(subscription) => self.unsubscribe(subscription).await,
-            Request::Ping | Request::Post(_) => Ok(()),
+    /// The private stream calls this in place of [`run`](Self::run).
+    pub async fn apply(&mut self, change: Change) -> Result<(), Error> {
+        let outcome = if change.is_subscribing { self.subscribe(change).await } else { self.unsubscribe(change).await };
+        self.outbox.set_subscriptions(self.active.len());
+        outcome
+    }
+
+    /// Ends all subscriptions, a few at a time: there may be a million.
+    pub async fn end(mut self) {
+        self.outbox.set_subscriptions(0);
+        self.subscriptions.close().await;
+        while self.active.pop_first().is_some() {
+            pause().await;
         }
     }
 
-    fn wanted(&self, subscription: &mut Subscription) -> Result<Wanted, Failure> {
-        Wanted::parse(subscription, self.key.dialect).map_err(|invalid| Failure::of(subscription, invalid))
-    }
-
-    async fn subscribe(&mut self, mut subscription: Subscription) -> Result<(), Failure> {
-        let wanted = self.wanted(&mut subscription)?;
-        if self.active.contains_key(&wanted) {
-            return Err(Failure::Error(reply::already_subscribed(&subscription)));
+    async fn subscribe(&mut self, change: Change) -> Result<(), Error> {
+        if self.active.contains_key(&change.wanted) {
+            return Err(Error::Reply(reply::already_subscribed(&change.subscription)));
         }
-        let replaced = self.wildcards.iter().find(|earlier| wanted.replaces(earlier)).cloned();
-        let earlier = replaced.as_ref().and_then(|replaced| self.active.get(replaced));
-        let (earlier_id, was_relayed) =
-            (earlier.map(|active| active.id), earlier.is_some_and(|active| active.membership.is_some()));
-        // The engine swaps the two between blocks. A relay cannot, and a gap is better than an overlap.
-        if let Some(replaced) = replaced.as_ref().filter(|_| was_relayed) {
-            self.forget(replaced);
+        let reserved = self.gateway.resources.memory.reserve(&self.outbox.share, change.bytes).await;
+        drop(reserved.ok_or(Error::Close(Close::OUT_OF_MEMORY))?);
+        let _memory = self.outbox.allocate(change.bytes);
+
+        let wanted = change.wanted.clone();
+        let replaced = self.wildcards.iter().find(|(_, earlier)| wanted.replaces(earlier)).cloned();
+        let earlier = replaced.as_ref().and_then(|(_, earlier)| self.active.get(earlier));
+        // A hub swaps the two between blocks. A relay cannot, and a gap is better than an overlap.
+        if let Some((_, earlier)) = replaced.as_ref().filter(|_| earlier.is_some_and(|old| old.membership.is_some())) {
+            self.forget(earlier);
         }
         self.last_id += 1;
-        let (id, outbox, dialect) = (self.last_id, self.outbox.clone(), self.key.dialect);
-        let listener = Listener { outbox, id, subscription: subscription.clone(), dialect };
-        let joined = self.gateway.join(&wanted, listener, earlier_id).await;
-        let (engine_time, membership) = match joined.map_err(|denial| Failure::of(&subscription, denial))? {
-            Joined::Engine(time) => (time, None),
-            Joined::Elsewhere(membership) => (Duration::ZERO, Some(membership)),
-        };
+        let id = self.last_id;
+        let membership = self.join(id, change, replaced.as_ref().map(|&(id, _)| id)).await?;
 
-        replaced.map(|replaced| self.forget(&replaced));
-        let charge = Charge::new(SUBSCRIPTION_OVERHEAD_BYTES + 2 * subscription.as_sent().len() + wanted.weight());
-        self.active_bytes += charge.bytes();
+        if let Some((_, earlier)) = &replaced {
+            self.forget(earlier);
+        }
         if wanted.replaces(&wanted) {
-            self.wildcards.push(wanted.clone());
+            self.wildcards.push((id, wanted.clone()));
         }
-        self.active.insert(wanted, Active { id, charge, membership });
-        if let Some(overdraft) = self.engine_time.spend(engine_time * ENGINE_SHARE) {
-            tokio::time::sleep(overdraft).await;
-        }
+        self.active.insert(wanted, Active { id, _memory, membership });
         Ok(())
     }
 
-    async fn unsubscribe(&mut self, mut subscription: Subscription) -> Result<(), Failure> {
-        let wanted = self.wanted(&mut subscription)?;
-        let active = self.forget(&wanted).ok_or_else(|| Failure::Error(reply::already_unsubscribed(&subscription)))?;
-        let acknowledgement = Frame::text(&reply::acknowledgement("unsubscribe", &subscription));
-        match (active.membership, &self.gateway.engine) {
-            (None, Some(engine)) => engine.leave(self.outbox.id(), active.id, acknowledgement).await,
-            (membership, _) => {
+    /// Returns once the client has its acknowledgement.
+    async fn join(&self, id: u64, change: Change, replaces: Option<u64>) -> Result<Option<Membership>, Error> {
+        let Change { subscription, wanted, acknowledgement, .. } = change;
+        let mut lack = None;
+        if let (Wanted::Channel(topic), Some(engine)) = (&wanted, &self.gateway.engine)
+            && let Some(kind) = catalogue::find(subscription.kind())
+        {
+            let joined = async {
+                let start = self.gateway.start(engine, (kind, topic), &subscription, &self.outbox.share).await?;
+                self.subscriptions
+                    .join(Joining { id, kind, topic: topic.clone(), start, acknowledgement, replaces })
+                    .await
+            };
+            match joined.await {
+                Ok(()) => return Ok(None),
+                Err(engine::Error::Refused(error @ hypergate_channels::Error::Unwritten(_))) => lack = Some(error),
+                Err(engine::Error::Refused(error)) => return Err(Error::Refused(subscription, error)),
+                Err(engine::Error::NotReady | engine::Error::Gone) => return Err(Error::Close(Close::FEED_LOST)),
+            }
+        }
+        let outbox = self.outbox.clone();
+        let recipient = Recipient::new(outbox, id, Subscription::clone(&subscription), self.key.dialect);
+        let joined = self.gateway.join_elsewhere(&wanted, lack, recipient).await;
+        joined.map(Some).map_err(|error| Error::Refused(subscription, error))
+    }
+
+    async fn unsubscribe(&mut self, Change { subscription, wanted, acknowledgement, .. }: Change) -> Result<(), Error> {
+        let active = self.forget(&wanted).ok_or_else(|| Error::Reply(reply::already_unsubscribed(&subscription)))?;
+        match active.membership {
+            None => self.subscriptions.leave(active.id, acknowledgement).await,
+            Some(membership) => {
                 drop(membership);
                 self.outbox.send(acknowledgement);
             }
@@ -152,15 +201,7 @@ impl Session {
 
     fn forget(&mut self, wanted: &Wanted) -> Option<Active> {
         let active = self.active.remove(wanted)?;
-        self.active_bytes -= active.charge.bytes();
-        self.wildcards.retain(|other| other != wanted);
+        self.wildcards.retain(|&(id, _)| id != active.id);
         Some(active)
-    }
-}
-
-impl Drop for Session {
-    fn drop(&mut self) {
-        self.outbox.set_subscriptions(0, 0);
-        self.gateway.engine.iter().for_each(|engine| engine.disconnect(self.outbox.id()));
     }
 }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::fanout::Outbox;
-use crate::ws::Close;
+use crate::delivery::Outbox;
+use hypergate_websocket::Close;
 
 #[derive(Clone, Default)]
 pub struct Report {

@@ -1,17 +1,26 @@
 //! Those who share one poll or one upstream subscription.
 
-use foldhash::HashMap;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use hypergate_channels::{Error as ChannelError, Subscriber, Subscribers};
+use hypergate_websocket::Close;
 use tokio::sync::oneshot;
 
-use super::listener::{Listener, ListenerName, Rejection};
+use super::recipient::Recipient;
+use crate::fairness::{Share, ShareId};
 
-pub type Verdict = oneshot::Receiver<Result<(), Rejection>>;
+/// Whether a recipient was admitted.
+pub type Verdict = oneshot::Receiver<Result<(), ChannelError>>;
 
 #[derive(Default)]
 pub struct Audience {
-    members: HashMap<ListenerName, Listener>,
+    members: Subscribers<Recipient>,
     /// They are not acknowledged yet, and get no messages.
-    waiting: HashMap<ListenerName, (Listener, oneshot::Sender<Result<(), Rejection>>)>,
+    waiting: Subscribers<(Recipient, oneshot::Sender<Result<(), ChannelError>>)>,
+    /// The keys of both, each with how many recipients it has.
+    keys: BTreeMap<ShareId, (Arc<Share>, usize)>,
 }
 
 impl Audience {
@@ -19,59 +28,88 @@ impl Audience {
         self.members.is_empty() && self.waiting.is_empty()
     }
 
-    pub fn members(&self) -> impl Iterator<Item = &Listener> {
+    pub fn members(&self) -> impl Iterator<Item = &Recipient> {
         self.members.values()
     }
 
-    pub fn wait(&mut self, listener: Listener) -> Verdict {
+    pub fn shares(&self) -> impl Iterator<Item = &Arc<Share>> {
+        self.keys.values().map(|(share, _)| share)
+    }
+
+    pub fn wait(&mut self, recipient: Recipient) -> Verdict {
         let (sender, verdict) = oneshot::channel();
-        self.waiting.insert(listener.name(), (listener, sender));
+        self.count(&recipient.outbox.share, 1);
+        self.waiting.insert(recipient.subscriber(), (recipient, sender));
         verdict
     }
 
     /// `greet` sends the acknowledgement and the first messages.
-    pub fn admit_waiting(&mut self, mut greet: impl FnMut(&mut Listener)) {
-        for (name, (mut listener, verdict)) in self.waiting.drain() {
-            greet(&mut listener);
-            self.members.insert(name, listener);
+    pub fn admit_waiting(&mut self, mut greet: impl FnMut(&mut Recipient)) {
+        while let Some((subscriber, (mut recipient, verdict))) = self.waiting.pop_first() {
+            greet(&mut recipient);
+            self.members.insert(subscriber, recipient);
             let _ = verdict.send(Ok(()));
         }
     }
 
-    pub fn reject_waiting(&mut self, rejection: &Rejection) {
-        self.waiting.drain().for_each(|(_, (_, verdict))| drop(verdict.send(Err(rejection.clone()))));
-    }
-
-    /// Does nothing to one that was admitted in the meantime.
-    pub fn reject(&mut self, name: ListenerName, rejection: &Rejection) {
-        if let Some((_, verdict)) = self.waiting.remove(&name) {
-            let _ = verdict.send(Err(rejection.clone()));
+    pub fn reject_waiting(&mut self, error: &ChannelError) {
+        while let Some(&subscriber) = self.waiting.keys().next() {
+            self.reject(subscriber, error);
         }
     }
 
-    pub fn remove(&mut self, name: ListenerName) {
-        self.members.remove(&name);
-        self.waiting.remove(&name);
+    /// Does nothing to one that was admitted in the meantime.
+    pub fn reject(&mut self, subscriber: Subscriber, error: &ChannelError) {
+        if let Some((recipient, verdict)) = self.waiting.remove(&subscriber) {
+            self.uncount(&recipient);
+            let _ = verdict.send(Err(error.clone()));
+        }
     }
 
-    pub fn absorb(&mut self, other: &mut Self) {
-        self.members.extend(other.members.drain());
-        self.waiting.extend(other.waiting.drain());
+    pub fn remove(&mut self, subscriber: Subscriber) {
+        let waiting = self.waiting.remove(&subscriber).map(|(recipient, _)| recipient);
+        if let Some(recipient) = self.members.remove(&subscriber).or(waiting) {
+            self.uncount(&recipient);
+        }
+    }
+
+    /// Their place is needed for a key that has fewer. Closing is the only way to tell them that every SDK notices.
+    pub fn evict(mut self, resource: &str) {
+        self.shares().for_each(|share| share.note_shortage(resource, "a connection that holds one is closed"));
+        self.reject_waiting(&ChannelError::unavailable(format!("this key has more than its share of {resource}")));
+        self.members().for_each(|member| member.outbox.close(Close::OVER_SHARE));
+    }
+
+    pub fn absorb(&mut self, mut other: Self) {
+        self.members.append(&mut other.members);
+        self.waiting.append(&mut other.waiting);
+        other.keys.values().for_each(|(share, count)| self.count(share, *count));
+    }
+
+    fn count(&mut self, share: &Arc<Share>, recipients: usize) {
+        self.keys.entry(share.id).or_insert_with(|| (share.clone(), 0)).1 += recipients;
+    }
+
+    fn uncount(&mut self, recipient: &Recipient) {
+        match self.keys.get_mut(&recipient.outbox.share.id) {
+            Some((_, count)) if *count > 1 => *count -= 1,
+            _ => drop(self.keys.remove(&recipient.outbox.share.id)),
+        }
     }
 }
 
 /// Waits for the verdict. After `patience`, `give_up` must bring one about.
-pub async fn hear(
+pub async fn await_verdict(
     mut verdict: Verdict,
-    patience: std::time::Duration,
+    patience: Duration,
     give_up: impl FnOnce(),
-) -> Result<(), Rejection> {
-    let heard = match tokio::time::timeout(patience, &mut verdict).await {
-        Ok(heard) => heard.ok(),
+) -> Result<(), ChannelError> {
+    let outcome = match tokio::time::timeout(patience, &mut verdict).await {
+        Ok(outcome) => outcome.ok(),
         Err(_) => {
             give_up();
             verdict.try_recv().ok()
         }
     };
-    heard.unwrap_or_else(|| Err(Rejection::because("the gateway is stopping")))
+    outcome.unwrap_or_else(|| Err(ChannelError::unavailable("the gateway is stopping")))
 }

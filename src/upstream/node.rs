@@ -1,16 +1,16 @@
 //! The node's `/info`, behind an allow-list and a budget.
 
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use bytes::Bytes;
 use hyper::Uri;
-use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
-use super::budget::Budget;
-use super::failure::{Failure, judge};
-use super::info::Asker;
+use super::asker::Asker;
+use super::error::{Error, judge};
 use super::query::Query;
+use crate::fairness::{Budget, FairSemaphore};
 use crate::http::JsonClient;
 
 /// The types that a node answers, all of which only read.
@@ -30,37 +30,40 @@ const MAX_WAIT: Duration = Duration::from_secs(2);
 pub struct NodeInfo {
     client: JsonClient,
     timeout: Duration,
-    /// Each [`Asker`] has half of the budget, so that neither can starve the other.
+    /// Each [`Purpose`](super::Purpose) has half of the budget, so that neither can starve the other.
     lanes: [Lane; 2],
 }
 
 struct Lane {
     budget: Budget,
-    /// First come, first served.
-    places: Semaphore,
+    /// Only a query that has a place waits for the budget, so the keys take turns at that too.
+    places: FairSemaphore,
 }
 
 impl NodeInfo {
     pub fn new(url: Uri, queries_per_second: u32, timeout: Duration) -> Self {
         let lane = |_| Lane {
             budget: Budget::new(queries_per_second / 2, Duration::from_secs(1)),
-            places: Semaphore::new(MAX_UNDER_WAY),
+            places: FairSemaphore::new(MAX_UNDER_WAY),
         };
         Self { client: JsonClient::new(url), timeout, lanes: std::array::from_fn(lane) }
     }
 
-    pub(super) async fn ask(&self, query: &Query, asker: Asker) -> Result<Bytes, Failure> {
+    pub(super) async fn ask(&self, query: &Query, Asker { share, purpose }: Asker<'_>) -> Result<Bytes, Error> {
         if !ALLOWED.split(' ').any(|kind| kind == query.kind()) {
-            return Err(Failure::Unsupported(query.kind().into()));
+            return Err(Error::Unsupported(query.kind().into()));
         }
-        let lane = &self.lanes[asker as usize];
+        let lane = &self.lanes[purpose as usize];
         let turn = async {
-            let place = lane.places.acquire().await;
+            let place = lane.places.acquire(share).await;
             lane.budget.spend(1).await;
             place
         };
-        let spent = Failure::OverBudget("the node's budget is spent: see --node-queries-per-second");
-        let _place = timeout(MAX_WAIT, turn).await.map_err(|_| spent)?;
+        let Ok(_place) = timeout(MAX_WAIT, turn).await else {
+            share.note_shortage("the node's queries", "some are refused");
+            return Err(Error::OverBudget("the node's budget is spent: see --node-queries-per-second"));
+        };
+        share.node_queries.fetch_add(1, Ordering::Relaxed);
         judge("the node", self.client.post(query.json().to_owned(), self.timeout).await, str::to_owned)
     }
 }

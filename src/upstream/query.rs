@@ -2,8 +2,8 @@
 
 use serde_json::{Map, Value};
 
-use super::failure::Failure;
-use crate::protocol::is_shallow;
+use super::error::Error;
+use hypergate_channels::protocol::is_shallow;
 
 pub const MAX_QUERY_BYTES: usize = 64 << 10;
 const MAX_TYPE_BYTES: usize = 64;
@@ -16,23 +16,23 @@ pub struct Query {
 }
 
 impl Query {
-    pub fn parse(json: &[u8]) -> Result<Self, Failure> {
+    pub fn parse(json: &[u8]) -> Result<Self, Error> {
         if json.len() > MAX_QUERY_BYTES {
-            return Err(Failure::TooLarge);
+            return Err(Error::TooLarge);
         }
         let request = is_shallow(json).then(|| serde_json::from_slice(json).ok()).flatten();
-        Self::new(&request.ok_or(Failure::Invalid)?)
+        Self::new(&request.ok_or(Error::Invalid)?)
     }
 
-    pub fn new(request: &Value) -> Result<Self, Failure> {
-        let kind = request.as_object().and_then(only_type).ok_or(Failure::Invalid)?;
+    pub fn new(request: &Value) -> Result<Self, Error> {
+        let kind = request.as_object().and_then(only_type).ok_or(Error::Invalid)?;
         let is_word = (1..=MAX_TYPE_BYTES).contains(&kind.len()) && kind.bytes().all(|b| b.is_ascii_alphanumeric());
         if !is_word {
-            return Err(Failure::Invalid);
+            return Err(Error::Invalid);
         }
         // It makes a node write a file, and an upstream may well be a node.
         if kind.eq_ignore_ascii_case("fileSnapshot") {
-            return Err(Failure::Unsupported(kind.into()));
+            return Err(Error::Unsupported(kind.into()));
         }
         Ok(Self { kind: kind.into(), json: request.to_string() })
     }

@@ -1,6 +1,6 @@
 //! `l2Book` and `l4Book` against the simulator's model.
 
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 
 use crate::harness::{Gateway, Mirror, Node};
 

@@ -2,12 +2,12 @@
 
 use std::fs;
 
-use hypergate::cli::serve_settings;
-use hypergate::simulator::Layout;
+use hypergate::testing::serve_settings;
+use hypergate_simulator::Layout;
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::harness::{Client, Node, Program, eventually};
+use crate::harness::{Node, Service, hypergate};
 
 const SAMPLE: &str = "# Ours\nlisten = \"127.0.0.1:81\"\nkey = [\"a\", \"b\"]\nmax_queue_mb = 1_024\n";
 
@@ -100,11 +100,12 @@ async fn flags_win_over_variables_and_variables_over_the_file() {
         ("HYPERGATE_DIALECT", "hyperliquid"),
         ("HYPERGATE_NODE_DIR", ""),
     ];
-    let program = Program::start(&["serve", "--key", "from-flag", "--no-auth=false"], &variables);
-    let address = program.says("listening on ").await;
-    let connect = async |key| Client::connect(format!("ws://{address}/ws?key={key}")).await;
+    let mut serve = hypergate(&["serve", "--key", "from-flag", "--no-auth=false"]);
+    serve.envs(variables);
+    let gateway = Service::start(serve).await.ready().await;
+    let connect = async |key| gateway.connect(key).await;
 
-    let mut client = eventually("the books", async || connect("from-flag").await.ok()).await;
+    let mut client = connect("from-flag").await.unwrap();
     client.subscribe(json!({"type": "l2Book", "coin": "BTC"})).await;
     assert_eq!(client.data("l2Book").await.get("block_height"), None);
     assert_eq!((connect("from-variable").await.err(), connect("from-file").await.err()), (Some(401), Some(401)));

@@ -3,15 +3,16 @@
 use rustix::process::Signal;
 use tempfile::TempDir;
 
-use crate::harness::{Client, Program, eventually};
+use crate::harness::{Client, Process, eventually, hypergate};
 
 #[tokio::test]
 async fn its_printed_line_works_and_it_leaves_nothing_behind() {
     for signal in [Signal::INT, Signal::TERM] {
         let temporary = TempDir::new().unwrap();
         let files = || temporary.path().read_dir().unwrap().count();
-        let arguments = ["demo", "--listen", "127.0.0.1:0", "--key", "it's&mine"];
-        let mut demo = Program::start(&arguments, &[("TMPDIR", temporary.path().to_str().unwrap())]);
+        let mut command = hypergate(&["demo", "--listen", "127.0.0.1:0", "--key", "it's&mine"]);
+        command.env("TMPDIR", temporary.path());
+        let mut demo = Process::start(command);
         demo.says("This market is simulated").await;
 
         let line = demo.says("wscat -c ").await;
@@ -23,7 +24,8 @@ async fn its_printed_line_works_and_it_leaves_nothing_behind() {
         assert!(first["coin"] == "BTC" && first["block_height"].as_u64() < second["block_height"].as_u64());
         assert_eq!(files(), 1);
 
-        let (status, code) = tokio::join!(demo.stop(signal), async move { client.close_code().await });
+        demo.signal(signal);
+        let (status, code) = tokio::join!(demo.exit(), async move { client.close_code().await });
         assert_eq!((status.code(), code, files()), (Some(0), 1001, 0));
     }
 }

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::process::Command;
 
-use hypergate::cli::serve_settings;
+use hypergate::testing::serve_settings;
+
+use crate::harness::run;
 
 const EXAMPLE: &str = include_str!("../../config/hypergate.toml");
 
@@ -27,13 +28,11 @@ fn it_loads_as_shipped_and_with_every_line_in_force() {
 
 #[test]
 fn it_names_every_flag() {
-    let help = |arguments: &[&str]| {
-        let output = Command::new(env!("CARGO_BIN_EXE_hypergate")).args(arguments).arg("-h").output().unwrap();
-        String::from_utf8(output.stdout).unwrap()
-    };
+    let help = |arguments: &[&str]| run(&[arguments, &["-h"]].concat()).unwrap();
     let (settings, commands) = (uncommented(), help(&[]));
     let commands = commands.lines().skip_while(|&line| line != "Commands:").skip(1);
-    let helps = commands.map_while(|line| line.split_whitespace().next()).map(|command| help(&[command]));
+    let helps = commands.map_while(|line| line.split_whitespace().next());
+    let helps = helps.filter(|&command| command != "help").map(|command| help(&[command]));
     let helps: String = helps.filter(|help| help.contains("HYPERGATE_CONFIG")).collect();
     let flags = helps.lines().filter_map(|line| line.strip_prefix("      --")?.split([' ', '[']).next());
     let flags: BTreeSet<_> = flags.filter(|&flag| flag != "config").collect();

@@ -1,6 +1,8 @@
 //! Drives the real server on loopback. It is one program, because each more would take as long again to link.
 
 mod harness;
+#[path = "../../crates/core/tests/properties/oracle.rs"]
+mod oracle;
 
 mod books;
 mod channels;
@@ -12,5 +14,4 @@ mod faults;
 mod nats;
 mod operations;
 mod private;
-mod properties;
 mod upstream;

@@ -20,7 +20,7 @@ def own_addresses():
 
 
 def test_the_images_health_check_follows_the_demo(start):
-    dockerfile = (DEPLOY / "Dockerfile").read_text()
+    dockerfile = (ROOT / "Dockerfile").read_text()
     check = [HYPERGATE, *json.loads(re.search(r"^HEALTHCHECK .* CMD (.*)", dockerfile, re.MULTILINE)[1])[1:]]
     variables = own_addresses()
     assert re.findall(r"(HYPERGATE_\w+)=", dockerfile) == list(variables)

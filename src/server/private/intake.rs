@@ -8,18 +8,19 @@ use serde_json::{Map, Value};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::access::Access;
+use super::error::Error;
 use super::nonces::BadNonce;
 use super::quotas::Quota;
-use super::refusal::Refusal;
 use super::session::PrivateRequest;
 use super::signature::Proof;
-use crate::domain::Address;
-use crate::fanout::Frame;
-use crate::protocol::{Post, Request, reply};
+use crate::fairness::Share;
 use crate::server::posts::{self, Posts};
 use crate::server::reading::Intake;
-use crate::upstream::{Asker, Failure, Info, MAX_QUERY_BYTES, Query};
-use crate::ws::Close;
+use crate::upstream::{self, Asker, Info, MAX_QUERY_BYTES, Query};
+use hypergate_channels::Frame;
+use hypergate_channels::protocol::{Post, Request, reply};
+use hypergate_core::Address;
+use hypergate_websocket::Close;
 
 /// The `/info` types that may be signed and posted as if they were actions. Each is about its `user` alone.
 const READS: &str = "activeAssetData clearinghouseState extraAgents frontendOpenOrders historicalOrders openOrders \
@@ -59,7 +60,7 @@ impl Intake for PrivateIntake {
             Ok(Request::Post(post)) if post.kind == "action" => self.posts.start(post),
             Ok(Request::Post(_)) | Err(_) => {
                 if let Some(id) = id_in(text) {
-                    outbox.send_urgent(posts::refusal(id, &Refusal::Post.to_string()));
+                    outbox.send_urgent(posts::refusal(id, &Error::Post.to_string()));
                 }
             }
         }
@@ -72,37 +73,37 @@ impl PrivateIntake {
         let Some(place) = self.posts.place_for(id) else { return };
         let (access, info) = (self.access.clone(), self.posts.gateway.backends.info.clone());
         let outbox = self.posts.outbox.clone();
-        let debit = outbox.requests.charge(Request::weight(payload.get()));
-        tokio::spawn(async move {
+        let memory = outbox.allocate(Request::weight(payload.get()));
+        self.posts.gateway.resources.workers.spawn(&self.posts.outbox.share, async move {
             let outcome = tokio::select! {
-                outcome = read(payload.get(), &access, &info) => outcome,
+                outcome = read(payload.get(), &access, &info, &outbox.share) => outcome,
                 _ = outbox.closed() => return,
             };
-            drop((place, debit));
+            drop((place, memory));
             outbox.send(match outcome {
                 Ok(json) => posts::response(id, "action", &[&json]),
-                Err(refusal) => posts::refusal(id, &refusal.to_string()),
+                Err(error) => posts::refusal(id, &error.to_string()),
             });
         });
     }
 }
 
 /// A query that names no user is about its signer.
-async fn read(payload: &str, access: &Access, info: &Info) -> Result<Bytes, Refusal> {
+async fn read(payload: &str, access: &Access, info: &Info, share: &Arc<Share>) -> Result<Bytes, Error> {
     if payload.len() > MAX_QUERY_BYTES {
-        return Err(Failure::TooLarge.into());
+        return Err(upstream::Error::TooLarge.into());
     }
-    let Envelope::<Map<String, Value>> { mut action } = serde_json::from_str(payload).map_err(|_| Refusal::Post)?;
-    let named = action.get("user").map(Address::deserialize).transpose().map_err(|_| Refusal::User)?;
+    let Envelope::<Map<String, Value>> { mut action } = serde_json::from_str(payload).map_err(|_| Error::Post)?;
+    let named = action.get("user").map(Address::deserialize).transpose().map_err(|_| Error::User)?;
     // To a parser that ignores the case of keys, this could be a second user.
     if action.keys().any(|key| key != "user" && key.eq_ignore_ascii_case("user")) {
-        return Err(Refusal::User);
+        return Err(Error::User);
     }
-    let signed = access.identify(action.clone(), proof_in(payload)?).await?;
+    let signed = access.identify(action.clone(), proof_in(payload)?, share).await?;
     let user = named.unwrap_or(signed.signer);
-    access.admit(signed, user, None).await?;
+    access.admit(signed, user, None, share).await?;
     action.insert("user".into(), user.to_string().into());
-    Ok(info.ask(&Query::new(&action.into())?, Asker::Client).await?)
+    Ok(info.ask(&Query::new(&action.into())?, Asker::request(share)).await?)
 }
 
 fn is_read(post: &Post) -> bool {
@@ -110,11 +111,11 @@ fn is_read(post: &Post) -> bool {
         .is_ok_and(|Envelope::<Typed> { action }| READS.split(' ').any(|kind| kind == action.r#type))
 }
 
-fn proof_in(json: &str) -> Result<Proof, Refusal> {
+fn proof_in(json: &str) -> Result<Proof, Error> {
     serde_json::from_str(json).map_err(|_| {
         let fields: Value = serde_json::from_str(json).unwrap_or_default();
         let lacks_only_nonce = fields["signature"].is_object() && !fields["nonce"].is_u64();
-        if lacks_only_nonce { BadNonce::Malformed.into() } else { Refusal::Signature }
+        if lacks_only_nonce { BadNonce::Malformed.into() } else { Error::Signature }
     })
 }
 

@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use crate::domain::Address;
+use hypergate_core::Address;
 
 const MAX_AGE_MS: u64 = 60_000;
 const MAX_LEAD_MS: u64 = 10_000;

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
-use crate::server::rate::Allowance;
+use crate::fairness::Allowance;
 
 /// An address may send this many seconds' worth of messages at once.
 const MESSAGE_BURST: Duration = Duration::from_secs(5);

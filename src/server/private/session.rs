@@ -8,21 +8,23 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::Instant;
 
 use super::access::{Access, Agent, now_ms};
-use super::refusal::{Refusal, error_frame};
+use super::error::{Error, error_frame};
 use super::signature::Proof;
 use super::stream::AccountStream;
-use crate::domain::Address;
-use crate::fanout::Outbox;
-use crate::protocol::{Request, Subscription};
-use crate::server::session::{Change, Failure, Session};
-use crate::upstream::Asker;
-use crate::ws::Close;
+use crate::delivery::{Outbox, pause};
+use crate::server::error::Error as SessionError;
+use crate::server::reading::Waiting;
+use crate::server::session::{Change, Session};
+use crate::upstream::Purpose;
+use hypergate_channels::protocol::Subscription;
+use hypergate_core::Address;
+use hypergate_websocket::Close;
 
 /// How long a revoked agent can go on reading.
 const REVIEW_INTERVAL: Duration = Duration::from_secs(60);
 
 pub enum PrivateRequest {
-    Subscribe(Subscription, Result<Proof, Refusal>),
+    Subscribe(Subscription, Result<Proof, Error>),
     Unsubscribe(Subscription),
 }
 
@@ -35,7 +37,6 @@ struct Grant {
 }
 
 pub struct PrivateSession {
-    session: Session,
     outbox: Arc<Outbox>,
     access: Arc<Access>,
     /// One for each subscription that the client's address may hold.
@@ -44,63 +45,72 @@ pub struct PrivateSession {
     next_review: Instant,
 }
 
-impl From<Refusal> for Failure {
-    fn from(refusal: Refusal) -> Self {
-        Self::Error(refusal.to_string())
+impl From<Error> for SessionError {
+    fn from(error: Error) -> Self {
+        Self::Reply(error.to_string())
     }
 }
 
 impl PrivateSession {
-    pub fn new(session: Session, outbox: Arc<Outbox>, access: Arc<Access>, places: Arc<Semaphore>) -> Self {
+    pub fn new(outbox: Arc<Outbox>, access: Arc<Access>, places: Arc<Semaphore>) -> Self {
         let next_review = Instant::now() + REVIEW_INTERVAL;
-        Self { session, outbox, access, places, grants: HashMap::default(), next_review }
+        Self { outbox, access, places, grants: HashMap::default(), next_review }
     }
 
-    pub async fn run(mut self, mut changes: mpsc::Receiver<Change<PrivateRequest>>) -> Close {
+    pub async fn run(mut self, session: &mut Session, mut changes: mpsc::Receiver<Waiting<PrivateRequest>>) -> Close {
         loop {
             let outcome = tokio::select! {
                 biased;
-                () = tokio::time::sleep_until(self.next_review) => Box::pin(self.review()).await,
+                () = tokio::time::sleep_until(self.next_review) => Box::pin(self.review(session)).await,
                 // The wait for a slow reader stands here, where it cannot hold up a review.
                 change = async { self.outbox.room().await; changes.recv().await } => match change {
-                    Some(change) => Box::pin(self.serve(*change.request)).await,
+                    Some(change) => Box::pin(self.serve(session, *change.request)).await,
                     None => return Close::NORMAL,
                 },
             };
-            match outcome {
+            match outcome.map_err(SessionError::into_text) {
                 Ok(()) => {}
-                Err(Failure::Error(text)) => self.outbox.send(error_frame(text)),
-                Err(Failure::Fatal(close)) => return close,
+                Err(Ok(text)) => self.outbox.send(error_frame(text)),
+                Err(Err(close)) => return close,
             }
+            pause().await;
         }
     }
 
-    async fn serve(&mut self, request: PrivateRequest) -> Result<(), Failure> {
+    async fn serve(&mut self, session: &mut Session, request: PrivateRequest) -> Result<(), SessionError> {
         match request {
-            PrivateRequest::Subscribe(sent, proof) => self.subscribe(AccountStream::of(&sent)?, &sent, proof?).await,
-            PrivateRequest::Unsubscribe(sent) => self.unsubscribe(&AccountStream::of(&sent)?).await,
+            PrivateRequest::Subscribe(sent, proof) => {
+                self.subscribe(session, AccountStream::of(&sent)?, &sent, proof?).await
+            }
+            PrivateRequest::Unsubscribe(sent) => self.unsubscribe(session, &AccountStream::of(&sent)?).await,
         }
     }
 
-    async fn subscribe(&mut self, stream: AccountStream, sent: &Subscription, proof: Proof) -> Result<(), Failure> {
-        let signed = self.access.identify(sent.fields().clone(), proof).await?;
+    async fn subscribe(
+        &mut self,
+        session: &mut Session,
+        stream: AccountStream,
+        sent: &Subscription,
+        proof: Proof,
+    ) -> Result<(), SessionError> {
+        let signed = self.access.identify(sent.fields().clone(), proof, &self.outbox.share).await?;
         let is_recent = |grant: &Grant| grant.checked_at.is_some_and(|at| at.elapsed() < REVIEW_INTERVAL);
         let recent = self.grants.iter().filter(|(held, grant)| held.user == stream.user && is_recent(grant));
         let known = recent.filter_map(|(_, grant)| grant.agent).find(|agent| agent.address == signed.signer);
-        let agent = self.access.admit(signed, stream.user, known).await?;
+        let agent = self.access.admit(signed, stream.user, known, &self.outbox.share).await?;
         if self.grants.contains_key(&stream) {
-            return Err(Refusal::AlreadySubscribed(stream.json).into());
+            return Err(Error::AlreadySubscribed(stream.json).into());
         }
-        let _place = self.places.clone().try_acquire_owned().map_err(|_| Refusal::TooManySubscriptions)?;
-        self.session.apply(Ok(Request::Subscribe(stream.subscription()?))).await?;
+        let _place = self.places.clone().try_acquire_owned().map_err(|_| Error::TooManySubscriptions)?;
+        session.apply(Change::new(true, stream.subscription()?, session.key.dialect)?).await?;
         self.grants.insert(stream, Grant { agent, checked_at: known.is_none().then(Instant::now), _place });
         self.review_by_expiry_of(agent);
         Ok(())
     }
 
-    async fn unsubscribe(&mut self, stream: &AccountStream) -> Result<(), Failure> {
-        self.grants.remove(stream).ok_or(Refusal::NotSubscribed)?;
-        self.session.apply(Ok(Request::Unsubscribe(stream.subscription()?))).await
+    async fn unsubscribe(&mut self, session: &mut Session, stream: &AccountStream) -> Result<(), SessionError> {
+        self.grants.remove(stream).ok_or(Error::NotSubscribed)?;
+        session.apply(Change::new(false, stream.subscription()?, session.key.dialect)?).await
     }
 
     fn agents(&self) -> impl Iterator<Item = (&AccountStream, Agent)> {
@@ -115,11 +125,12 @@ impl PrivateSession {
     }
 
     /// While the agents cannot be asked for, what was last known of them holds.
-    async fn review(&mut self) -> Result<(), Failure> {
+    async fn review(&mut self, session: &mut Session) -> Result<(), SessionError> {
         let held: Vec<_> = self.agents().map(|(stream, agent)| (stream.clone(), agent)).collect();
         let mut approved = HashMap::default();
         for user in held.iter().map(|(stream, _)| stream.user).collect::<HashSet<Address>>() {
-            approved.extend(self.access.agents(user, Asker::Gateway).await.map(|agents| (user, agents)));
+            let agents = self.access.agents(user, &self.outbox.share, Purpose::Subscription).await;
+            approved.extend(agents.map(|agents| (user, agents)));
         }
         self.next_review = Instant::now() + REVIEW_INTERVAL;
         for (stream, earlier) in held {
@@ -132,8 +143,8 @@ impl PrivateSession {
                 self.review_by_expiry_of(agent);
             } else {
                 // No error may leave the stream running, or skip the streams after it.
-                self.unsubscribe(&stream).await.map_err(|_| Failure::Fatal(Close::FEED_LOST))?;
-                self.outbox.send(error_frame(Refusal::Lapsed(stream.json)));
+                self.unsubscribe(session, &stream).await.map_err(|_| SessionError::Close(Close::FEED_LOST))?;
+                self.outbox.send(error_frame(Error::Lapsed(stream.json)));
             }
         }
         Ok(())

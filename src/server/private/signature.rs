@@ -5,7 +5,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 use sha3::{Digest, Keccak256};
 
-use crate::domain::Address;
+use hypergate_core::Address;
 
 type Word = [u8; 32];
 

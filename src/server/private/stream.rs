@@ -2,21 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::refusal::Refusal;
-use crate::domain::Address;
-use crate::protocol::Subscription;
+use super::error::Error;
+use hypergate_channels::catalogue;
+use hypergate_channels::protocol::Subscription;
+use hypergate_core::Address;
 
-const KINDS: [&str; 9] = [
-    "orderUpdates",
-    "openOrders",
-    "userFills",
-    "spotState",
-    "allDexsClearinghouseState",
-    "activeAssetData",
-    "userHistoricalOrders",
-    "userFundings",
-    "userNonFundingLedgerUpdates",
-];
 const ALL_DEXES: &str = "ALL_DEXS";
 const MAX_COIN_BYTES: usize = 128;
 
@@ -30,20 +20,20 @@ pub struct AccountStream {
 }
 
 impl AccountStream {
-    pub fn of(sent: &Subscription) -> Result<Self, Refusal> {
+    pub fn of(sent: &Subscription) -> Result<Self, Error> {
         let kind = sent.kind();
-        if !KINDS.contains(&kind) {
-            return Err(Refusal::UnknownType(kind.into()));
+        if !catalogue::find(kind).is_some_and(|known| known.is_private) {
+            return Err(Error::UnknownType(kind.into()));
         }
-        let user: Address = sent.required("user").map_err(|_| Refusal::User)?;
+        let user: Address = sent.required("user").map_err(|_| Error::User)?;
         let field = |name| sent.fields().get(name).unwrap_or(&Value::Null);
         let mut served = json!({"type": kind, "user": user});
         match kind {
             "activeAssetData" => {
                 let coin = field("coin").as_str().filter(|coin| (1..=MAX_COIN_BYTES).contains(&coin.len()));
-                served["coin"] = coin.ok_or(Refusal::Coin)?.into();
+                served["coin"] = coin.ok_or(Error::Coin)?.into();
             }
-            "openOrders" if sent.has("dex") && field("dex") != ALL_DEXES => return Err(Refusal::Dex),
+            "openOrders" if sent.has("dex") && field("dex") != ALL_DEXES => return Err(Error::Dex),
             "openOrders" => served["dex"] = ALL_DEXES.into(),
             "userFills" if field("aggregateByTime") == true => served["aggregateByTime"] = true.into(),
             _ => {}
@@ -51,7 +41,7 @@ impl AccountStream {
         Ok(Self { user, json: served.to_string() })
     }
 
-    pub fn subscription(&self) -> Result<Subscription, Refusal> {
-        Subscription::parse(&self.json).ok_or(Refusal::User)
+    pub fn subscription(&self) -> Result<Subscription, Error> {
+        Subscription::parse(&self.json).ok_or(Error::User)
     }
 }

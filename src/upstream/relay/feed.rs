@@ -5,12 +5,10 @@ use std::time::Instant;
 use serde_json::{Map, Value};
 
 use super::backoff::Backoff;
-use super::keeper::{self, Keeper};
 use super::link::LinkId;
 use super::topic::RelayTopic;
+use super::tracker::{self, Tracker};
 use crate::upstream::audience::Audience;
-
-pub type FeedId = u64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Stage {
@@ -24,25 +22,25 @@ pub struct Feed {
     pub topic: RelayTopic,
     pub link: LinkId,
     pub stage: Stage,
-    pub keeper: Box<dyn Keeper>,
+    pub tracker: Box<dyn Tracker>,
     pub audience: Audience,
     /// The subscription as the upstream acknowledged it. `None` if it never has.
     pub echo: Option<Map<String, Value>>,
     /// Paces new snapshots.
-    pub doubts: Backoff,
+    pub resyncs: Backoff,
 }
 
 impl Feed {
     pub fn new(topic: RelayTopic, link: LinkId) -> Self {
-        let (keeper, audience, doubts) = (keeper::for_topic(&topic), Audience::default(), Backoff::default());
-        Self { topic, link, stage: Stage::Unsent, keeper, audience, echo: None, doubts }
+        let (tracker, audience, resyncs) = (tracker::for_topic(&topic), Audience::default(), Backoff::default());
+        Self { topic, link, stage: Stage::Unsent, tracker, audience, echo: None, resyncs }
     }
 
     pub fn admit_waiting(&mut self) {
         let Some(echo) = self.echo.as_ref().filter(|_| self.stage == Stage::Live) else { return };
-        self.audience.admit_waiting(|listener| {
-            listener.acknowledge(echo);
-            self.keeper.greet(listener);
+        self.audience.admit_waiting(|recipient| {
+            recipient.acknowledge(echo);
+            self.tracker.greet(recipient);
         });
     }
 

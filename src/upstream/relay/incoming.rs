@@ -6,11 +6,13 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
-use super::keeper::BookMessage;
-use super::kinds::{Kind, Labels, Nature, Route};
+use hypergate_channels::catalogue::Nature;
+
+use super::book_message::BookMessage;
+use super::route::{Kind, Labels, Route};
 use super::topic;
-use crate::domain::Address;
-use crate::fanout::Frame;
+use hypergate_channels::Frame;
+use hypergate_core::Address;
 
 pub enum Incoming {
     /// A pong, a greeting, or anything else that belongs to no stream.
@@ -85,7 +87,7 @@ impl Incoming {
 impl Data {
     /// `None` if it lacks what its channel's messages have.
     fn read(text: &str, kind: Option<Kind>, data: &str, keeps_books: bool) -> Option<Self> {
-        let nature = kind.map(|kind| kind.nature);
+        let nature = kind.map(|kind| kind.relaying.nature);
         if matches!(nature, Some(Nature::State | Nature::Candles)) && !data.starts_with(['{', '[']) {
             return None;
         }
@@ -95,7 +97,7 @@ impl Data {
         let coin = if is_book { first_coin(data) } else { string("coin").or_else(|| string("s")) };
         let (interval, dex) = (string("i"), string("dex"));
         let labels = Labels { coin: coin.as_deref(), interval: interval.as_deref(), dex: dex.as_deref() };
-        let route = match kind.filter(|kind| kind.subject.is_some()).map(|kind| Route::new(kind, &labels)) {
+        let route = match kind.filter(|kind| kind.relaying.label.is_some()).map(|kind| Route::new(kind, &labels)) {
             // `Updates` with nothing in them name no coin.
             Some(None) if !(is_book && data.contains("book_diffs")) => return None,
             route => route.flatten(),

@@ -12,14 +12,14 @@ use foldhash::HashMap;
 use tokio::sync::Notify;
 use tokio_util::sync::DropGuard;
 
-use super::feed::FeedId;
-use super::kinds::Route;
+use super::route::Route;
 use super::topic::RelayTopic;
-use crate::domain::Address;
+use hypergate_core::Address;
 
 const MAX_ROUTES: usize = 4_096;
 
 pub type LinkId = u64;
+pub type FeedId = u64;
 
 pub struct Link {
     pub users: Vec<Address>,

@@ -10,15 +10,18 @@ use parking_lot::Mutex;
 use tokio::net::TcpStream;
 use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
+use tokio_rustls::rustls::ClientConfig;
 use tokio_tungstenite::{Connector, MaybeTlsStream, WebSocketStream, connect_async_tls_with_config};
 use tungstenite::protocol::WebSocketConfig;
 use tungstenite::{Message, Utf8Bytes};
 
-use super::Shared;
 use super::backoff::Backoff;
 use super::incoming::Incoming;
+use super::limits::RelayLimits;
 use super::link::LinkId;
-use crate::fanout::in_background;
+use super::table::Table;
+use crate::fairness::{Budget, Share};
+use crate::upstream::url::UpstreamUrl;
 
 /// Several times the largest `l4Book` snapshot.
 const MAX_MESSAGE_BYTES: usize = 128 << 20;
@@ -33,6 +36,15 @@ const REQUESTS_PERCENT: u64 = 70;
 const TIMEOUTS_TO_SUBSCRIBE: u32 = 6;
 
 type Stream = WebSocketStream<MaybeTlsStream<TcpStream>>;
+
+/// What the relay and its sockets share.
+pub struct Shared {
+    pub url: UpstreamUrl,
+    pub tls: Arc<ClientConfig>,
+    pub limits: RelayLimits,
+    pub messages: Budget,
+    pub table: Mutex<Table>,
+}
 
 pub struct Socket {
     pub relay: Arc<Shared>,
@@ -58,8 +70,9 @@ impl Socket {
 
     async fn converse(&self) -> Result<Infallible, String> {
         let Shared { url, tls, limits, messages, table } = &*self.relay;
-        // Or clients that come and go could have the upstream dialled without end.
-        while let Err(later) = messages.try_spend(1, REQUESTS_PERCENT) {
+        // Dialling is paid for too. Otherwise clients that come and go could have the upstream dialled without end.
+        let pay = || messages.try_spend(table.lock().payer(self.link).as_deref(), 1, REQUESTS_PERCENT);
+        while let Err(later) = pay() {
             tokio::time::sleep_until(later).await;
         }
         let limit = Some(MAX_MESSAGE_BYTES);
@@ -87,7 +100,8 @@ impl Socket {
             *heard_at.lock() = Instant::now();
             let (is_quick, keeps_books) = (text.len() <= MAX_QUICK_BYTES, self.is_shared);
             let parse = move || Incoming::parse(&text, keeps_books);
-            let mut incoming = if is_quick { parse() } else { in_background(parse).await };
+            let parsed = if is_quick { Ok(parse()) } else { tokio::task::spawn_blocking(parse).await };
+            let mut incoming = parsed.map_err(|error| error.to_string())?;
             if let Incoming::Error(text, _) = &mut incoming {
                 *text = self.relay.url.redact(text);
             }
@@ -106,7 +120,8 @@ impl Socket {
             Ok(sent) => sent.map_err(|error| error.to_string()),
             Err(_) => Err("it takes no more requests".into()),
         };
-        let next_request = || table.lock().next_request(self.link, || messages.try_spend(1, REQUESTS_PERCENT).is_ok());
+        let pay = |payer: Option<&Share>| messages.try_spend(payer, 1, REQUESTS_PERCENT).is_ok();
+        let next_request = || table.lock().next_request(self.link, pay);
         let mut pinged_at = *heard_at.lock();
         loop {
             while let Some(request) = next_request() {
@@ -118,7 +133,7 @@ impl Socket {
                 return Err("it answers no ping".into());
             }
             let is_due = heard.elapsed() > limits.timeout || pinged_at.elapsed() > KEEP_ALIVE;
-            if is_due && !is_unanswered && messages.try_spend(1, 100).is_ok() {
+            if is_due && !is_unanswered && messages.try_spend(None, 1, 100).is_ok() {
                 pinged_at = Instant::now();
                 send(r#"{"method":"ping"}"#.into()).await?;
             }

@@ -1,19 +1,22 @@
 //! All feeds and links, and how clients come and go.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use foldhash::{HashMap, HashSet};
 
-use super::RelayLimits;
-use super::feed::{Feed, FeedId, Stage};
-use super::link::{Link, LinkId, Request};
+use hypergate_channels::{Error as ChannelError, Subscriber};
+use hypergate_core::Address;
+use hypergate_websocket::Close;
+
+use super::feed::{Feed, Stage};
+use super::limits::RelayLimits;
+use super::link::{FeedId, Link, LinkId, Request};
 use super::topic::RelayTopic;
-use crate::domain::Address;
+use crate::fairness::{Share, ShareId, pick_victim};
 use crate::upstream::audience::Verdict;
-use crate::upstream::listener::{Listener, ListenerName, Rejection};
-use crate::ws::Close;
+use crate::upstream::recipient::Recipient;
 
 /// A link with nothing to carry is kept this long, for a client that is only reconnecting.
 const LINGER: Duration = Duration::from_secs(20);
@@ -31,7 +34,7 @@ pub struct Table {
     pub anchor: Option<LinkId>,
     last_id: u64,
     pub disconnections: u64,
-    pub doubts: u64,
+    pub resyncs: u64,
     pub holes: u64,
 }
 
@@ -45,37 +48,41 @@ impl Table {
     pub fn join(
         &mut self,
         topic: &RelayTopic,
-        listener: Listener,
+        recipient: Recipient,
         limits: &RelayLimits,
         open: Open,
-    ) -> Result<Verdict, Rejection> {
+    ) -> Result<Verdict, ChannelError> {
         let mut running = self.by_topic.get(&topic.json).into_iter().flatten().copied();
-        let id = match running.find(|id| self.feeds.get(id).is_some_and(|feed| feed.keeper.can_greet())) {
+        let id = match running.find(|id| self.feeds.get(id).is_some_and(|feed| feed.tracker.can_greet())) {
             Some(id) => id,
-            None => self.add_feed(topic, limits, open)?,
+            None => self.add_feed(topic, &recipient.outbox.share, limits, open)?,
         };
-        let Some(feed) = self.feeds.get_mut(&id) else { return Err(Rejection::Invalid) };
-        let (name, verdict) = (listener.name(), feed.audience.wait(listener));
+        let Some(feed) = self.feeds.get_mut(&id) else { return Err(ChannelError::Invalid) };
+        let (subscriber, verdict) = (recipient.subscriber(), feed.audience.wait(recipient));
         feed.admit_waiting();
         // Otherwise each of a client's subscriptions would wait out the same outage.
         let down = self.links.get(&feed.link).and_then(|link| link.down.as_ref());
         if down.is_some_and(|(since, _)| since.elapsed() >= limits.timeout) {
-            self.give_up(topic, name);
+            self.give_up(topic, subscriber);
         }
         Ok(verdict)
     }
 
-    fn add_feed(&mut self, topic: &RelayTopic, limits: &RelayLimits, open: Open) -> Result<FeedId, Rejection> {
-        let full =
-            |what, flag| Err(Rejection::because(format!("the upstream's limit on {what} is reached: see {flag}")));
+    fn add_feed(
+        &mut self,
+        topic: &RelayTopic,
+        asker: &Share,
+        limits: &RelayLimits,
+        open: Open,
+    ) -> Result<FeedId, ChannelError> {
         if self.feeds.len() >= limits.subscriptions {
-            return full("subscriptions", "--upstream-max-subscriptions");
+            let places = self.feeds.keys().map(|&id| vec![id]).collect();
+            self.make_room(asker, places, "subscriptions")?;
         }
-        if !topic.users.is_empty() {
-            let in_use = self.links.values().filter(|link| !link.feeds.is_empty()).flat_map(|link| &link.users);
-            if in_use.chain(&topic.users).collect::<HashSet<_>>().len() > limits.users {
-                return full("users", "--upstream-max-users");
-            }
+        while self.users_with(topic) > limits.users {
+            // A list that would not fit even alone must not cost anyone a place.
+            let places = if topic.users.len() > limits.users { Vec::new() } else { self.feeds_by_user() };
+            self.make_room(asker, places, "users")?;
         }
         let link = match self.links.iter().find(|(_, link)| link.can_carry(topic)) {
             Some((&id, _)) => id,
@@ -84,7 +91,10 @@ impl Table {
                     self.close_idle_links(Duration::ZERO);
                 }
                 if self.links.len() >= limits.connections {
-                    return full("connections", "--upstream-max-connections");
+                    let links = self.links.iter().filter(|&(&id, _)| self.anchor != Some(id));
+                    let places = links.map(|(_, link)| link.feeds.values().copied().collect()).collect();
+                    self.make_room(asker, places, "connections")?;
+                    self.close_idle_links(Duration::ZERO);
                 }
                 self.open_link(topic.users.clone(), topic.route.is_some(), open)
             }
@@ -97,8 +107,52 @@ impl Table {
         Ok(id)
     }
 
-    /// Rejects the listener, if it still waits.
-    pub fn give_up(&mut self, topic: &RelayTopic, name: ListenerName) {
+    /// How many users the upstream would be asked about with this topic added.
+    fn users_with(&self, topic: &RelayTopic) -> usize {
+        if topic.users.is_empty() {
+            return 0;
+        }
+        let in_use = self.links.values().filter(|link| !link.feeds.is_empty()).flat_map(|link| &link.users);
+        in_use.chain(&topic.users).collect::<HashSet<_>>().len()
+    }
+
+    /// For each user, the feeds that name it.
+    fn feeds_by_user(&self) -> Vec<Vec<FeedId>> {
+        let mut by_user: BTreeMap<Address, Vec<FeedId>> = BTreeMap::new();
+        for (&id, feed) in &self.feeds {
+            feed.topic.users.iter().for_each(|&user| by_user.entry(user).or_default().push(id));
+        }
+        by_user.into_values().collect()
+    }
+
+    /// All `places` of some kind are taken, each by some feeds. Frees one of a key that has more than the asker.
+    fn make_room(&mut self, asker: &Share, places: Vec<Vec<FeedId>>, kind: &str) -> Result<(), ChannelError> {
+        let resource = format!("the upstream's {kind}");
+        let with_keys = places.into_iter().map(|feeds| {
+            let audiences = feeds.iter().filter_map(|id| self.feeds.get(id)).map(|feed| &feed.audience);
+            let keys: BTreeSet<ShareId> =
+                audiences.flat_map(|audience| audience.shares()).map(|share| share.id).collect();
+            (feeds, keys.into_iter().collect())
+        });
+        let Some(victims) = pick_victim(asker.id, with_keys.collect()) else {
+            asker.note_shortage(&resource, "more subscriptions are refused");
+            let cause = format!("the upstream's limit on {kind} is reached: see --upstream-max-{kind}");
+            return Err(ChannelError::unavailable(cause));
+        };
+        victims.into_iter().filter_map(|id| self.remove(id)).for_each(|feed| feed.audience.evict(&resource));
+        Ok(())
+    }
+
+    /// The key that pays for a link's dialling, if only one uses it.
+    pub fn payer(&self, link: LinkId) -> Option<Arc<Share>> {
+        let feeds = self.links.get(&link)?.feeds.values().filter_map(|id| self.feeds.get(id));
+        let mut shares = feeds.flat_map(|feed| feed.audience.shares());
+        let first = shares.next()?;
+        shares.all(|other| other.id == first.id).then(|| first.clone())
+    }
+
+    /// Rejects the recipient, if it still waits.
+    pub fn give_up(&mut self, topic: &RelayTopic, subscriber: Subscriber) {
         for id in self.by_topic.get(&topic.json).into_iter().flatten() {
             let Some(feed) = self.feeds.get_mut(id) else { continue };
             let cause = match (self.links.get(&feed.link).and_then(|link| link.down.as_ref()), feed.stage) {
@@ -106,14 +160,14 @@ impl Table {
                 (None, Stage::Unsent) => "the upstream's budget is spent: see --upstream-messages-per-minute".into(),
                 (None, _) => "the upstream did not answer in time".into(),
             };
-            feed.audience.reject(name, &Rejection::because(cause));
+            feed.audience.reject(subscriber, &ChannelError::unavailable(cause));
         }
     }
 
-    pub fn leave(&mut self, topic: &RelayTopic, name: ListenerName) {
+    pub fn leave(&mut self, topic: &RelayTopic, subscriber: Subscriber) {
         for id in self.by_topic.get(&topic.json).cloned().unwrap_or_default() {
             let Some(feed) = self.feeds.get_mut(&id) else { continue };
-            feed.audience.remove(name);
+            feed.audience.remove(subscriber);
             if feed.audience.is_empty() {
                 self.remove(id);
             }
@@ -121,9 +175,9 @@ impl Table {
     }
 
     /// Ends a feed that cannot go on. Closing is the only way to tell its members so that every SDK notices.
-    pub fn abandon(&mut self, id: FeedId, rejection: &Rejection) {
+    pub fn abandon(&mut self, id: FeedId, error: &ChannelError) {
         let Some(mut feed) = self.remove(id) else { return };
-        feed.audience.reject_waiting(rejection);
+        feed.audience.reject_waiting(error);
         feed.audience.members().for_each(|member| member.outbox.close(Close::FEED_LOST));
         self.holes += u64::from(!feed.audience.is_empty());
     }

@@ -4,18 +4,21 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
-use super::kinds::{Kind, Labels, Nature, Route};
-use crate::domain::Address;
-use crate::protocol::{Invalid, Subscription};
+use hypergate_channels::Error as ChannelError;
+use hypergate_channels::catalogue::Nature;
+
+use super::route::{Kind, Labels, Route};
+use hypergate_channels::protocol::Subscription;
+use hypergate_core::Address;
 
 /// Room for a thousand addresses.
 const MAX_BYTES: usize = 64 << 10;
-const MAX_WALLETS: usize = 1_000;
+
 const WALLET_LISTS: [&str; 2] = ["users", "addresses"];
 /// On the known types, these are false unless they are set.
 const SWITCHES: [&str; 4] = ["fast", "aggregateByTime", "ignorePortfolioMargin", "checksum"];
 
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RelayTopic {
     /// One spelling for all subscriptions that mean the same.
     pub(super) json: Arc<str>,
@@ -32,15 +35,15 @@ impl RelayTopic {
         Kind::named(subscription.kind()).is_some()
     }
 
-    pub fn parse(subscription: &mut Subscription) -> Result<Self, Invalid> {
+    pub fn parse(subscription: &mut Subscription) -> Result<Self, ChannelError> {
         if subscription.kind().is_empty() || subscription.as_sent().len() > MAX_BYTES {
-            return Err(Invalid::Subscription);
+            return Err(ChannelError::Invalid);
         }
         let mut users = Vec::from_iter(subscription.has("user").then(|| subscription.address("user")).transpose()?);
         let mut has_list = false;
         for key in WALLET_LISTS {
             if subscription.has(key) {
-                users.extend(subscription.addresses(key, MAX_WALLETS)?);
+                users.extend(subscription.addresses(key)?);
                 has_list = true;
             }
         }
@@ -50,7 +53,7 @@ impl RelayTopic {
         let (mut fields, kind) = (subscription.fields().clone(), Kind::named(subscription.kind()));
         // Nothing says that an upstream resumes. A book starts afresh instead, which a client must always expect.
         if fields.remove("fromHeight").is_some() && matches!(subscription.kind(), "trades" | "allFills") {
-            return Err(Invalid::Unavailable("fromHeight needs the fills of a node or of NATS"));
+            return Err(ChannelError::unavailable("fromHeight needs the fills of a node or of NATS"));
         }
         if kind.is_some() {
             // A client's own label would give each client a topic, and often a socket, of its own.
@@ -58,7 +61,7 @@ impl RelayTopic {
             fields.retain(|key, value| !is_default(key, value));
         }
         fields.sort_keys();
-        let (nature, route) = match kind.map(|kind| kind.nature) {
+        let (nature, route) = match kind.map(|kind| kind.relaying.nature) {
             Some(nature) => match nature {
                 // GoldRush's forms, which have no first message.
                 Nature::History(_) | Nature::Events if has_list => (Nature::Events, None),

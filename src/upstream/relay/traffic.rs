@@ -4,14 +4,16 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value};
 
-use super::feed::{FeedId, Stage};
+use hypergate_channels::Error as ChannelError;
+
+use super::feed::Stage;
 use super::incoming::{Data, Incoming};
-use super::keeper::Trouble;
-use super::kinds::Route;
-use super::link::{LinkId, Request};
+use super::link::{FeedId, LinkId, Request};
+use super::route::Route;
 use super::table::Table;
 use super::topic;
-use crate::upstream::listener::Rejection;
+use super::tracker::Break;
+use crate::fairness::Share;
 
 const MAX_QUOTED_BYTES: usize = 300;
 
@@ -30,13 +32,13 @@ impl Table {
         }
         self.disconnections += 1;
         link.unsent.retain(|request| matches!(request, Request::Subscribe(..)));
-        let rejection = Rejection::because(format!("the upstream's connection broke: {cause}"));
+        let error = ChannelError::unavailable(format!("the upstream's connection broke: {cause}"));
         for id in Vec::from_iter(link.feeds.values().copied()) {
             let Some(feed) = self.feeds.get_mut(&id) else { continue };
             match std::mem::replace(&mut feed.stage, Stage::Unsent) {
                 Stage::Unsent => {}
                 // One that was never acknowledged may be what broke the socket, and is not tried again.
-                _ if feed.echo.is_none() || !feed.keeper.survives_interruption() => self.abandon(id, &rejection),
+                _ if feed.echo.is_none() || !feed.tracker.survives_interruption() => self.abandon(id, &error),
                 _ => {
                     _ = self
                         .links
@@ -47,11 +49,19 @@ impl Table {
         }
     }
 
-    /// The next text to send, if there is one and the budget can `afford` it.
-    pub fn next_request(&mut self, link: LinkId, afford: impl FnOnce() -> bool) -> Option<String> {
-        let (unsent, now) = (&mut self.links.get_mut(&link)?.unsent, Instant::now());
-        let due = unsent.iter().position(|request| !matches!(request, Request::Subscribe(_, when) if *when > now))?;
-        match afford().then(|| unsent.remove(due))?? {
+    /// The first text to send that someone can `pay` for. So a key that has spent its share holds up no other's requests.
+    pub fn next_request(&mut self, link: LinkId, pay: impl Fn(Option<&Share>) -> bool) -> Option<String> {
+        let unsent = &mut self.links.get_mut(&link)?.unsent;
+        let now = Instant::now();
+        let due = unsent.iter().position(|request| match request {
+            Request::Subscribe(id, when) => {
+                let mut payers = self.feeds.get(id).into_iter().flat_map(|feed| feed.audience.shares());
+                *when <= now && payers.any(|share| pay(Some(share)))
+            }
+            // If the gateway cannot pay for this, no key can pay for a later request, so none overtakes it.
+            Request::Unsubscribe(_) => pay(None),
+        })?;
+        match unsent.remove(due)? {
             Request::Unsubscribe(text) => Some(text),
             Request::Subscribe(id, _) => {
                 let feed = self.feeds.get_mut(&id)?;
@@ -111,13 +121,16 @@ impl Table {
         let Some(id) = id else { return tracing::debug!("the upstream said {text:?}") };
         let is_plain =
             text.starts_with("Invalid subscription") && text.ends_with('}') || text.starts_with("Error parsing");
-        let rejection =
-            if is_plain { Rejection::Invalid } else { Rejection::because(format!("the upstream said: {text}")) };
+        let error = if is_plain {
+            ChannelError::Invalid
+        } else {
+            ChannelError::unavailable(format!("the upstream said: {text}"))
+        };
         if is_plain && route.is_some() {
             // There is surely nothing to unsubscribe from.
             self.feeds.entry(id).and_modify(|feed| feed.stage = Stage::Unsent);
         }
-        self.abandon(id, &rejection);
+        self.abandon(id, &error);
     }
 
     fn deliver(&mut self, link: LinkId, data: Data) {
@@ -127,12 +140,12 @@ impl Table {
         if !users.is_empty() && data.user.is_some_and(|user| users.binary_search(&user).is_err()) {
             return;
         }
-        match feed.keeper.take(data, &feed.audience) {
+        match feed.tracker.take(data, &feed.audience) {
             Ok(()) => self.merge(id),
-            Err(Trouble::Hole) => self.abandon(id, &lost()),
-            Err(Trouble::Doubt(cause)) => {
-                tracing::warn!("the upstream's {} is in doubt: {cause:?}", feed.topic.json);
-                self.doubts += 1;
+            Err(Break::Hole) => self.abandon(id, &lost()),
+            Err(Break::Desync(cause)) => {
+                tracing::warn!("the upstream's {} needs a new snapshot: {cause:?}", feed.topic.json);
+                self.resyncs += 1;
                 self.start_again(id);
             }
         }
@@ -140,23 +153,23 @@ impl Table {
 
     fn start_again(&mut self, id: FeedId) {
         let Some(feed) = self.feeds.get_mut(&id) else { return };
-        let Some(link) = self.links.get_mut(&feed.link).filter(|_| feed.keeper.survives_interruption()) else {
+        let Some(link) = self.links.get_mut(&feed.link).filter(|_| feed.tracker.survives_interruption()) else {
             return self.abandon(id, &lost());
         };
         feed.stage = Stage::Unsent;
         link.request(Request::Unsubscribe(feed.topic.request("unsubscribe")));
-        link.request(Request::Subscribe(id, Instant::now() + feed.doubts.next_pause()));
+        link.request(Request::Subscribe(id, Instant::now() + feed.resyncs.next_pause()));
     }
 
     /// If another feed of the topic is at the same place in the stream, the younger of the two is given up.
     fn merge(&mut self, id: FeedId) {
-        let position = |id: &FeedId| self.feeds.get(id)?.keeper.position();
+        let position = |id: &FeedId| self.feeds.get(id)?.tracker.position();
         let Some(here) = position(&id) else { return };
         let siblings = self.feeds.get(&id).and_then(|feed| self.by_topic.get(&feed.topic.json));
         let twin = siblings.into_iter().flatten().find(|&other| *other != id && position(other) == Some(here));
         let Some(&twin) = twin else { return };
-        if let Some((mut younger, older)) = self.remove(id.max(twin)).zip(self.feeds.get_mut(&id.min(twin))) {
-            older.audience.absorb(&mut younger.audience);
+        if let Some((younger, older)) = self.remove(id.max(twin)).zip(self.feeds.get_mut(&id.min(twin))) {
+            older.audience.absorb(younger.audience);
         }
     }
 }
@@ -165,6 +178,6 @@ fn is_requested(stage: Stage) -> bool {
     matches!(stage, Stage::Requested(_))
 }
 
-fn lost() -> Rejection {
-    Rejection::because("the upstream's stream broke off")
+fn lost() -> ChannelError {
+    ChannelError::unavailable("the upstream's stream broke off")
 }

@@ -1,6 +1,6 @@
 use axum::routing::post;
 use axum::{Json, Router};
-use hypergate::simulator::{Layout, Stream};
+use hypergate_simulator::{Layout, Stream};
 use serde_json::{Value, json};
 
 use super::script::*;

@@ -1,4 +1,4 @@
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 use serde_json::{Value, json};
 
 use super::script::*;

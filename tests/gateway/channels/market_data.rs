@@ -1,4 +1,4 @@
-use hypergate::simulator::{Layout, Stream};
+use hypergate_simulator::{Layout, Stream};
 use serde_json::{Value, json};
 
 use super::script::*;

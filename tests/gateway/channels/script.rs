@@ -1,6 +1,6 @@
 //! Events written by hand.
 
-use hypergate::simulator::{Layout, Stream};
+use hypergate_simulator::{Layout, Stream};
 use serde_json::{Value, json};
 
 use crate::harness::{Client, Gateway, Node};

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::{keys, start};
 use crate::harness::{Client, Node};
-use crate::properties::{bucket, spelled};
+use crate::oracle::{bucket, spelled};
 
 /// The `levels` that the subscription should show, worked out from the simulator's orders.
 pub fn model_levels(node: &Node, coin: &str, subscription: &Value) -> Value {

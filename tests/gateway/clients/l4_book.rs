@@ -1,4 +1,4 @@
-use hypergate::simulator::Stream;
+use hypergate_simulator::Stream;
 use serde_json::{Value, json};
 
 use super::{keys, start};

@@ -9,7 +9,7 @@ mod memory;
 mod slow_readers;
 mod wire;
 
-use hypergate::simulator::{Layout, MarketConfig};
+use hypergate_simulator::{Layout, MarketConfig};
 use serde_json::{Value, json};
 
 use crate::harness::{Client, Gateway, Node, eventually};

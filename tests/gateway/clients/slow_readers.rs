@@ -1,4 +1,4 @@
-use hypergate::simulator::{Layout, MarketConfig};
+use hypergate_simulator::{Layout, MarketConfig};
 use serde_json::json;
 
 use super::l2_book::model_levels;

@@ -1,5 +1,5 @@
 use futures_util::SinkExt;
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tokio_tungstenite::tungstenite::Message;

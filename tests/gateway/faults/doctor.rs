@@ -1,13 +1,14 @@
 //! `hypergate doctor`, as a user runs it.
 
 use std::fs;
-use std::process::Command;
+
 use std::time::SystemTime;
 
 use futures_util::future::join_all;
-use hypergate::simulator::{Layout, Stream};
+use hypergate_simulator::{Layout, Stream};
 
 use super::stage::{Answer, FaultyNode, in_both_layouts, sleep_ms};
+use crate::harness::hypergate;
 
 struct Outcome {
     has_passed: bool,
@@ -26,8 +27,8 @@ impl Outcome {
 }
 
 async fn doctor(flags: Vec<String>, more: &[&str]) -> Outcome {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_hypergate"));
-    command.env_clear().arg("doctor").args(flags).args(more);
+    let mut command = hypergate(&["doctor"]);
+    command.args(flags).args(more);
     if !more.iter().any(|flag| flag.starts_with("--watch-secs")) {
         command.arg("--watch-secs=1");
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use hypergate::simulator::Stream;
+use hypergate_simulator::Stream;
 use serde_json::{Value, json};
 
 use super::stage::{Answer, Fault, Stage, in_both_layouts};

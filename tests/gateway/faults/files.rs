@@ -3,7 +3,7 @@
 use std::{fs, slice};
 
 use futures_util::future::{join, join_all};
-use hypergate::simulator::{Layout, NodeFiles, Stream};
+use hypergate_simulator::{Layout, NodeFiles, Stream};
 
 use super::stage::{BOOK_STREAMS, Fault, FaultyNode, Stage, in_both_layouts, sleep_ms, unready};
 use crate::harness::{Client, KEY};

@@ -1,45 +1,20 @@
 //! What huge files and stalls cost. The gateway gets a process of its own, so that the kernel can say.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::os::unix::fs::FileExt;
 
-use hypergate::simulator::Stream;
+use hypergate_simulator::Stream;
 
 use super::stage::{BOOK_STREAMS, FaultyNode, Stage, in_both_layouts, sleep_ms, unready};
-use crate::harness::{Gateway, KEY, Program};
+use crate::harness::{Gateway, KEY, Process, Service, hypergate};
 
 const MB: u64 = 1 << 20;
 
-struct Process(Program);
-
-impl Process {
-    async fn start(node: &FaultyNode) -> (Self, Gateway) {
-        let on_node = node.flags();
-        let serve = ["serve", "--key", KEY, "--listen=127.0.0.1:0", "--max-silence-secs=1"].into_iter();
-        let program = Program::start(&serve.chain(on_node.iter().map(String::as_str)).collect::<Vec<_>>(), &[]);
-        let address = program.says("listening on ").await.parse().unwrap();
-        (Self(program), Gateway::at(address))
-    }
-
-    fn figure(&self, file: &str, key: &str) -> u64 {
-        let text = fs::read_to_string(format!("/proc/{}/{file}", self.0.id())).unwrap();
-        text.split_once(key).unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
-    }
-
-    fn bytes_read(&self) -> u64 {
-        self.figure("io", "rchar:")
-    }
-
-    /// In the kernel's ticks of 10 ms, so that a busy machine makes no difference.
-    fn processor_ticks(&self) -> u64 {
-        let stat = fs::read_to_string(format!("/proc/{}/stat", self.0.id())).unwrap();
-        let after_name = stat.rsplit_once(')').unwrap().1.split_whitespace();
-        after_name.skip(11).take(2).map(|ticks| ticks.parse::<u64>().unwrap()).sum()
-    }
-
-    fn peak_bytes(&self) -> u64 {
-        self.figure("status", "VmHWM:") << 10
-    }
+async fn start(node: &FaultyNode) -> (Process, Gateway) {
+    let mut serve = hypergate(&["serve", "--key", KEY, "--listen=127.0.0.1:0", "--max-silence-secs=1"]);
+    serve.args(node.flags());
+    let Service { process, http, .. } = Service::start(serve).await;
+    (process, http)
 }
 
 #[tokio::test]
@@ -53,7 +28,7 @@ async fn the_start_is_found_in_ten_gigabytes_without_reading_them() {
             (1..=640).for_each(|place| file.write_all_at(&lines, place * 8 * MB).unwrap());
         }
         node.run_full(3);
-        let (process, gateway) = Process::start(&node).await;
+        let (process, gateway) = start(&node).await;
         node.run_during(gateway.comes_to_answer("/readyz", 200)).await;
         assert!(process.bytes_read() < 200 * MB, "it read {} bytes", process.bytes_read());
         assert_eq!(node.info.asked().len(), 1);
@@ -64,7 +39,7 @@ async fn the_start_is_found_in_ten_gigabytes_without_reading_them() {
 #[tokio::test]
 async fn the_stream_that_runs_on_in_a_stall_stays_on_disk() {
     in_both_layouts(async |node| {
-        let (process, gateway) = Process::start(&node).await;
+        let (process, gateway) = start(&node).await;
         let mut stage = Stage::join(node, gateway).await;
         let (peak_before, read_before) = (process.peak_bytes(), process.bytes_read());
 

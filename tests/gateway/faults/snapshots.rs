@@ -7,8 +7,8 @@ use std::time::Duration;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use futures_util::future::join_all;
-use hypergate::cli;
-use hypergate::simulator::Layout;
+use hypergate::testing::{serve_on, serve_settings};
+use hypergate_simulator::Layout;
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
@@ -185,9 +185,10 @@ async fn a_truncated_snapshot_file_is_refused_at_the_start() {
     for whole in [<[u8]>::to_vec, gzip, pretty].map(|spell| spell(&node.model.ago(0).snapshot)) {
         for length in [0, 1, whole.len() / 2, whole.len() - 1] {
             let flags = flags_for_file(&node, &whole[..length]).into_iter().chain(["--no-auth".into()]);
-            let (settings, listener) = (cli::serve_settings(flags).unwrap(), TcpListener::bind("127.0.0.1:0").await);
-            let error = cli::serve::run(&settings, listener.unwrap(), CancellationToken::new()).await.unwrap_err();
-            assert_eq!(error.to_string(), format!("cannot read the snapshot {}", node.path("start").display()));
+            let (settings, listener) = (serve_settings(flags).unwrap(), TcpListener::bind("127.0.0.1:0").await);
+            let error = serve_on(&settings, listener.unwrap(), CancellationToken::new()).await.unwrap_err();
+            let start = format!("cannot read the snapshot {}: ", node.path("start").display());
+            assert!(error.to_string().starts_with(&start), "{error}");
         }
     }
 }

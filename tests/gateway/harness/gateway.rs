@@ -5,7 +5,7 @@ use http_body_util::{BodyExt, Full};
 use hyper::Request;
 use hyper_util::client::legacy::Client as HttpClient;
 use hyper_util::rt::TokioExecutor;
-use hypergate::cli;
+use hypergate::testing::{serve_on, serve_settings};
 use serde_json::Value;
 use tokio::net::TcpListener;
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -37,10 +37,10 @@ impl Gateway {
     }
 
     pub fn launch_on(listener: TcpListener, flags: &[&str]) -> Self {
-        let settings = cli::serve_settings([&["--key", KEY], flags].concat()).unwrap();
+        let settings = serve_settings([&["--key", KEY], flags].concat()).unwrap();
         let (address, stop) = (listener.local_addr().unwrap(), CancellationToken::new());
         let running = stop.clone().drop_guard();
-        tokio::spawn(async move { cli::serve::run(&settings, listener, stop).await.unwrap() });
+        tokio::spawn(async move { serve_on(&settings, listener, stop).await.unwrap() });
         Self { address, _running: running }
     }
 

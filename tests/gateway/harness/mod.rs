@@ -4,8 +4,9 @@ mod client;
 mod gateway;
 mod mirror;
 mod node;
-mod program;
+mod process;
 mod raw;
+mod service;
 
 use std::time::Duration;
 
@@ -13,8 +14,9 @@ pub use client::Client;
 pub use gateway::{Gateway, KEY};
 pub use mirror::{Mirror, Queue, essentials};
 pub use node::Node;
-pub use program::Program;
-pub use raw::RawClient;
+pub use process::{Process, hypergate, run};
+pub use raw::{RawClient, request};
+pub use service::Service;
 
 /// How long anything that must happen may take. Nothing waits this long in a passing test.
 pub const PATIENCE: Duration = Duration::from_secs(30);

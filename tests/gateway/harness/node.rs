@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use hypergate::simulator::{Block, Layout, MarketConfig, NodeFiles, SimulatedNode};
+use hypergate_simulator::{Block, Layout, MarketConfig, NodeFiles, SimulatedNode};
 use serde_json::Value;
 use tempfile::TempDir;
 use tokio::net::TcpListener;
@@ -66,7 +66,7 @@ impl Node {
 
     /// Steps past any empty blocks. In `streaming`, this is what ends the block before.
     pub fn step_with_events(&mut self) -> Block {
-        self.step_until(|block| block.event_count(hypergate::simulator::Stream::BookDiffs) > 0)
+        self.step_until(|block| block.event_count(hypergate_simulator::Stream::BookDiffs) > 0)
     }
 
     pub fn step_until(&mut self, wanted: impl Fn(&Block) -> bool) -> Block {
@@ -87,7 +87,7 @@ impl Node {
 
     /// Steps to a block with a diff for the coin, and makes sure that the block is whole. Gives its height and book.
     pub fn settle(&mut self, coin: &str) -> (u64, Queue) {
-        let stream = hypergate::simulator::Stream::BookDiffs;
+        let stream = hypergate_simulator::Stream::BookDiffs;
         self.step_until(|block| Self::events(block, stream).iter().any(|diff| diff["coin"] == coin));
         let settled = (self.height(), self.queue(coin));
         if self.layout == Layout::Streaming {
@@ -96,7 +96,7 @@ impl Node {
         settled
     }
 
-    pub fn events(block: &Block, stream: hypergate::simulator::Stream) -> Vec<Value> {
+    pub fn events(block: &Block, stream: hypergate_simulator::Stream) -> Vec<Value> {
         let mut line: Value = serde_json::from_slice(&block.lines(stream, Layout::ByBlock)).unwrap();
         serde_json::from_value(line["events"].take()).unwrap()
     }

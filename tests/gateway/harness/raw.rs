@@ -17,6 +17,15 @@ pub struct RawClient {
     pub head: String,
 }
 
+/// Sends `text` as it is. Gives the status and the body.
+pub fn request(address: SocketAddr, text: &str) -> (u16, String) {
+    let mut socket = std::net::TcpStream::connect(address).unwrap();
+    std::io::Write::write_all(&mut socket, text.as_bytes()).unwrap();
+    let reply = std::io::read_to_string(socket).unwrap();
+    let (head, body) = reply.split_once("\r\n\r\n").unwrap();
+    (head.split(' ').nth(1).unwrap().parse().unwrap(), body.into())
+}
+
 impl RawClient {
     // A frame's first byte.
     pub const TEXT: u8 = 0x81;

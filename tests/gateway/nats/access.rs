@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::process::Command;
 
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 use tempfile::TempDir;
 
-use super::processes::{free_address, hypergate};
+use super::servers::free_address;
 use super::{Nats, Service, Watcher};
-use crate::harness::Node;
+use crate::harness::{Node, hypergate};
 
 /// Gives the publisher and the gateway, after a block has gone through them.
 async fn assert_feeds(url: &str, flags: &[&str]) -> (Node, [Service; 2]) {

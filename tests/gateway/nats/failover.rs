@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use hypergate::simulator::{Layout, NodeFiles, Stream};
+use hypergate_simulator::{Layout, NodeFiles, Stream};
 use rustix::process::Signal;
 
 use super::{Nats, Service, Watcher};
@@ -18,7 +18,7 @@ pub struct Twins {
     files: [NodeFiles; 2],
     dirs: [PathBuf; 2],
     /// What each has yet to write, once it is alive again.
-    backlogs: [Vec<hypergate::simulator::Block>; 2],
+    backlogs: [Vec<hypergate_simulator::Block>; 2],
 }
 
 impl Twins {
@@ -141,7 +141,7 @@ async fn blocks_that_one_node_lacks_come_from_the_other_even_late() {
     eventually("the first publisher's recovery", recovered).await;
     watcher.expect(&twins.run([ALIVE; 2]).await, 1).await;
     watcher.expect(&twins.run([ALIVE, DEAD]).await, 1).await;
-    assert_eq!(publishers[0].metric("publisher_gaps_total").await, 0);
+    assert_eq!(publishers[0].metric("publisher_gaps_total").await, Some(0.0));
 }
 
 #[tokio::test]
@@ -166,7 +166,8 @@ async fn a_gateway_that_was_fed_a_wrong_block_recovers_from_the_other_publisher(
     gateway.http.reach(twins.node.height()).await;
     let recovered = async || {
         twins.run([DEAD, ALIVE]).await;
-        (gateway.metric("recoveries_total").await > 0 && gateway.metric("ready").await == 1).then_some(())
+        (gateway.metric("recoveries_total").await > Some(0.0) && gateway.metric("ready").await == Some(1.0))
+            .then_some(())
     };
     eventually("the gateway's recovery", recovered).await;
     let snapshot = loop {

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 use rustix::process::Signal;
 use serde_json::json;
 
-use super::processes::free_address;
+use super::servers::free_address;
 use super::{Nats, Service, Watcher, pair};
 use crate::harness::{Node, eventually};
 
@@ -22,11 +22,11 @@ async fn nats_may_start_late_restart_and_lose_its_disk() {
     let _publisher = Service::publisher(&url, &node, &node.data_dir(), &[]).await;
     let gateway = Service::gateway(&url, &["--max-silence-secs", "3"]).await;
     gateway.comes_to_say(&format!("cannot connect to NATS at {address}")).await;
-    assert_eq!(gateway.metric("nats_connected").await, 0);
+    assert_eq!(gateway.metric("nats_connected").await, Some(0.0));
     let mut nats = Nats::at(address, "").await;
     let mut watcher = Watcher::join(&gateway).await;
     watcher.expect(&node.settle("BTC"), 1).await;
-    assert_eq!(gateway.metric("nats_connected").await, 1);
+    assert_eq!(gateway.metric("nats_connected").await, Some(1.0));
 
     nats.process.kill();
     gateway.comes_to_say("s: the connection to NATS is lost").await;
@@ -70,7 +70,7 @@ async fn blocks_that_no_publisher_has_lead_to_a_new_snapshot() {
     (0..5).for_each(|_| drop(node.advance()));
     watcher.expect(&node.settle("BTC"), 2).await;
     watcher.expect(&node.settle("BTC"), 2).await;
-    assert_eq!(publisher.metric("publisher_gaps_total").await, 1);
+    assert_eq!(publisher.metric("publisher_gaps_total").await, Some(1.0));
 
     // Not even a gateway that never saw the gap replays across it.
     let newcomer = Service::gateway(&nats.url(), &[]).await.ready().await;
@@ -118,7 +118,7 @@ async fn after_an_outage_beyond_the_retention_the_backlog_is_skipped() {
     nats.process.restart();
     publisher.http.reach(node.height()).await;
     watcher.expect(&node.settle("BTC"), 2).await;
-    assert!(publisher.metric("publisher_blocks_total").await < 100);
+    assert!(publisher.metric("publisher_blocks_total").await.unwrap() < 100.0);
 }
 
 #[tokio::test]

@@ -3,13 +3,13 @@
 mod access;
 mod failover;
 mod healing;
-mod processes;
 mod sameness;
+mod servers;
 
 use serde_json::json;
 
-use self::processes::{Nats, Service};
-use crate::harness::{Client, Mirror, Node, Queue};
+use self::servers::Nats;
+use crate::harness::{Client, Mirror, Node, Queue, Service};
 
 /// A client with its copy of the BTC book.
 struct Watcher {

@@ -1,10 +1,10 @@
 //! A gateway on NATS sends the bytes that one on the files does.
 
-use hypergate::simulator::{Layout, MarketConfig, Stream};
+use hypergate_simulator::{Layout, MarketConfig, Stream};
 use serde_json::{Value, json};
 
 use super::failover::Twins;
-use super::processes::free_address;
+use super::servers::free_address;
 use super::{Nats, Service, Watcher, pair};
 use crate::harness::{Client, Gateway, Node, eventually};
 
@@ -137,7 +137,8 @@ async fn a_block_may_be_larger_than_a_message() {
     let settled = node.settle("BTC");
     watcher.expect(&settled, 1).await;
     publisher.http.reach(settled.0).await;
-    let per_block = publisher.metric("publisher_bytes_total").await / publisher.metric("publisher_blocks_total").await;
+    let per_block = publisher.metric("publisher_bytes_total").await.unwrap() as u64
+        / publisher.metric("publisher_blocks_total").await.unwrap() as u64;
     assert!(per_block > 1 << 20, "{per_block} bytes prove nothing");
 }
 
@@ -157,7 +158,7 @@ async fn publishers_may_race_with_blocks_of_many_messages() {
     }
     for publisher in [&first, &second] {
         publisher.http.reach(node.height()).await;
-        blocks += publisher.metric("publisher_blocks_total").await;
+        blocks += publisher.metric("publisher_blocks_total").await.unwrap() as u64;
     }
     assert_eq!(blocks, node.height() - start);
 

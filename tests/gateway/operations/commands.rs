@@ -1,16 +1,15 @@
 use std::net::TcpListener;
 
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 use serde_json::Value;
 
-use super::process::{Process, hypergate};
-use crate::harness::{KEY, Node};
+use crate::harness::{KEY, Node, Service, run};
 
 #[test]
 fn the_examples_in_the_help_use_real_flags() {
     let mut checked = 0;
     for command in [&[][..], &["serve"], &["keys"], &["demo"], &["completions"]] {
-        let help = hypergate(&[command, &["--help"]].concat()).unwrap().replace("\\\n", "");
+        let help = run(&[command, &["--help"]].concat()).unwrap().replace("\\\n", "");
         for example in help.lines().filter_map(|line| line.trim().strip_prefix("hypergate ")) {
             let words = example.split_whitespace().take_while(|&word| word != ">");
             // No such config file is here, and `demo` hands what follows `--` to `serve`.
@@ -19,7 +18,7 @@ fn the_examples_in_the_help_use_real_flags() {
             if example.contains(" -- ") {
                 words[0] = "serve";
             }
-            hypergate(&words).unwrap();
+            run(&words).unwrap();
             checked += 1;
         }
     }
@@ -29,7 +28,7 @@ fn the_examples_in_the_help_use_real_flags() {
 #[test]
 fn completions_know_the_flags() {
     for shell in ["bash", "zsh", "fish"] {
-        assert!(hypergate(&["completions", shell]).unwrap().contains("keys-file"));
+        assert!(run(&["completions", shell]).unwrap().contains("keys-file"));
     }
 }
 
@@ -37,18 +36,22 @@ fn completions_know_the_flags() {
 fn a_chosen_admin_port_must_be_free_and_the_error_is_json_too() {
     let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     let admin = format!("--admin-listen={}", taken.local_addr().unwrap());
-    let error = hypergate(&["serve", "--listen=127.0.0.1:0", &admin, "--log-format=json"]).unwrap_err();
+    let error = run(&["serve", "--listen=127.0.0.1:0", &admin, "--log-format=json"]).unwrap_err();
     let line: Value = serde_json::from_str(&error).unwrap();
     assert_eq!(line["level"], "ERROR");
     assert!(line["message"].as_str().unwrap().contains("(--admin-listen)"));
-    assert!(hypergate(&["health", &admin]).unwrap_err().contains("no gateway answers"));
+    assert!(run(&["health", &admin]).unwrap_err().contains("no gateway answers"));
 }
 
 #[tokio::test]
 async fn a_long_start_says_what_it_waits_for() {
     let (node, silent) = (Node::start(Layout::ByBlock).await, TcpListener::bind("127.0.0.1:0").unwrap());
     let info = format!("--node-info=http://{}", silent.local_addr().unwrap());
-    let gateway = Process::launch(&node, &["--key", KEY, &info]).await;
+    let gateway = Service::on_files(&node, &["--key", KEY, &info]).await;
     gateway.comes_to_log("waiting for a snapshot").await;
-    assert!(hypergate(&["health", "--admin-listen", &gateway.admin]).unwrap_err().contains("not ready: starting"));
+    assert!(
+        run(&["health", "--admin-listen", &gateway.admin.address.to_string()])
+            .unwrap_err()
+            .contains("not ready: starting")
+    );
 }

@@ -2,14 +2,13 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::thread;
 
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 use serde_json::json;
 use tempfile::TempDir;
 
-use super::process::{Process, hypergate, request};
-use crate::harness::{Node, eventually};
+use crate::harness::{Node, Service, eventually, request, run};
 
-const FAILING: &str = r#"hypergate_reload_failing{file="keys"}"#;
+const FAILING: &str = r#"reload_failing{file="keys"}"#;
 
 struct KeysFile {
     path: String,
@@ -23,7 +22,7 @@ impl KeysFile {
     }
 
     fn run(&self, arguments: &[&str]) -> Result<String, String> {
-        hypergate(&[&["keys"], arguments, &["--keys-file", &self.path]].concat())
+        run(&[&["keys"], arguments, &["--keys-file", &self.path]].concat())
     }
 
     fn add(&self, arguments: &[&str]) -> String {
@@ -34,9 +33,9 @@ impl KeysFile {
         fs::read_to_string(&self.path).unwrap()
     }
 
-    async fn serve(&self) -> (Node, Process) {
+    async fn serve(&self) -> (Node, Service) {
         let node = Node::start(Layout::ByBlock).await;
-        let gateway = Process::start(&node, &["--keys-file", &self.path]).await;
+        let gateway = Service::on_node(&node, &["--keys-file", &self.path]).await;
         (node, gateway)
     }
 }
@@ -55,7 +54,9 @@ async fn a_running_gateway_follows_the_file() {
     assert_eq!(gateway.connect(&first).await.err(), Some(401));
     kept.subscribe(json!({"type": "l2Book", "coin": "BTC"})).await;
 
-    for text in [gateway.log(), gateway.get("/metrics").1, file.text(), file.run(&["list"]).unwrap()] {
+    for text in
+        [gateway.process.log(), gateway.admin.get("/metrics").await.1, file.text(), file.run(&["list"]).unwrap()]
+    {
         assert!(!text.contains(&first) && !text.contains(&second), "{text}");
     }
 }
@@ -74,7 +75,7 @@ async fn a_key_has_its_own_settings() {
         assert_eq!(client.data("l2Book").await.get("block_height").is_some(), is_plain);
         assert_eq!(gateway.connect(key).await.err(), (!is_plain).then_some(429));
         let action = format!("POST /{key}/exchange HTTP/1.0\r\nContent-Length: 2\r\n\r\n{{}}");
-        assert_eq!(request(&gateway.address, &action).0 == 403, !is_plain);
+        assert_eq!(request(gateway.http.address, &action).0 == 403, !is_plain);
         clients.push(client);
     }
     for _ in 0..100 {
@@ -100,7 +101,7 @@ async fn a_broken_file_leaves_the_keys_as_they_were() {
         broken.map_or_else(|| fs::remove_file(&file.path), |text| fs::write(&file.path, text)).unwrap();
         gateway.comes_to_measure(FAILING, 1.0).await;
         let says_so = |line: &str| line.contains("keeping the keys") && line.contains(cause);
-        eventually(cause, async || gateway.log().lines().any(says_so).then_some(())).await;
+        eventually(cause, async || gateway.process.log().lines().any(says_so).then_some(())).await;
         assert!(gateway.connect(&key).await.is_ok());
         fs::write(&file.path, &good).unwrap();
         gateway.comes_to_measure(FAILING, 0.0).await;
@@ -134,8 +135,8 @@ fn the_file_can_be_named_by_the_config() {
     let file = KeysFile::new();
     let config = file.folder.path().join("hypergate.toml");
     fs::write(&config, "keys-file = 'keys.toml'\ndialect = 'hyperliquid'\nmax-connections = 7").unwrap();
-    hypergate(&["keys", "add", "first", "--config", config.to_str().unwrap()]).unwrap();
-    let list = hypergate(&["keys", "--config", config.to_str().unwrap(), "list"]).unwrap();
+    run(&["keys", "add", "first", "--config", config.to_str().unwrap()]).unwrap();
+    let list = run(&["keys", "--config", config.to_str().unwrap(), "list"]).unwrap();
     let row: Vec<_> = list.lines().nth(1).unwrap().split_whitespace().take(4).collect();
     assert_eq!(row, ["first", "full", "-", "-"]);
 }

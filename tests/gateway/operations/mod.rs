@@ -4,6 +4,6 @@ mod commands;
 mod keys;
 mod metrics;
 mod page;
-mod process;
+
 mod stopping;
 mod tls;

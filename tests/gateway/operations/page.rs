@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 
 use crate::harness::{Client, Gateway, KEY, Node};
 

@@ -6,7 +6,7 @@ use axum::{Json, Router};
 use http_body_util::Full;
 use hyper_util::client::legacy::Client as HttpClient;
 use hyper_util::rt::TokioExecutor;
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 

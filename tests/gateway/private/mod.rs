@@ -6,7 +6,7 @@ mod protocol;
 mod signatures;
 mod wallet;
 
-use hypergate::simulator::{DEMO_USER, Layout};
+use hypergate_simulator::{DEMO_USER, Layout};
 use serde_json::{Value, json};
 
 use crate::harness::{Client, Gateway, KEY, Node};

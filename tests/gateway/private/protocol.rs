@@ -1,4 +1,4 @@
-use hypergate::simulator::{DEMO_BUILDER, DEMO_USER};
+use hypergate_simulator::{DEMO_BUILDER, DEMO_USER};
 use serde_json::{Value, json};
 use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 

@@ -1,4 +1,4 @@
-use hypergate::simulator::DEMO_USER;
+use hypergate_simulator::DEMO_USER;
 use serde_json::json;
 
 use super::wallet::{AGENT, EXPIRED_AGENT, OWNER, STRANGER, now_ms};

@@ -1,6 +1,6 @@
 //! Subscriptions that are served by asking the node's `/info`.
 
-use hypergate::simulator::{DEMO_USER, Layout, Stream};
+use hypergate_simulator::{DEMO_USER, Layout, Stream};
 
 use super::*;
 use crate::harness::Node;

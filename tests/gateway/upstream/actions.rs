@@ -1,6 +1,6 @@
 //! `post` of type `action`, and `POST /exchange`.
 
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 
 use super::*;
 use crate::harness::Node;

@@ -1,6 +1,6 @@
 //! A gateway with a node, and an upstream behind it or another gateway in front.
 
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 
 use super::*;
 use crate::harness::{Mirror, Node};
@@ -39,7 +39,7 @@ async fn every_client_of_a_relay_gets_the_origins_first_message() {
     let origin = Gateway::start(&node, &[]).await;
     node.run(200);
     origin.reach(node.height()).await;
-    let (relay, user) = (in_front_of(&origin).await, hypergate::simulator::DEMO_USER);
+    let (relay, user) = (in_front_of(&origin).await, hypergate_simulator::DEMO_USER);
     let of_btc = ["l2Book", "bbo", "trades", "l2BookDiff"].map(|kind| of_coin(kind, "BTC"));
     let histories =
         ["userFills", "userFundings", "userNonFundingLedgerUpdates", "userTwapSliceFills", "userTwapHistory"];

@@ -1,6 +1,6 @@
 //! `POST /info`, and `post` of type `info`.
 
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 

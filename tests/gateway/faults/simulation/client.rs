@@ -1,27 +1,21 @@
 //! A client that comes and goes between the gateways, and does not always keep up.
 
 use std::cell::{Cell, RefCell};
-use std::net::SocketAddr;
+use std::rc::Rc;
 
 use fastrand::Rng;
-use serde_json::json;
-use tokio::net::TcpSocket;
-use tokio_tungstenite::tungstenite::Error;
-use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
-use tokio_tungstenite::{MaybeTlsStream, client_async_with_config};
 use tokio_util::sync::CancellationToken;
 
-use super::Tally;
+use super::tally::Tally;
+use super::target::{Subscribed, Target};
 use crate::faults::stage::{COINS, Kind, Model, Replica, sleep_ms};
-use crate::harness::{Client, KEY};
 
-const RECEIVE_BUFFER_BYTES: u32 = 16 << 10;
 const SLOW_READER: u16 = 4001;
 const REPLAY_FAILED: u16 = 4006;
 
-pub struct Shared<'a> {
+pub struct Shared<'a, G> {
     pub model: Model,
-    pub addresses: RefCell<Vec<SocketAddr>>,
+    pub gateways: RefCell<Vec<Rc<G>>>,
     /// A client is done at this height.
     pub goal: Cell<u64>,
     /// Cancelled when the faults are over.
@@ -32,28 +26,25 @@ pub struct Shared<'a> {
     pub tally: &'a Tally,
 }
 
-pub async fn run(kind: Kind, mut rng: Rng, shared: &Shared<'_>) {
+pub async fn run(kind: Kind, mut rng: Rng, shared: &Shared<'_, impl Target>) {
     let mut replica = Replica::new(kind, rng.choice(COINS).unwrap(), rng.bool());
     let mut falls_asleep = rng.u8(..6) == 0 || shared.is_flooded && kind == Kind::L4 && rng.bool();
     let mut messages = 0;
     while replica.height < shared.goal.get() {
         sleep_ms(rng.u64(..30)).await;
-        let address = rng.choice(shared.addresses.borrow().clone()).unwrap();
-        let Some(mut client) = connect(address).await else { continue };
-        let subscription = replica.subscription(rng.u8(..4) > 0);
-        client.send(json!({"method": "subscribe", "subscription": subscription})).await;
+        let gateway = rng.choice(shared.gateways.borrow().clone()).unwrap();
+        let Some(mut client) = gateway.subscribe(replica.subscription(rng.u8(..4) > 0)).await else { continue };
         let stay = if falls_asleep || rng.u8(..10) == 0 { usize::MAX } else { rng.usize(2..16) };
         // Once the faults are over it stays, or a busy machine could make blocks faster than it resumes.
-        for turn in (0..).take_while(|&turn| turn < stay || shared.ending.is_cancelled()) {
-            match client.try_text().await {
-                Ok(text) if turn == 0 => assert!(text.starts_with(r#"{"channel":"subscriptionResponse""#), "{text}"),
+        for _ in (1..).take_while(|&turn| turn < stay || shared.ending.is_cancelled()) {
+            match client.next_text().await {
                 Ok(text) => replica.take(&serde_json::from_str(&text).unwrap(), &shared.model),
                 Err(code) => {
                     note_close(code, kind, shared);
                     break;
                 }
             }
-            messages += usize::from(turn > 0);
+            messages += 1;
             if replica.height >= shared.goal.get() {
                 break;
             } else if std::mem::take(&mut falls_asleep) {
@@ -71,7 +62,7 @@ pub async fn run(kind: Kind, mut rng: Rng, shared: &Shared<'_>) {
 }
 
 /// No fault of the node's costs a connection, but for one that pulls the files from under a replay.
-fn note_close(code: u16, kind: Kind, shared: &Shared) {
+fn note_close(code: u16, kind: Kind, shared: &Shared<impl Target>) {
     let is_fair = match code {
         SLOW_READER => shared.is_flooded && kind == Kind::L4,
         REPLAY_FAILED => !shared.is_gentle,
@@ -79,19 +70,4 @@ fn note_close(code: u16, kind: Kind, shared: &Shared) {
     };
     assert!(is_fair, "a {kind:?} client was closed with {code}");
     shared.tally.add(format_args!("closes with {code}"), 1);
-}
-
-/// Gives nothing while the gateway is starting.
-async fn connect(address: SocketAddr) -> Option<Client> {
-    let socket = TcpSocket::new_v4().unwrap();
-    socket.set_recv_buffer_size(RECEIVE_BUFFER_BYTES).unwrap();
-    // Thousands of seeds would otherwise use up the ports.
-    socket.set_zero_linger().unwrap();
-    let stream = MaybeTlsStream::Plain(socket.connect(address).await.unwrap());
-    let config = WebSocketConfig::default().read_buffer_size(RECEIVE_BUFFER_BYTES as usize);
-    match client_async_with_config(format!("ws://{address}/ws?key={KEY}"), stream, Some(config)).await {
-        Ok((socket, _)) => Some(Client { socket }),
-        Err(Error::Http(response)) if response.status() == 503 => None,
-        Err(error) => panic!("cannot connect: {error}"),
-    }
 }

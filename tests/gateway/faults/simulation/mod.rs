@@ -1,30 +1,34 @@
 //! Random faults, joins, resumes and slow readers, with every client's book checked at every height.
 //!
-//! `SIMULATION_SEEDS=100..200` picks the seeds, and `SIMULATION_THREADS` how many run at once. A seed fixes what the
-//! node and the clients do, but not how their threads interleave.
+//! Most seeds run in virtual time, where a seed always goes the same way. A few run on the real server, where it fixes
+//! what the node and the clients do, but not how the threads interleave. `SIMULATION_SEEDS=100..200` picks the seeds.
 
 mod client;
+mod real;
 mod scenario;
+mod stepped;
+mod tally;
+mod target;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::{env, thread};
 
 use parking_lot::Mutex;
+use tokio::task::LocalSet;
 
-const QUICK_SEEDS: Range<u64> = 0..32;
-/// A seed mostly waits, but all the gateways of a process share its few turns for snapshots and replays. To go faster,
-/// run more processes.
+use self::stepped::SteppedGateway;
+use self::tally::Tally;
+use self::target::Target;
+use crate::harness::Gateway;
+
+/// A seed on the real server mostly waits.
 const THREADS: usize = 8;
 
-/// How often each thing happened.
-#[derive(Default)]
-pub struct Tally(Mutex<BTreeMap<String, usize>>);
-
-impl Tally {
-    fn add(&self, what: impl ToString, times: usize) {
-        *self.0.lock().entry(what.to_string()).or_default() += times;
-    }
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Clock {
+    Virtual,
+    Real,
 }
 
 fn chosen_seeds() -> Option<Range<u64>> {
@@ -34,10 +38,11 @@ fn chosen_seeds() -> Option<Range<u64>> {
 }
 
 /// On a thread of its own, whose name puts the seed in any panic's message.
-fn passes(seed: u64, tally: &Tally) -> bool {
+fn passes<G: Target>(seed: u64, clock: Clock, tally: &Tally) -> bool {
     let run = || {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        while runtime.block_on(scenario::play(seed, tally)).is_err() {
+        let mut runtime = tokio::runtime::Builder::new_current_thread();
+        let runtime = runtime.enable_all().start_paused(clock == Clock::Virtual).build().unwrap();
+        while LocalSet::new().block_on(&runtime, scenario::play::<G>(seed, tally)).is_err() {
             tally.add("seeds run again after oversleeping", 1);
         }
     };
@@ -46,24 +51,42 @@ fn passes(seed: u64, tally: &Tally) -> bool {
     })
 }
 
-#[test]
-fn every_clients_book_is_right_at_every_height() {
-    let seeds = Mutex::new(chosen_seeds().unwrap_or(QUICK_SEEDS));
-    let threads = env::var("SIMULATION_THREADS").map_or(THREADS, |count| count.parse().unwrap());
-    let (tally, failed) = (Tally::default(), Mutex::new(Vec::new()));
+fn simulate<G: Target>(seeds: Range<u64>, clock: Clock) -> BTreeMap<String, usize> {
+    let (seeds, tally, failed) = (Mutex::new(seeds), Tally::default(), Mutex::new(Vec::new()));
     let work = || {
         for seed in std::iter::from_fn(|| seeds.lock().next()) {
-            if passes(seed, &tally) { tally.add("seeds passed", 1) } else { failed.lock().push(seed) }
+            if passes::<G>(seed, clock, &tally) { tally.add("seeds passed", 1) } else { failed.lock().push(seed) }
         }
     };
-    thread::scope(|scope| (0..threads).for_each(|_| drop(scope.spawn(work))));
+    thread::scope(|scope| (0..THREADS).for_each(|_| drop(scope.spawn(work))));
 
-    let (tally, failed) = (tally.0.into_inner(), failed.into_inner());
-    tally.iter().for_each(|(what, times)| println!("{times:>9} {what}"));
+    let (counts, failed) = (tally.into_counts(), failed.into_inner());
+    counts.iter().for_each(|(what, times)| println!("{times:>9} {what}"));
     assert!(failed.is_empty(), "these seeds failed: {failed:?}; run one again with SIMULATION_SEEDS=N..N+1");
+    counts
+}
+
+/// The quick seeds must reach what the simulation is there for.
+fn simulate_chosen_or<G: Target>(quick_seeds: Range<u64>, clock: Clock) {
+    let counts = simulate::<G>(chosen_seeds().unwrap_or(quick_seeds), clock);
     if chosen_seeds().is_none() {
         for what in ["recoveries", "L4 resumes", "L2Diff resumes", "L4 checksums", "L2Diff checksums", "L2 messages"] {
-            assert!(tally[what] > 0, "the quick seeds brought no {what}");
+            assert!(counts[what] > 0, "the quick seeds brought no {what}");
         }
     }
+}
+
+#[test]
+fn in_virtual_time_every_clients_book_is_right_at_every_height() {
+    simulate_chosen_or::<SteppedGateway>(0..100, Clock::Virtual);
+}
+
+#[test]
+fn on_the_real_server_every_clients_book_is_right_at_every_height() {
+    simulate_chosen_or::<Gateway>(0..12, Clock::Real);
+}
+
+#[test]
+fn a_seed_goes_the_same_way_each_time() {
+    assert_eq!(simulate::<SteppedGateway>(0..12, Clock::Virtual), simulate::<SteppedGateway>(0..12, Clock::Virtual));
 }

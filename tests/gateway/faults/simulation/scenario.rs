@@ -2,37 +2,39 @@
 
 use std::cell::RefCell;
 use std::pin::pin;
+use std::rc::Rc;
 
 use fastrand::Rng;
 use futures_util::future::join_all;
-use hypergate::simulator::Layout;
+use hypergate_simulator::Layout;
 use tokio_util::sync::CancellationToken;
 
-use super::Tally;
 use super::client::{self, Shared};
+use super::tally::Tally;
+use super::target::Target;
 use crate::faults::stage::{Answer, Fault, FaultyNode, Kind};
-use crate::harness::{Gateway, PATIENCE};
+use crate::harness::PATIENCE;
 
-const FLAGS: &[&str] = &["--snapshot-retry-ms=1", "--max-queue-mb=1", "--resume-window-secs=86400"];
 /// Enough for a client that reads nothing to outgrow its queue.
 const FLOOD_STATUSES: usize = 160;
 
 /// The test itself was held up, and the run proves nothing.
 pub struct Overslept;
 
-struct Scenario<'a> {
+struct Scenario<'a, G> {
     node: FaultyNode,
-    gateways: Vec<Gateway>,
+    gateways: Vec<Rc<G>>,
     has_changed_layout: bool,
-    shared: &'a Shared<'a>,
+    shared: &'a Shared<'a, G>,
 }
 
-pub async fn play(seed: u64, tally: &Tally) -> Result<(), Overslept> {
+pub async fn play<G: Target>(seed: u64, tally: &Tally) -> Result<(), Overslept> {
     let mut rng = Rng::with_seed(!seed);
-    let (layout, is_gentle, is_flooded) = (rng.choice(Layout::ALL).unwrap(), rng.u8(..4) == 0, rng.u8(..25) == 0);
+    let (layout, is_gentle) = (rng.choice(Layout::ALL).unwrap(), rng.u8(..4) == 0);
+    let is_flooded = G::HAS_QUEUES && seed % 12 == 11;
     let node = FaultyNode::with_load(layout, seed, if is_flooded { FLOOD_STATUSES } else { 0 }).await;
-    let (model, addresses, ending) = (node.model.clone(), RefCell::default(), CancellationToken::new());
-    let shared = Shared { model, addresses, goal: u64::MAX.into(), ending, is_gentle, is_flooded, tally };
+    let (model, gateways, ending) = (node.model.clone(), RefCell::default(), CancellationToken::new());
+    let shared = Shared::<G> { model, gateways, goal: u64::MAX.into(), ending, is_gentle, is_flooded, tally };
     let mut scenario = Scenario { node, gateways: Vec::new(), has_changed_layout: false, shared: &shared };
     scenario.launch().await;
 
@@ -53,10 +55,10 @@ pub async fn play(seed: u64, tally: &Tally) -> Result<(), Overslept> {
     Ok(())
 }
 
-impl Scenario<'_> {
+impl<G: Target> Scenario<'_, G> {
     async fn launch(&mut self) {
-        let gateway = self.node.launch(FLAGS).await;
-        self.shared.addresses.borrow_mut().push(gateway.address);
+        let gateway = Rc::new(G::launch(&self.node).await);
+        self.shared.gateways.borrow_mut().push(gateway.clone());
         self.gateways.push(gateway);
     }
 

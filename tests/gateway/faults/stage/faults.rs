@@ -1,9 +1,10 @@
 //! What a real node does to its files. Each fault is over when [`FaultyNode::suffer`] returns.
 
 use std::fs::{self, File};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use hypergate::simulator::{Block, Layout, NodeFiles, Stream};
+use hypergate_simulator::{Block, Layout, NodeFiles, Stream};
+use tokio::time::Instant;
 
 use super::node::{BOOK_STREAMS, FaultyNode, HOUR_MS, START_MS, is_full};
 use super::sleep_ms;

@@ -32,11 +32,12 @@ pub enum Answer {
 
 pub struct InfoServer {
     pub url: String,
-    shared: Arc<Shared>,
+    pub shared: Arc<Script>,
     _serving: DropGuard,
 }
 
-struct Shared {
+/// The server without its HTTP.
+pub struct Script {
     model: Model,
     script: Mutex<VecDeque<Answer>>,
     asked: Mutex<Vec<Instant>>,
@@ -44,7 +45,7 @@ struct Shared {
 
 impl InfoServer {
     pub async fn start(model: Model) -> Self {
-        let shared = Arc::new(Shared { model, script: Mutex::default(), asked: Mutex::default() });
+        let shared = Arc::new(Script { model, script: Mutex::default(), asked: Mutex::default() });
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (url, stop) = (format!("http://{}/info", listener.local_addr().unwrap()), CancellationToken::new());
         let server = axum::serve(listener, Router::new().route("/info", post(answer)).with_state(shared.clone()));
@@ -70,21 +71,34 @@ impl InfoServer {
     }
 }
 
-async fn answer(State(shared): State<Arc<Shared>>, Json(request): Json<Value>) -> StatusCode {
+impl Script {
+    /// What the node writes for a request that comes now. `Ok(None)` is a success with no file.
+    pub fn snapshot(&self) -> impl Future<Output = Result<Option<Vec<u8>>, StatusCode>> + use<> {
+        let answer = self.script.lock().pop_front().unwrap_or(Answer::Behind(0));
+        let moment = self.model.ago(if let Answer::Behind(blocks) = answer { blocks } else { 0 });
+        self.asked.lock().push(Instant::now());
+        async move {
+            let mut snapshot = moment.snapshot.clone();
+            match answer {
+                Answer::Behind(_) => {}
+                Answer::Slow(ms) => sleep_ms(ms).await,
+                Answer::Held(release) => release.cancelled().await,
+                Answer::Refused => return Err(StatusCode::INTERNAL_SERVER_ERROR),
+                Answer::Unwritten => return Ok(None),
+                Answer::Truncated => snapshot.truncate(snapshot.len() / 2),
+            }
+            Ok(Some(snapshot))
+        }
+    }
+}
+
+async fn answer(State(script): State<Arc<Script>>, Json(request): Json<Value>) -> StatusCode {
     let Some(path) = request["outPath"].as_str() else {
         return if request["type"] == "exchangeStatus" { StatusCode::OK } else { StatusCode::UNPROCESSABLE_ENTITY };
     };
-    let answer = shared.script.lock().pop_front().unwrap_or(Answer::Behind(0));
-    let moment = shared.model.ago(if let Answer::Behind(blocks) = answer { blocks } else { 0 });
-    shared.asked.lock().push(Instant::now());
-    let mut snapshot = &moment.snapshot[..];
-    match answer {
-        Answer::Behind(_) => {}
-        Answer::Slow(ms) => sleep_ms(ms).await,
-        Answer::Held(release) => release.cancelled().await,
-        Answer::Refused => return StatusCode::INTERNAL_SERVER_ERROR,
-        Answer::Unwritten => return StatusCode::OK,
-        Answer::Truncated => snapshot = &snapshot[..snapshot.len() / 2],
+    match script.snapshot().await {
+        Ok(Some(snapshot)) => fs::write(path, snapshot).map_or(StatusCode::INTERNAL_SERVER_ERROR, |()| StatusCode::OK),
+        Ok(None) => StatusCode::OK,
+        Err(status) => status,
     }
-    fs::write(path, snapshot).map_or(StatusCode::INTERNAL_SERVER_ERROR, |()| StatusCode::OK)
 }

@@ -10,10 +10,10 @@ use std::time::Duration;
 
 pub use faults::Fault;
 use futures_util::future::join_all;
-use hypergate::simulator::Layout;
-pub use info::Answer;
+use hypergate_simulator::Layout;
+pub use info::{Answer, Script};
 pub use model::{COINS, Model};
-pub use node::{BOOK_STREAMS, FaultyNode};
+pub use node::{BOOK_STREAMS, FaultyNode, Follows};
 pub use replica::{Kind, Replica};
 use serde_json::Value;
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
-use hypergate::simulator::{Block, Market, Stream};
+use hypergate_simulator::{Block, Market, Stream};
 use parking_lot::Mutex;
 use serde_json::Value;
 

@@ -1,10 +1,11 @@
 //! A tiny market whose blocks are made and written separately, so that anything can happen between.
 
 use std::path::PathBuf;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use fastrand::Rng;
-use hypergate::simulator::{Block, Layout, Market, MarketConfig, NodeFiles, Stream};
+use hypergate_simulator::{Block, Layout, Market, MarketConfig, NodeFiles, Stream};
 use tempfile::TempDir;
 use tokio::net::TcpSocket;
 
@@ -19,6 +20,25 @@ pub const HOUR_MS: u64 = 3_600_000;
 pub const START_MS: u64 = 1_767_225_600_000 + 9 * HOUR_MS;
 /// Small, or the kernel would hide a slow reader from the gateway.
 const SEND_BUFFER_BYTES: u32 = 16 << 10;
+
+/// Something that follows the node.
+pub trait Follows {
+    /// Waits until it has applied the block, and its books are live.
+    async fn is_ready_at(&self, height: u64);
+}
+
+impl Follows for Gateway {
+    async fn is_ready_at(&self, height: u64) {
+        self.reach(height).await;
+        self.comes_to_answer("/readyz", 200).await;
+    }
+}
+
+impl<F: Follows> Follows for Rc<F> {
+    async fn is_ready_at(&self, height: u64) {
+        F::is_ready_at(self, height).await;
+    }
+}
 
 pub struct FaultyNode {
     pub model: Model,
@@ -138,15 +158,14 @@ impl FaultyNode {
 
     /// Waits until the gateways are ready, and have read all that there is. It makes the same blocks however long
     /// that takes.
-    pub async fn wait_for(&mut self, gateways: &[Gateway]) {
+    pub async fn wait_for(&mut self, gateways: &[impl Follows]) {
         self.run_full(1);
         let whole = self.height();
         if self.layout == Layout::Streaming {
             self.run_full(1);
         }
         for gateway in gateways {
-            gateway.reach(whole).await;
-            gateway.comes_to_answer("/readyz", 200).await;
+            gateway.is_ready_at(whole).await;
         }
     }
 
@@ -156,6 +175,7 @@ impl FaultyNode {
         loop {
             self.run(1);
             tokio::select! {
+                biased;
                 outcome = &mut future => return outcome,
                 () = sleep_ms(interval_ms) => interval_ms = (interval_ms * 2).min(200),
             }

@@ -1,0 +1,8 @@
+//! The channels about users.
+
+pub mod builder_liquidations;
+pub mod histories;
+pub mod order_updates;
+pub mod twap_states;
+pub mod user_events;
+pub mod wallets;

@@ -1,0 +1,131 @@
+//! The one index of subscribers: by topic, and by what a publication can be about.
+//!
+//! It is made of B-trees. A hash map would stop the thread, and so other keys, each time that it grew.
+
+use std::any::Any;
+use std::collections::{BTreeMap, BTreeSet};
+
+use hypergate_core::Height;
+use hypergate_core::book::Lease;
+
+use super::subscribers::{Sink, Subscribers};
+use crate::message::Message;
+use crate::publication::{Kind, Publication, Subject};
+use crate::topic::Topic;
+
+/// Never used twice in one hub.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FeedId(u64);
+
+/// A topic, and whether its messages end with their height.
+pub type FeedKey = (Topic, bool);
+
+/// The subscribers who get the same frames.
+pub struct Feed {
+    pub key: FeedKey,
+    /// Each with the last block that it had when it joined, which may be ahead of ours.
+    pub subscribers: Subscribers<Height>,
+    pub state: Box<dyn Any>,
+    pub leases: Vec<Lease>,
+    /// The books were reset, and it waits for a new view. Until then it gets nothing.
+    pub is_stale: bool,
+    /// It has states to send, and is in one of the hub's queues.
+    pub is_queued: bool,
+    /// The number of the last publication that reached it. One can be about several of its subjects.
+    pub last_publication: u64,
+}
+
+impl Feed {
+    /// To those who do not have the block yet.
+    pub fn send(&self, messages: &[Message], height: Height, sink: &mut impl Sink) {
+        for message in messages {
+            let due = self.subscribers.iter().filter(|&(_, &has)| has < height);
+            due.for_each(|(&subscriber, _)| sink.send(subscriber, message));
+        }
+    }
+}
+
+/// A place in the index.
+pub type Route = (Kind, Subject, FeedId);
+
+#[derive(Default)]
+pub struct Index {
+    feeds: BTreeMap<FeedId, Feed>,
+    /// The feeds that a new subscriber may join.
+    open: BTreeMap<FeedKey, FeedId>,
+    routes: BTreeSet<Route>,
+    last_id: FeedId,
+}
+
+impl Index {
+    pub fn is_empty(&self) -> bool {
+        self.feeds.is_empty()
+    }
+
+    pub fn get_mut(&mut self, id: FeedId) -> Option<&mut Feed> {
+        self.feeds.get_mut(&id)
+    }
+
+    pub fn find_or_add(&mut self, key: FeedKey) -> FeedId {
+        if let Some(&id) = self.open.get(&key) {
+            return id;
+        }
+        self.last_id.0 += 1;
+        let id = self.last_id;
+        self.routes.extend(routes(&key.0, id));
+        self.open.insert(key.clone(), id);
+        let feed = Feed {
+            state: key.0.0.new_state(),
+            key,
+            subscribers: Subscribers::new(),
+            leases: Vec::new(),
+            is_stale: false,
+            is_queued: false,
+            last_publication: 0,
+        };
+        self.feeds.insert(id, feed);
+        id
+    }
+
+    /// Whether new subscribers of its topic join this feed. If not, they get one of their own.
+    pub fn set_open(&mut self, id: FeedId, is_open: bool) {
+        let Some(feed) = self.feeds.get(&id) else { return };
+        if is_open {
+            self.open.entry(feed.key.clone()).or_insert(id);
+        } else if self.open.get(&feed.key) == Some(&id) {
+            self.open.remove(&feed.key);
+        }
+    }
+
+    pub fn remove(&mut self, id: FeedId) {
+        self.set_open(id, false);
+        for route in self.feeds.remove(&id).iter().flat_map(|feed| routes(&feed.key.0, id)) {
+            self.routes.remove(&route);
+        }
+    }
+
+    /// The first route that the publication matches, from `cursor` on. It moves the cursor past that route.
+    ///
+    /// The routes and the publication's subjects are both sorted, and each side skips ahead to the other. So the work
+    /// follows the shorter of the two: a million watched wallets cost no more than the block's own users.
+    pub fn next_match(&self, publication: &Publication, cursor: &mut Route) -> Option<(Subject, FeedId)> {
+        loop {
+            let (kind, subject, id) = self.routes.range(&*cursor..).next().filter(|(kind, ..)| *kind == cursor.0)?;
+            let next = publication.content.first_subject_from(subject);
+            if next == *subject {
+                *cursor = (*kind, next.clone(), FeedId(id.0 + 1));
+                return Some((next, *id));
+            }
+            *cursor = (*kind, next, FeedId::default());
+        }
+    }
+}
+
+fn routes(topic: &Topic, id: FeedId) -> Vec<Route> {
+    let subjects = topic.0.subjects();
+    let of_kind = |&kind: &Kind| match kind {
+        Kind::Reset | Kind::Delisted => vec![(kind, Subject::Any, id)],
+        _ => subjects.iter().map(|subject| (kind, subject.clone(), id)).collect(),
+    };
+    topic.kinds().iter().flat_map(of_kind).collect()
+}

@@ -1,0 +1,23 @@
+use std::collections::BTreeMap;
+
+use hypergate_websocket::Close;
+
+use crate::message::{Deferred, Message};
+
+/// One subscription of one connection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Subscriber {
+    pub connection: u64,
+    /// Unique within the connection.
+    pub subscription: u64,
+}
+
+/// Those who share a topic, each with whatever its source needs to know of it.
+pub type Subscribers<T> = BTreeMap<Subscriber, T>;
+
+/// Where a hub's messages go.
+pub trait Sink {
+    fn send(&mut self, to: Subscriber, message: &Message);
+    fn defer(&mut self, to: Subscriber, deferred: Deferred);
+    fn close(&mut self, to: Subscriber, close: Close);
+}

@@ -1,0 +1,55 @@
+//! The context in which a channel sends a subscriber's first messages.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use hypergate_core::{Height, History, Stamp};
+
+use crate::market::Start;
+use crate::message::{Deferred, Messages};
+use crate::mirror::Mirror;
+
+/// Where a view was taken.
+pub struct Cut {
+    /// The last block in the books.
+    pub stamp: Stamp,
+    /// The last block whose fills were published.
+    pub fills_height: Height,
+    pub history: Arc<dyn History>,
+}
+
+/// The subscription that a new one replaces, and that has just ended.
+pub struct Replaced {
+    pub topic: Arc<dyn Any + Send + Sync>,
+    /// Whether it had been sent exactly the blocks up to the cut. If so, its books need no first message.
+    pub was_current: bool,
+}
+
+pub struct Joiner<'a> {
+    pub start: &'a mut Start,
+    pub cut: &'a Cut,
+    pub replaced: Option<&'a Replaced>,
+    /// How often `greet` has been called for this joiner before.
+    pub step: usize,
+    pub mirror: &'a mut Mirror,
+    /// For the joiner.
+    pub out: Messages,
+    /// For the joiner, after `out`.
+    pub deferred: Option<Deferred>,
+    /// For those who had the topic already.
+    pub others: Messages,
+}
+
+/// Whether a channel has more first messages to send.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Greeting {
+    Done,
+    More,
+}
+
+impl<'a> Joiner<'a> {
+    /// The topic that this one replaces, and whether that was current.
+    pub fn replaced<T: Any>(&self) -> Option<(&'a T, bool)> {
+        self.replaced.and_then(|replaced| Some((replaced.topic.downcast_ref()?, replaced.was_current)))
+    }
+}

@@ -1,0 +1,41 @@
+//! What clients can subscribe to, and the messages that they get. It has no sockets, threads or clock.
+//!
+//! It has two halves, which run on different threads:
+//!
+//! - A [`MarketState`] lives beside the books. It turns the follower's updates into [`Publication`]s, keeps what the
+//!   books do not (candles, recent trades, histories), and gives each joiner its view of the market.
+//! - A [`Hub`] holds some subscribers. It takes the same publications and views in the same order, and makes messages.
+//!
+//! [`catalogue`] lists every subscription type. Each is one file in `books`, `trading` or `accounts`.
+//!
+//! This crate is a part of hypergate, and its items change with any release.
+
+mod accounts;
+mod aggregate;
+mod books;
+pub mod catalogue;
+mod channel;
+mod checksum;
+mod coins;
+mod error;
+mod fill_pairs;
+mod hub;
+mod joiner;
+mod levels;
+mod market;
+pub mod memory;
+mod message;
+mod mirror;
+pub mod protocol;
+mod publication;
+mod topic;
+mod trading;
+
+pub use books::l4_json;
+pub use checksum::QueueChecksum;
+pub use error::Error;
+pub use hub::{FeedId, Hub, Join, Member, Sink, Step, Subscriber, Subscribers};
+pub use market::{Answer, MarketState, Start, Viewer};
+pub use message::{Deferred, Frame, LazyFrame, Message, SharedFrame};
+pub use publication::{Kind, Publication};
+pub use topic::{Topic, View};

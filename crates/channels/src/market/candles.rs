@@ -1,0 +1,107 @@
+//! The open candle of every coin, in every interval.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+use hypergate_core::events::Fill;
+use hypergate_core::update::Fills;
+use hypergate_core::{Coin, Decimal, Millis};
+
+use crate::publication::Candle;
+
+const MINUTE: Millis = 60_000;
+const HOUR: Millis = 60 * MINUTE;
+const DAY: Millis = 24 * HOUR;
+/// Each starts at a multiple of its length since the epoch, so a week starts on Thursday, as on Hyperliquid.
+pub const INTERVALS: [(&str, Millis); 14] = [
+    ("1m", MINUTE),
+    ("3m", 3 * MINUTE),
+    ("5m", 5 * MINUTE),
+    ("15m", 15 * MINUTE),
+    ("30m", 30 * MINUTE),
+    ("1h", HOUR),
+    ("2h", 2 * HOUR),
+    ("4h", 4 * HOUR),
+    ("8h", 8 * HOUR),
+    ("12h", 12 * HOUR),
+    ("1d", DAY),
+    ("3d", 3 * DAY),
+    ("1w", 7 * DAY),
+    ("1M", 30 * DAY),
+];
+
+#[derive(Default)]
+pub struct Candles {
+    /// A candle stays after its period is over, since a late fill may yet belong to it.
+    by_coin: HashMap<Coin, Box<[Option<Candle>; INTERVALS.len()]>>,
+    /// Every trade after this time has been seen.
+    pub seen_since: Option<Millis>,
+}
+
+impl Candles {
+    /// Returns each changed candle's last state. If a period ends within the batch, an interval has two.
+    pub fn follow(&mut self, fills: &Fills) -> BTreeMap<Coin, Vec<(usize, Candle)>> {
+        let mut changed = BTreeMap::new();
+        for coin in fills.traded_coins() {
+            let mut states: Vec<(usize, Candle)> = Vec::with_capacity(INTERVALS.len());
+            for (interval, kept) in self.by_coin.entry(coin.clone()).or_default().iter_mut().enumerate() {
+                for trade in fills.trades(coin) {
+                    let candle = *kept.insert(with_trade(*kept, trade.fill, INTERVALS[interval].1));
+                    states.pop_if(|(other, last)| *other == interval && last.start == candle.start);
+                    states.push((interval, candle));
+                }
+            }
+            changed.insert(coin.clone(), states);
+        }
+        changed
+    }
+
+    /// The candle that is open at `now`. If it began before our first trade, it is completed from the `upstream`'s.
+    pub fn open(
+        &mut self,
+        coin: &Coin,
+        interval: usize,
+        now: Millis,
+        mut upstream: impl Iterator<Item = Candle>,
+    ) -> Option<Candle> {
+        let start = now - now % INTERVALS[interval].1;
+        let seen = self.by_coin.get(coin).and_then(|all| all[interval]).filter(|candle| candle.start >= start);
+        let is_partial = self.seen_since.is_some_and(|since| start <= since);
+        let open = match (upstream.find(|candle| is_partial && candle.start == start), seen) {
+            (Some(earlier), Some(seen)) if seen.start == start => overlap(earlier, seen),
+            (earlier, seen) => seen.or(earlier)?,
+        };
+        self.by_coin.entry(coin.clone()).or_default()[interval] = Some(open);
+        Some(open)
+    }
+
+    pub fn forget(&mut self, coin: &Coin) {
+        self.by_coin.remove(coin);
+    }
+}
+
+fn with_trade(candle: Option<Candle>, &Fill { px, sz, time, .. }: &Fill, length: Millis) -> Candle {
+    let start = time - time % length;
+    let first = Candle { start, open: px, close: px, high: px, low: px, volume: Decimal::ZERO, trades: 0 };
+    let candle = candle.filter(|candle| candle.start >= start).unwrap_or(first);
+    Candle {
+        close: px,
+        high: candle.high.max(px),
+        low: candle.low.min(px),
+        volume: candle.volume + sz,
+        trades: candle.trades.saturating_add(1),
+        ..candle
+    }
+}
+
+/// The upstream's candle already counts the trades that we saw, give or take those of the last moment.
+fn overlap(upstream: Candle, seen: Candle) -> Candle {
+    Candle {
+        close: seen.close,
+        high: upstream.high.max(seen.high),
+        low: upstream.low.min(seen.low),
+        volume: upstream.volume.max(seen.volume),
+        trades: upstream.trades.max(seen.trades),
+        ..upstream
+    }
+}

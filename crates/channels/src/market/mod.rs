@@ -1,0 +1,17 @@
+//! What is kept beside the books, once for all subscribers. Its size follows the market, and not the clients.
+
+pub(crate) mod candles;
+mod checksums;
+mod copies;
+pub(crate) mod histories;
+pub(crate) mod history_kinds;
+mod liquidations;
+mod mids;
+mod state;
+pub(crate) mod trades;
+pub(crate) mod twaps;
+mod viewer;
+
+pub(crate) use copies::SnapshotKind;
+pub use state::MarketState;
+pub use viewer::{Answer, Start, Viewer};

@@ -1,0 +1,12 @@
+//! What clients ask, and the answers that are not data.
+
+mod dialect;
+mod nesting;
+pub mod reply;
+mod request;
+mod subscription;
+
+pub use dialect::Dialect;
+pub use nesting::is_shallow;
+pub use request::{MAX_REQUEST_BYTES, Post, Request};
+pub use subscription::Subscription;

@@ -1,0 +1,86 @@
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
+
+use hypergate_core::{Address, Coin};
+
+use crate::error::Error;
+
+const MAX_ADDRESSES: usize = 1_000;
+
+/// A subscription's fields. Reading them fills in defaults and lowers addresses, which is what the acknowledgement
+/// then shows.
+#[derive(Clone, Debug)]
+pub struct Subscription {
+    sent: Box<str>,
+    fields: Map<String, Value>,
+}
+
+impl Subscription {
+    pub fn parse(json: &str) -> Option<Self> {
+        Some(Self { fields: serde_json::from_str(json).ok()?, sent: json.into() })
+    }
+
+    pub fn as_sent(&self) -> &str {
+        &self.sent
+    }
+
+    pub fn fields(&self) -> &Map<String, Value> {
+        &self.fields
+    }
+
+    /// Empty if there is none.
+    pub fn kind(&self) -> &str {
+        self.fields.get("type").and_then(Value::as_str).unwrap_or_default()
+    }
+
+    /// `null` counts as absent, here and below.
+    pub fn has(&self, key: &str) -> bool {
+        self.fields.get(key).is_some_and(|value| !value.is_null())
+    }
+
+    pub fn optional<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Error> {
+        self.fields
+            .get(key)
+            .map_or(Ok(None), |value| serde::Deserialize::deserialize(value).map_err(|_| Error::Invalid))
+    }
+
+    pub fn required<T: DeserializeOwned>(&self, key: &str) -> Result<T, Error> {
+        self.optional(key)?.ok_or(Error::Invalid)
+    }
+
+    /// For a field whose default the acknowledgement shows.
+    pub fn or_default<T: DeserializeOwned>(&mut self, key: &str, default: impl Into<Value>) -> Result<T, Error> {
+        if !self.has(key) {
+            self.fields.insert(key.into(), default.into());
+        }
+        T::deserialize(&self.fields[key]).map_err(|_| Error::Invalid)
+    }
+
+    pub fn coin(&self) -> Result<Coin, Error> {
+        Ok(Coin::named(&self.required::<String>("coin")?))
+    }
+
+    pub fn address(&mut self, key: &str) -> Result<Address, Error> {
+        let address: Address = self.required(key)?;
+        self.fields.insert(key.into(), address.to_string().into());
+        Ok(address)
+    }
+
+    /// GoldRush has a text of its own for when this is missing.
+    pub fn builder(&mut self) -> Result<Address, Error> {
+        let builder = self.address("builder");
+        builder.map_err(|_| Error::Worded(format!("subscription {} requires a 'builder' field", self.kind())))
+    }
+
+    /// A list of 1 to 1,000 addresses, as a sorted set.
+    pub fn addresses(&mut self, key: &str) -> Result<Vec<Address>, Error> {
+        let mut addresses: Vec<Address> = self.required(key)?;
+        if !(1..=MAX_ADDRESSES).contains(&addresses.len()) {
+            return Err(Error::Invalid);
+        }
+        self.fields.insert(key.into(), addresses.iter().map(Address::to_string).collect());
+        addresses.sort_unstable();
+        addresses.dedup();
+        Ok(addresses)
+    }
+}

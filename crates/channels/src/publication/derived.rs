@@ -1,0 +1,42 @@
+//! News that the market state works out from the node's events.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use hypergate_core::update::Fills;
+use hypergate_core::{Address, Coin, Decimal, Millis};
+use serde_json::Value;
+
+#[derive(Clone)]
+pub struct Mid {
+    pub number: u64,
+    pub coin: Coin,
+    pub px: Decimal,
+}
+
+pub struct Mids {
+    /// Sorted by their markets' numbers.
+    pub all: Arc<Vec<Mid>>,
+    /// One coin of each dex on which a mid changed. `None` if all must be sent again.
+    pub changed: Option<Vec<Coin>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Candle {
+    pub start: Millis,
+    pub open: Decimal,
+    pub close: Decimal,
+    pub high: Decimal,
+    pub low: Decimal,
+    pub volume: Decimal,
+    pub trades: u64,
+}
+
+/// One user's running TWAPs: each one's id and state.
+pub type RunningTwaps = Vec<(u64, Arc<Value>)>;
+
+pub struct Liquidations {
+    pub fills: Arc<Fills>,
+    /// The positions of the liquidated users' fills, by the builder that each user last traded through.
+    pub by_builder: BTreeMap<Address, Vec<u32>>,
+}

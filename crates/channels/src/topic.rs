@@ -1,0 +1,176 @@
+//! A subscription to any channel, with the channel's own types erased.
+
+use std::any::Any;
+use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use hypergate_core::Stamp;
+use hypergate_core::book::Lease;
+use serde_json::Value;
+
+use crate::channel::{Channel, Due};
+use crate::error::Error;
+use crate::joiner::{Cut, Greeting, Joiner};
+use crate::market::{Start, Viewer};
+use crate::message::Messages;
+use crate::mirror::Mirror;
+use crate::protocol::{Dialect, Subscription};
+use crate::publication::{Kind, Publication, Subject};
+
+/// For each coin or address of a topic: its copies, its entries in the index, and what a hub keeps of it.
+const BYTES_PER_NAME: usize = 160;
+/// A wildcard has no names and no entries in the index, but a hub keeps this much for each of its coins.
+const BYTES_PER_WILDCARD_COIN: usize = 32;
+
+/// Two that are equal are the same subscription. See `Channel` for the methods.
+#[derive(Clone)]
+pub struct Topic(pub(crate) Arc<dyn AnyChannel>);
+
+/// What a joiner needs to know of the market, as of one moment between two publications.
+pub struct View {
+    pub(crate) content: Box<dyn Any + Send>,
+    pub(crate) cut: Cut,
+    pub(crate) leases: Vec<Lease>,
+}
+
+impl Topic {
+    pub(crate) fn parse<C: Channel>(subscription: &mut Subscription, dialect: Dialect) -> Result<Self, Error> {
+        Ok(Self(Arc::new(C::parse(subscription, dialect)?)))
+    }
+
+    pub fn kinds(&self) -> &'static [Kind] {
+        self.0.kinds()
+    }
+
+    pub fn replaces(&self, earlier: &Self) -> bool {
+        self.0.replaces(&*earlier.0)
+    }
+
+    /// About how much memory a subscription to it takes, beyond what every subscription does.
+    pub fn weight(&self) -> usize {
+        let is_wildcard = self.0.subjects() == [Subject::Any];
+        self.0.breadth() * if is_wildcard { BYTES_PER_WILDCARD_COIN } else { BYTES_PER_NAME }
+    }
+
+    pub fn history_request(&self, now: Stamp) -> Option<Value> {
+        self.0.history_request(now)
+    }
+
+    pub fn digest_history(&self, history: Vec<Value>) -> Vec<Value> {
+        self.0.digest_history(history)
+    }
+
+    /// After [`Error::Unfinished`], call it again with the same `start`.
+    pub fn view(&self, mut market: Viewer, start: &mut Start) -> Result<View, Error> {
+        let content = self.0.view(&mut market, start)?;
+        let fills_height = market.state.fills_height.unwrap_or_default();
+        let cut = Cut { stamp: market.books.stamp, fills_height, history: market.history.clone() };
+        Ok(View { content, cut, leases: market.leases })
+    }
+}
+
+impl Ord for Topic {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.0.compare(&*other.0)
+    }
+}
+
+impl PartialOrd for Topic {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Topic {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Topic {}
+
+impl Hash for Topic {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.hash_into(state);
+    }
+}
+
+/// [`Channel`] as a trait object. A state or a view that is passed in is always one that the same topic made.
+pub(crate) trait AnyChannel: Any + Send + Sync {
+    fn compare(&self, other: &dyn Any) -> Ordering;
+    fn hash_into(&self, state: &mut dyn Hasher);
+    fn kinds(&self) -> &'static [Kind];
+    fn subjects(&self) -> Vec<Subject>;
+    fn replaces(&self, earlier: &dyn Any) -> bool;
+    fn breadth(&self) -> usize;
+    fn history_request(&self, now: Stamp) -> Option<Value>;
+    fn digest_history(&self, history: Vec<Value>) -> Vec<Value>;
+    fn view(&self, market: &mut Viewer, start: &mut Start) -> Result<Box<dyn Any + Send>, Error>;
+    fn new_state(&self) -> Box<dyn Any>;
+    fn greet(self: Arc<Self>, state: &mut dyn Any, view: &mut dyn Any, joiner: &mut Joiner) -> Greeting;
+    fn follow(&self, state: &mut dyn Any, publication: &Publication, mirror: &Mirror) -> Due;
+    fn encode(&self, state: &dyn Any, publication: &Publication, out: &mut Messages);
+    fn send_state(&self, state: &mut dyn Any, mirror: &Mirror, out: &mut Messages) -> bool;
+}
+
+impl<C: Channel> AnyChannel for C {
+    fn compare(&self, other: &dyn Any) -> Ordering {
+        other.downcast_ref().map_or_else(|| self.type_id().cmp(&other.type_id()), |other| self.cmp(other))
+    }
+
+    fn hash_into(&self, mut state: &mut dyn Hasher) {
+        (self.type_id(), self).hash(&mut state);
+    }
+
+    fn kinds(&self) -> &'static [Kind] {
+        Channel::kinds(self)
+    }
+
+    fn subjects(&self) -> Vec<Subject> {
+        Channel::subjects(self)
+    }
+
+    fn replaces(&self, earlier: &dyn Any) -> bool {
+        earlier.downcast_ref().is_some_and(|earlier| Channel::replaces(self, earlier))
+    }
+
+    fn breadth(&self) -> usize {
+        Channel::breadth(self)
+    }
+
+    fn history_request(&self, now: Stamp) -> Option<Value> {
+        Channel::history_request(self, now)
+    }
+
+    fn digest_history(&self, history: Vec<Value>) -> Vec<Value> {
+        Channel::digest_history(self, history)
+    }
+
+    fn view(&self, market: &mut Viewer, start: &mut Start) -> Result<Box<dyn Any + Send>, Error> {
+        Ok(Box::new(Channel::view(self, market, start)?))
+    }
+
+    fn new_state(&self) -> Box<dyn Any> {
+        Box::new(C::State::default())
+    }
+
+    fn greet(self: Arc<Self>, state: &mut dyn Any, view: &mut dyn Any, joiner: &mut Joiner) -> Greeting {
+        let own = state.downcast_mut().zip(view.downcast_mut());
+        own.map_or(Greeting::Done, |(state, view)| Channel::greet(&self, state, view, joiner))
+    }
+
+    fn follow(&self, state: &mut dyn Any, publication: &Publication, mirror: &Mirror) -> Due {
+        state.downcast_mut().map_or(Due::Nothing, |state| Channel::follow(self, state, publication, mirror))
+    }
+
+    fn encode(&self, state: &dyn Any, publication: &Publication, out: &mut Messages) {
+        if let Some(state) = state.downcast_ref() {
+            Channel::encode(self, state, publication, out);
+        }
+    }
+
+    fn send_state(&self, state: &mut dyn Any, mirror: &Mirror, out: &mut Messages) -> bool {
+        state.downcast_mut().is_some_and(|state| Channel::send_state(self, state, mirror, out))
+    }
+}

@@ -1,0 +1,113 @@
+//! All that is kept for one coin.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::order::Order;
+use super::queues::{Book, Level};
+use crate::error::Conflict;
+use crate::events::{Change, Diff, OrderText, Status};
+use crate::json::put;
+use crate::values::{Address, Coin, Height, Millis, Side};
+
+/// One coin's resting and untriggered orders.
+pub struct Market {
+    /// Its name.
+    pub coin: Coin,
+    /// Its resting orders.
+    pub book: Book,
+    /// Untriggered stop and take-profit orders by oid, each as `l4Book` spells an order.
+    pub untriggered: BTreeMap<u64, Arc<[u8]>>,
+    /// Its place in the order in which coins were first seen. No other market ever gets the same number.
+    pub number: u64,
+    /// How many blocks have changed its price levels since the last [`Reset`](crate::update::Update::Reset).
+    pub levels_sequence: u64,
+    /// How many blocks have had a diff or a status for it since then.
+    pub orders_sequence: u64,
+    /// The last block in which any event named it.
+    pub(super) last_seen: Height,
+    pub(super) lease: Lease,
+}
+
+/// Keeps something alive for as long as any clone of it exists, on any thread.
+#[derive(Clone, Default)]
+pub struct Lease(Arc<()>);
+
+impl Lease {
+    /// Whether there is another clone than this one.
+    pub fn is_held(&self) -> bool {
+        Arc::strong_count(&self.0) > 1
+    }
+}
+
+/// What one diff did to its price level.
+#[derive(Clone, Copy)]
+pub struct Effect {
+    pub side: Side,
+    pub was: Level,
+    pub now: Level,
+}
+
+impl Market {
+    pub(super) fn new(coin: Coin, number: u64) -> Self {
+        Self {
+            coin,
+            book: Book::default(),
+            untriggered: BTreeMap::new(),
+            number,
+            levels_sequence: 0,
+            orders_sequence: 0,
+            last_seen: 0,
+            lease: Lease::default(),
+        }
+    }
+
+    /// While this is held, the coin stays listed even if it has no orders.
+    pub fn lease(&self) -> Lease {
+        self.lease.clone()
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        self.book.is_empty() && self.untriggered.is_empty() && !self.lease.is_held()
+    }
+
+    /// Also fills in what the node may leave out of a diff: its side, and the size before an update.
+    pub(super) fn apply(&mut self, diff: &mut Diff, time: Millis) -> Result<Effect, Conflict> {
+        let effect = match &mut diff.change {
+            Change::New { sz, insert_before } => {
+                let side = diff.side.ok_or(Conflict::NoSide)?;
+                let user = diff.user.get(1..diff.user.len() - 1).and_then(Address::parse).ok_or(Conflict::NoUser)?;
+                let was = self.book.insert(Order::new(diff.oid, user, side, diff.px, *sz, time), *insert_before)?;
+                Effect { side, was, now: Level { sz: was.sz + *sz, n: was.n + 1, ..was } }
+            }
+            Change::Update { orig_sz, new_sz } => {
+                let (side, old_sz, was) = self.book.resize(diff.oid, (diff.side, diff.px), (*orig_sz, *new_sz))?;
+                *orig_sz = Some(old_sz);
+                Effect { side, was, now: Level { sz: was.sz - old_sz + *new_sz, ..was } }
+            }
+            Change::Remove => {
+                let (side, sz, was) = self.book.remove(diff.oid, diff.side, diff.px)?;
+                Effect { side, was, now: Level { sz: was.sz - sz, n: was.n - 1, ..was } }
+            }
+        };
+        diff.side = Some(effect.side);
+        Ok(effect)
+    }
+
+    pub(super) fn add_untriggered(&mut self, user: Address, order: &OrderText) {
+        let mut json = Vec::with_capacity(512);
+        put!(&mut json, r#"{"user":"#, user);
+        order.put_after_user(&mut json);
+        self.untriggered.insert(order.oid(), json.into());
+    }
+
+    /// Returns whether the status added, replaced or removed an untriggered order.
+    pub(super) fn follow_untriggered(&mut self, status: &Status) -> bool {
+        if status.is_open() && status.order.is_trigger() {
+            let Some(user) = status.user() else { return false };
+            self.add_untriggered(user, &status.order);
+            return true;
+        }
+        !self.untriggered.is_empty() && self.untriggered.remove(&status.order.oid()).is_some()
+    }
+}

@@ -1,0 +1,27 @@
+//! Reads the node's JSON.
+//!
+//! Book events go through a scanner that knows their usual spelling and copies nothing. An event in any other
+//! spelling is rewritten into the usual one by serde_json, and scanned again.
+
+mod canonical;
+mod diff;
+mod fill;
+mod line;
+mod list;
+mod misc;
+mod order;
+mod scanner;
+mod status;
+mod twap;
+mod user_items;
+
+pub use diff::{Change, Diff};
+pub use fill::{Fill, Liquidation};
+pub use line::Line;
+pub use list::{Event, is_empty, parse, read_each};
+pub(crate) use list::{respell_all, scan_all};
+pub use misc::Misc;
+pub use order::{Entry, OrderText};
+pub use status::Status;
+pub use twap::TwapStatus;
+pub use user_items::UserItems;

@@ -1,0 +1,95 @@
+//! What became of an order.
+
+use serde_json::Value;
+
+use super::canonical::{Key, put_keys};
+use super::list::Event;
+use super::order::OrderText;
+use super::scanner::{Scanner, Span};
+use crate::json::put;
+use crate::values::{Address, Millis, parse_time};
+
+const KEYS: [Key; 5] = [("time", "null"), ("user", "null"), ("hash", "null"), ("builder", "null"), ("status", "null")];
+
+/// A method that gives bytes gives JSON, ready to go into a message.
+#[derive(Clone, Copy, Debug)]
+pub struct Status<'a> {
+    time: Span,
+    user: Span,
+    hash: Span,
+    builder: Span,
+    status: Span,
+    /// The order that it is about.
+    pub order: OrderText<'a>,
+}
+
+impl<'a> Status<'a> {
+    /// `None` if it cannot be read.
+    pub fn time(&self) -> Option<Millis> {
+        parse_time(self.time.inside(self.order.text))
+    }
+
+    /// `None` if it is not an address.
+    pub fn user(&self) -> Option<Address> {
+        Address::parse(self.user.inside(self.order.text))
+    }
+
+    /// From the value of `time` through that of `user`.
+    pub fn time_and_user(&self) -> &'a [u8] {
+        self.time.through(self.user).of(self.order.text)
+    }
+
+    /// The transaction's hash, which can be `null`.
+    pub fn hash(&self) -> &'a [u8] {
+        self.hash.of(self.order.text)
+    }
+
+    /// The order's builder and fee, which can be `null`.
+    pub fn builder(&self) -> &'a [u8] {
+        self.builder.of(self.order.text)
+    }
+
+    /// The status itself, such as `"open"` or `"filled"`.
+    pub fn word(&self) -> &'a [u8] {
+        self.status.of(self.order.text)
+    }
+
+    /// Whether the order was accepted.
+    pub fn is_open(&self) -> bool {
+        self.word() == br#""open""#
+    }
+
+    /// Whether the order's trigger price was reached.
+    pub fn is_triggered(&self) -> bool {
+        self.word() == br#""triggered""#
+    }
+
+    /// Whether the order was refused, for any reason.
+    pub fn is_rejection(&self) -> bool {
+        self.word().ends_with(br#"Rejected""#) || self.word() == br#""rejected""#
+    }
+}
+
+impl<'a> Event<'a> for Status<'a> {
+    const USUAL_BYTES: usize = 420;
+
+    #[inline]
+    fn scan(text: &'a [u8]) -> Option<(Self, usize)> {
+        let mut scanner = Scanner::new(text);
+        let time = scanner.after(br#"{"time":"#)?.string()?;
+        let user = scanner.after(br#","user":"#)?.string()?;
+        let hash = scanner.after(br#","hash":"#)?.string_or_null()?;
+        let builder = scanner.after(br#","builder":"#)?.value()?;
+        let status = scanner.after(br#","status":"#)?.string()?;
+        let order = OrderText::scan(scanner.after(br#","order":"#)?)?;
+        Some((Self { time, user, hash, builder, status, order }, scanner.after(b"}")?.scanned().len()))
+    }
+
+    fn respell(status: &Value, out: &mut Vec<u8>) {
+        out.push(b'{');
+        put_keys(out, status, &KEYS);
+        put!(out, r#","order":"#);
+        OrderText::respell(&status["order"], out);
+        out.push(b'}');
+    }
+}

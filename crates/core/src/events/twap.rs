@@ -1,0 +1,47 @@
+//! A TWAP order's change of status.
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::list::read_each;
+use crate::values::{Address, Millis, parse_time};
+
+/// One element of `node_twap_statuses`.
+pub struct TwapStatus {
+    /// The TWAP's owner.
+    pub user: Address,
+    /// The TWAP's id.
+    pub id: u64,
+    /// When the status changed.
+    pub time: Millis,
+    /// The TWAP's terms and progress, as the node wrote them.
+    pub state: Value,
+    /// As the API spells it: `{"status":…}`, and an error's `description`.
+    pub status: Value,
+}
+
+impl TwapStatus {
+    /// Reads a batch's statuses. Those that cannot be read are logged and left out.
+    pub fn parse_all(events: &[u8]) -> Vec<Self> {
+        let mut statuses = Vec::new();
+        read_each(events, "TWAP status", |event| Self::parse(event).map(|status| statuses.push(status)));
+        statuses
+    }
+
+    fn parse(event: &str) -> Option<Self> {
+        #[derive(Deserialize)]
+        struct Fields {
+            time: String,
+            twap_id: u64,
+            state: Value,
+            status: Value,
+        }
+        let Fields { time, twap_id: id, state, status } = serde_json::from_str(event).ok()?;
+        let status = match status.get("error") {
+            Some(description) => json!({"status": "error", "description": description}),
+            None => json!({"status": status}),
+        };
+        let user = Address::parse(state["user"].as_str()?)?;
+        Some(Self { user, id, time: parse_time(time.as_bytes())?, state, status })
+    }
+}

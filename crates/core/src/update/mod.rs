@@ -1,0 +1,18 @@
+//! What a [`Follower`](crate::Follower) tells of each block. Updates are immutable, and shared by reference count.
+
+mod diffs;
+mod fills;
+mod groups;
+mod kinds;
+mod orders;
+mod parsed;
+mod statuses;
+
+pub use diffs::{BookDiffs, CoinDiffs, LevelChange};
+pub(crate) use fills::HalfTrades;
+pub use fills::{Fills, Trade};
+pub use groups::Groups;
+pub use kinds::{MiscEvents, Twaps, Update};
+pub use orders::{BookOrders, CoinOrders};
+pub(crate) use parsed::ParsedDiffs;
+pub use statuses::Statuses;

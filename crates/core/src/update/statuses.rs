@@ -1,0 +1,46 @@
+use std::sync::OnceLock;
+
+use super::groups::Groups;
+use super::parsed::ParsedStatuses;
+use crate::error::Error;
+use crate::events::Status;
+use crate::values::{Address, Batch, Stamp};
+
+/// A block's order statuses.
+pub struct Statuses {
+    /// Their block.
+    pub stamp: Stamp,
+    statuses: ParsedStatuses,
+    by_user: OnceLock<Groups<Address>>,
+}
+
+impl Statuses {
+    /// Reads a batch of `node_order_statuses`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if any status cannot be read.
+    pub fn parse(batch: &Batch) -> Result<Self, Error> {
+        Ok(Self { stamp: batch.stamp, statuses: ParsedStatuses::parse(&batch.events)?, by_user: OnceLock::new() })
+    }
+
+    /// In the node's order.
+    pub fn all(&self) -> &[Status<'_>] {
+        self.statuses.borrow_dependent()
+    }
+
+    /// The statuses at these positions of [`all`](Self::all).
+    pub fn at<'a>(&'a self, positions: &'a [u32]) -> impl ExactSizeIterator<Item = &'a Status<'a>> + Clone {
+        positions.iter().map(|&at| &self.all()[at as usize])
+    }
+
+    /// Made on first use.
+    pub fn by_user(&self) -> &Groups<Address> {
+        self.by_user.get_or_init(|| Groups::new(self.all().iter().map(Status::user)))
+    }
+
+    /// About how much memory it keeps alive.
+    pub fn bytes(&self) -> usize {
+        self.statuses.borrow_owner().len() + size_of_val(self.all())
+    }
+}

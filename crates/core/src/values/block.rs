@@ -1,0 +1,101 @@
+//! A block as the node wrote it. Its events stay text until they are needed.
+
+use bytes::Bytes;
+use jiff::civil::DateTime;
+use jiff::fmt::temporal::DateTimeParser;
+
+/// A block's number.
+pub type Height = u64;
+/// Milliseconds since the Unix epoch.
+pub type Millis = u64;
+
+/// Which block, and when.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Stamp {
+    /// The block's number.
+    pub height: Height,
+    /// The block's time on the chain.
+    pub time: Millis,
+}
+
+/// One of the sets of files that a node writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Stream {
+    /// Changes to the books.
+    Diffs,
+    /// What became of each order.
+    Statuses,
+    /// Both sides of each trade.
+    Fills,
+    /// Changes to TWAP orders.
+    Twaps,
+    /// Funding payments and ledger updates.
+    Misc,
+}
+
+impl Stream {
+    /// Every stream.
+    pub const ALL: [Self; 5] = [Self::Diffs, Self::Statuses, Self::Fills, Self::Twaps, Self::Misc];
+    /// The two that the books need.
+    pub const BOOKS: [Self; 2] = [Self::Diffs, Self::Statuses];
+    /// Those that the books do not need, and a node need not write.
+    pub const OPTIONAL: [Self; 3] = [Self::Fills, Self::Twaps, Self::Misc];
+
+    /// The folder's name, before the layout's suffix.
+    pub fn folder(self) -> &'static str {
+        match self {
+            Self::Diffs => "node_raw_book_diffs",
+            Self::Statuses => "node_order_statuses",
+            Self::Fills => "node_fills",
+            Self::Twaps => "node_twap_statuses",
+            Self::Misc => "misc_events",
+        }
+    }
+
+    /// The flag that makes a node write it.
+    pub fn node_flag(self) -> &'static str {
+        match self {
+            Self::Diffs => "--write-raw-book-diffs",
+            Self::Statuses => "--write-order-statuses",
+            Self::Fills | Self::Twaps => "--write-fills",
+            Self::Misc => "--write-misc-events",
+        }
+    }
+}
+
+/// One stream's events in one block.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Batch {
+    /// The stream that they are from.
+    pub stream: Stream,
+    /// Their block.
+    pub stamp: Stamp,
+    /// Any number of lines, each of which starts with a JSON array. What follows the array on its line is ignored.
+    pub events: Bytes,
+}
+
+/// Both book streams' events in one block.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Block {
+    /// Which block it is.
+    pub stamp: Stamp,
+    /// Its diffs, in the form of [`Batch::events`].
+    pub diffs: Bytes,
+    /// Its statuses, in the same form.
+    pub statuses: Bytes,
+}
+
+impl Block {
+    /// The diffs and then the statuses, which is the order in which a [`Follower`](crate::Follower) takes them.
+    pub fn into_batches(self) -> [Batch; 2] {
+        let batch = |stream, events| Batch { stream, stamp: self.stamp, events };
+        [batch(Stream::Diffs, self.diffs), batch(Stream::Statuses, self.statuses)]
+    }
+}
+
+/// Reads the node's `2026-05-05T17:39:13.024084407`, which is UTC.
+pub fn parse_time(text: &[u8]) -> Option<Millis> {
+    static PARSER: DateTimeParser = DateTimeParser::new();
+    let time = PARSER.parse_datetime(text.strip_suffix(b"Z").unwrap_or(text)).ok()?;
+    time.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)).as_millis().try_into().ok()
+}

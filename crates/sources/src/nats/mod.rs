@@ -1,0 +1,22 @@
+//! Many gateways on few nodes, through NATS JetStream. docs/scaling.md describes the format.
+//!
+//! The stream is one log of records, each cut into messages. A [`Publisher`] appends only if the log still ends where
+//! it last saw it end, so publishers need not know of each other, and a [`NatsSource`] reads each height once.
+
+mod link;
+mod log;
+mod message;
+mod publisher;
+mod reader;
+mod record;
+mod snapshots;
+mod source;
+mod survey;
+#[cfg(test)]
+mod tests;
+
+pub use link::{Access, Link, LinkStats};
+pub use log::Retention;
+pub use publisher::{Progress, Publisher, PublisherStats};
+pub use source::NatsSource;
+pub use survey::StreamFacts;

@@ -1,0 +1,11 @@
+//! Follows a node, and adds to the log whatever the log lacks.
+
+mod pending;
+mod progress;
+mod run;
+mod writer;
+
+#[cfg(test)]
+pub(super) use pending::Pending;
+pub use progress::{Progress, PublisherStats};
+pub use run::Publisher;

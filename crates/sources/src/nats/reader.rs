@@ -1,0 +1,71 @@
+//! Reads the log's records in order.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use crate::error::{Error, Result};
+use bytes::Bytes;
+use futures_util::future::try_join_all;
+
+use super::link::Link;
+use super::message::Message;
+use super::record::{Record, RecordAssembler};
+use hypergate_core::Height;
+
+/// Messages asked for at once, so that a distant server's round trip does not set the pace.
+const WINDOW: usize = 16;
+
+pub struct Reader {
+    link: Link,
+    /// Messages that are known to be stored, and have not been fetched.
+    unread: Range<u64>,
+    fetched: VecDeque<Message>,
+    assembler: RecordAssembler,
+}
+
+impl Reader {
+    /// From the first record that reaches `height`.
+    pub async fn open(link: &Link, height: Height) -> Result<Self> {
+        let unread = link.seek(height).await?;
+        Ok(Self { link: link.clone(), unread, fetched: VecDeque::new(), assembler: RecordAssembler::default() })
+    }
+
+    /// `None` at the end, as far as it is known. A message that has expired is left out: the heights show the gap.
+    pub async fn next(&mut self) -> Result<Option<Record>> {
+        loop {
+            while let Some(message) = self.fetched.pop_front() {
+                if let Some(record) = self.assembler.push(message) {
+                    return Ok(Some(record));
+                }
+            }
+            if self.unread.is_empty() {
+                return Ok(None);
+            }
+            let window = self.unread.by_ref().take(WINDOW).map(|sequence| self.link.get(sequence));
+            self.fetched.extend(try_join_all(window).await?.into_iter().flatten());
+        }
+    }
+
+    /// Asks where the log ends now. Gives whether that is near.
+    pub async fn look_ahead(&mut self) -> Result<bool> {
+        let extent = self.link.extent().await?;
+        if extent.end < self.unread.start {
+            return Err(Error::Nats("the stream in NATS has lost its last messages".into()));
+        }
+        self.unread = self.unread.start.max(extent.start)..extent.end;
+        Ok(self.unread.end.saturating_sub(self.unread.start) <= WINDOW as u64)
+    }
+
+    /// Takes a message that the server sent unasked. Gives whether it was news.
+    pub fn hear(&mut self, sequence: u64, payload: Bytes) -> Result<bool> {
+        if sequence < self.unread.start {
+            return Ok(false);
+        }
+        self.unread.end = self.unread.end.max(sequence.saturating_add(1));
+        if sequence == self.unread.start {
+            self.fetched.push_back(Message::parse(payload)?);
+            self.unread.next();
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,191 @@
+//! The format, and the choices that need no server. tests/gateway/nats has the rest.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+
+use super::Access;
+use super::message::{Head, Kind, Mark, Message, SnapshotName};
+use super::publisher::Pending;
+use super::record::{Piece, Record, RecordAssembler, split};
+use super::snapshots::{self, BooksCopy};
+use hypergate_core::book::Books;
+use hypergate_core::snapshot;
+use hypergate_core::{Batch, Block, Height, Side, Stamp, Stream};
+use hypergate_simulator::{MarketConfig, SimulatedNode};
+
+fn stamp(height: Height) -> Stamp {
+    Stamp { height, time: height * 10 }
+}
+
+fn block(height: Height) -> Block {
+    Block { stamp: stamp(height), diffs: "[\"d\"]}\n".into(), statuses: "[\"s\"]}\n".into() }
+}
+
+fn fills(height: Height, events: &str) -> Batch {
+    Batch { stream: Stream::Fills, stamp: stamp(height), events: Bytes::copy_from_slice(events.as_bytes()) }
+}
+
+fn sample() -> Record {
+    let next = BTreeMap::from([(Kind::Statuses, Mark(103, 0)), (Kind::Fills, Mark(102, 2))]);
+    let head = Head { height: 102, snapshot: SnapshotName { height: 90, time: 900 }, next };
+    let pieces = vec![Piece { batch: fills(102, "[1,2]}\n"), first: 0, count: 2 }];
+    Record { after: 100, head, block: Some(block(102)), pieces }
+}
+
+fn join(payloads: impl IntoIterator<Item = Bytes>) -> Vec<Record> {
+    let mut assembler = RecordAssembler::default();
+    payloads.into_iter().filter_map(|payload| assembler.push(Message::parse(payload).unwrap())).collect()
+}
+
+fn inflate(frame: &[u8]) -> String {
+    std::io::read_to_string(lz4_flex::frame::FrameDecoder::new(frame)).unwrap()
+}
+
+/// Gateways and publishers of different releases share a stream. To change this sample, raise the version.
+#[test]
+fn version_1_stays_as_it_is() {
+    const HEADER: &str = concat!(
+        r#"{"version":1,"part":0,"more":false,"after":100,"height":102,"snapshot":{"height":90,"time":900},"#,
+        "\"next\":{\"statuses\":[103,0],\"fills\":[102,2]}}\n"
+    );
+    const BODY: &str = r#"{"stream":"diffs","height":102,"time":1020,"bytes":7}
+["d"]}
+{"stream":"statuses","height":102,"time":1020,"bytes":7}
+["s"]}
+{"stream":"fills","height":102,"time":1020,"bytes":7,"events":[0,2]}
+[1,2]}
+"#;
+    // As the `lz4` command compresses it.
+    const FRAME: &str = concat!(
+        "04224d186440a771000000f1157b2273747265616d223a226469666673222c22686569676874223a3130322c2274696d650b00f70530",
+        "2c226279746573223a377d0a5b2264225d7d0a3d007f737461747573654000161b7340004f66696c6c3d0012f0092c226576656e7473",
+        "223a5b302c325d7d0a5b312c325d7d0a00000000fd4665a9",
+    );
+    let mut frame = vec![0; FRAME.len() / 2];
+    faster_hex::hex_decode(FRAME.as_bytes(), &mut frame).unwrap();
+    assert_eq!(join([[HEADER.as_bytes(), &frame].concat().into()]), [sample()]);
+
+    let written = sample().encode(&Head::default(), 1 << 20).unwrap().concat();
+    assert_eq!(inflate(written.strip_prefix(HEADER.as_bytes()).unwrap()), BODY);
+
+    let mut books = snapshot::read(&br#"[90,[["BTC",{"book_orders":[[],[]],"untriggered_orders":[]}]]]"#[..]).unwrap();
+    books.stamp.time = 900;
+    let object = BooksCopy::of(&books).encode().unwrap();
+    let frame = object.strip_prefix(b"{\"version\":1,\"height\":90,\"time\":900}\n").unwrap();
+    assert_eq!(inflate(frame), r#"[90,[["BTC",{"book_orders":[[],[]],"untriggered_orders":[]}]]]"#);
+}
+
+#[test]
+fn another_version_is_refused_by_name() {
+    let newer = Bytes::from("{\"version\":2,\"height\":\"anything\"}\n");
+    let refusal = "NATS holds format version 2, and this hypergate reads only version 1";
+    assert_eq!(Message::parse(newer.clone()).unwrap_err().to_string(), refusal);
+    assert_eq!(snapshots::decode(newer).err().unwrap().to_string(), refusal);
+    assert_eq!(Message::parse("hello".into()).unwrap_err().to_string(), "NATS holds data that is not hypergate's");
+}
+
+#[test]
+fn a_record_counts_only_once_its_last_part_is_there() {
+    let before = Head { height: 100, ..Head::default() };
+    let parts = sample().encode(&before, 20).unwrap();
+    for cut in 1..parts.len() {
+        assert_eq!(Message::parse(parts[cut - 1].clone()).unwrap().header.head, before);
+        assert_eq!(join(parts[..cut].iter().chain(&parts).cloned()), [sample()]);
+    }
+}
+
+#[test]
+fn a_damaged_record_is_a_gap() {
+    let gap = [Record { after: 102, head: sample().head, ..Record::default() }];
+    let parts = sample().encode(&Head::default(), 20).unwrap();
+    for lost in 0..parts.len() - 1 {
+        assert_eq!(join([&parts[..lost], &parts[lost + 1..]].concat()), gap);
+    }
+    let whole = sample().encode(&Head::default(), 1 << 20).unwrap().concat();
+    for at in memchr::memchr(b'\n', &whole).unwrap() + 1..whole.len() {
+        let mut flipped = whole.clone();
+        flipped[at] ^= 0x10;
+        let read = join([flipped.into()]);
+        assert!(read == gap || read == [sample()], "byte {at}: {read:?}");
+    }
+}
+
+#[test]
+fn racing_publishers_give_each_block_and_event_once() {
+    for seed in 0..200 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (mut head, mut log) = (Head::default(), Vec::new());
+        // Each has its last block, and the number of its next fill. A block has three.
+        let mut publishers = [(); 2].map(|()| (Pending::new(0), 0, 3));
+        while publishers.iter().any(|&(_, _, fill)| fill < 63) {
+            let (pending, height, fill) = &mut publishers[random.usize(..2)];
+            let (after, new) = (*height, (*height < 20 && random.bool()).then(|| block(*height + 1)));
+            *height += u64::from(new.is_some());
+            if *fill / 3 <= *height {
+                let cut: Vec<u64> = (*fill..random.u64(*fill..=*fill / 3 * 3 + 3)).collect();
+                pending.push(fills(*fill / 3, &format!("{cut:?}}}\n")));
+                *fill += cut.len() as u64;
+            }
+            pending.settle(&head);
+            if let Some(record) = pending.record(&head, after, new.as_ref(), false) {
+                assert_eq!(record.after, head.height);
+                log.extend(record.encode(&head, 50).unwrap());
+                head = record.head;
+            }
+        }
+        let records = join(log);
+        let heights = records.iter().filter_map(|record| Some(record.block.as_ref()?.stamp.height));
+        assert!(heights.eq(1..=20), "seed {seed}");
+        let events = records.iter().flat_map(|record| &record.pieces).flat_map(|piece| split(&piece.batch));
+        let events: Vec<u64> = events.map(|event| event.parse().unwrap()).collect();
+        assert_eq!(events, Vec::from_iter(3..63), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_newcomer_leaves_older_fills_to_others_without_holding_up_blocks() {
+    let head = Head { height: 105, next: BTreeMap::from([(Kind::Fills, Mark(104, 1))]), ..Head::default() };
+    let mut pending = Pending::new(105);
+    pending.push(fills(106, "[1]}\n"));
+    let [patient, later] = [true, false].map(|is_patient| pending.record(&head, 105, Some(&block(106)), is_patient));
+    assert_eq!(patient.map(|record| (record.block, record.pieces.len())), Some((Some(block(106)), 0)));
+    assert_eq!(later.unwrap().pieces.len(), 1);
+}
+
+#[test]
+fn a_snapshot_keeps_every_detail() {
+    fn details(books: &Books) -> Vec<u8> {
+        let mut out = format!("{:?} {}", books.stamp, books.knows_untriggered).into_bytes();
+        for market in books.iter() {
+            let book = market.book.copy();
+            out.extend(market.coin.json());
+            Side::BOTH.iter().flat_map(|&side| book.orders(side)).for_each(|order| order.put(&market.coin, &mut out));
+            market.untriggered.values().for_each(|order| out.extend(&order[..]));
+        }
+        out
+    }
+    let node = SimulatedNode::new(&MarketConfig::default());
+    (1..100).for_each(|block| drop(node.market().next_block(1_800_000_000_000 + block * 70)));
+    for with_untriggered in [true, false] {
+        let mut json = Vec::new();
+        node.market().write_snapshot(&mut json, with_untriggered).unwrap();
+        let mut books = snapshot::read(&json[..]).unwrap();
+        books.stamp.time = 7;
+        assert_eq!(books.iter().any(|market| !market.untriggered.is_empty()), with_untriggered);
+        let copy = snapshots::decode(BooksCopy::of(&books).encode().unwrap().into()).unwrap();
+        assert!(details(&copy) == details(&books));
+    }
+}
+
+#[test]
+fn a_bad_url_is_refused_and_not_repeated() {
+    let check = |url: &str| Access { urls: vec![url.to_owned()], ..Access::default() }.check();
+    for good in ["localhost", "nats://[::1]:4222", "tls://user:p%2Fw@example.com", " nats://token@localhost:1/ "] {
+        check(good).unwrap();
+    }
+    for bad in ["", "http://u:hunter2@host", "ws://hunter2@host", "nats://u:1/hunter2@host", "nats://u:hunter2@h:x"] {
+        let refusal = format!("{:#}", check(bad).unwrap_err());
+        assert!(refusal.starts_with("URL 1 of --nats") && !refusal.contains("hunter2"), "{refusal}");
+    }
+}

@@ -1,0 +1,65 @@
+use std::io::{Read, Write};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+/// The longest wait when something might happen with no wake-up.
+const SHORT_WAIT: Duration = Duration::from_millis(10);
+
+/// Wakes the one thread that waits on it. A wake-up that comes before the wait is not lost.
+///
+/// It waits on descriptors, so that the kernel's file events wake that thread directly and not through another.
+#[derive(Clone)]
+pub struct Waker(Arc<Inner>);
+
+struct Inner {
+    is_woken: AtomicBool,
+    /// The writing and the reading end. `None` if the process had no descriptors to spare.
+    sockets: Option<(UnixStream, UnixStream)>,
+    file_events: OnceLock<Arc<OwnedFd>>,
+    misses_events: AtomicBool,
+}
+
+impl Default for Waker {
+    fn default() -> Self {
+        let sockets = UnixStream::pair().ok();
+        let misses_events = AtomicBool::new(sockets.is_none());
+        Self(Arc::new(Inner { is_woken: AtomicBool::new(false), sockets, file_events: OnceLock::new(), misses_events }))
+    }
+}
+
+impl Waker {
+    pub fn wake(&self) {
+        // At most one byte is ever under way, so the write cannot block.
+        if let Some((writer, _)) = &self.0.sockets
+            && !self.0.is_woken.swap(true, Ordering::SeqCst)
+        {
+            let _ = { writer }.write_all(&[0]);
+        }
+    }
+
+    /// From now on, a wait also ends while `file_events` is readable.
+    pub(crate) fn listen_to(&self, file_events: Arc<OwnedFd>) {
+        let _ = self.0.file_events.set(file_events);
+    }
+
+    /// Keeps every wait short, for a source that gets no file events. Returns whether they were not short before.
+    pub(crate) fn poll_often(&self) -> bool {
+        !self.0.misses_events.swap(true, Ordering::Relaxed)
+    }
+
+    pub fn wait(&self, timeout: Duration) {
+        let timeout = if self.0.misses_events.load(Ordering::Relaxed) { timeout.min(SHORT_WAIT) } else { timeout };
+        let Some((_, reader)) = &self.0.sockets else { return std::thread::sleep(timeout) };
+        let file_events = self.0.file_events.get().map_or(reader.as_fd(), |events| events.as_fd());
+        let mut watched = [reader.as_fd(), file_events].map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN));
+        if poll(&mut watched, Timespec::try_from(timeout).ok().as_ref()).is_ok() && !watched[0].revents().is_empty() {
+            let _ = { reader }.read_exact(&mut [0]);
+            self.0.is_woken.swap(false, Ordering::SeqCst);
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Collects a tenant's messages, so that each connection gets one write for all of them.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use hypergate_channels::{Deferred, Message, Sink, Subscriber};
+use hypergate_websocket::Close;
+
+use super::outbox::Outbox;
+use super::queue::Entry;
+
+/// Past this, the messages are written before any more are made.
+const MAX_STAGED_BYTES: usize = 512 << 10;
+/// A list that grew past this in a burst is freed.
+const KEPT_CAPACITY: usize = 64;
+
+#[derive(Default)]
+pub struct Staging {
+    /// By their outboxes' ids.
+    connections: HashMap<u64, Connection>,
+    with_entries: VecDeque<u64>,
+    /// A frame that goes to many connections counts once.
+    bytes: usize,
+    /// Where the last frame's payload is, to recognise it by.
+    last_frame: usize,
+}
+
+struct Connection {
+    outbox: Arc<Outbox>,
+    entries: VecDeque<Entry>,
+    /// The messages since the tenant last had nothing to do.
+    recent_messages: usize,
+}
+
+impl Staging {
+    pub fn add(&mut self, outbox: Arc<Outbox>) {
+        self.connections.insert(outbox.id(), Connection { outbox, entries: VecDeque::new(), recent_messages: 0 });
+    }
+
+    pub fn remove(&mut self, connection: u64) {
+        self.connections.remove(&connection);
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.bytes > MAX_STAGED_BYTES
+    }
+
+    pub fn stage(&mut self, id: u64, entry: Entry) {
+        let Some(connection) = self.connections.get_mut(&id) else { return };
+        if connection.entries.is_empty() {
+            self.with_entries.push_back(id);
+        }
+        connection.entries.push_back(entry);
+        connection.recent_messages += 1;
+    }
+
+    /// Makes one write. Returns `false` if there were none left.
+    pub fn flush_next(&mut self) -> bool {
+        self.bytes = 0;
+        let Some(id) = self.with_entries.pop_front() else { return false };
+        if let Some(Connection { outbox, entries, .. }) = self.connections.get_mut(&id) {
+            outbox.write_through(entries);
+            if entries.is_empty() { entries.shrink_to(KEPT_CAPACITY) } else { self.with_entries.push_back(id) }
+        }
+        true
+    }
+
+    pub fn outboxes(&self) -> impl Iterator<Item = &Arc<Outbox>> {
+        self.connections.values().map(|connection| &connection.outbox)
+    }
+
+    /// The open connection that has had the most messages since [`forget_activity`](Self::forget_activity).
+    pub fn busiest(&self) -> Option<&Arc<Outbox>> {
+        let open = self.connections.values().filter(|connection| !connection.outbox.is_closed());
+        open.max_by_key(|connection| connection.recent_messages).map(|connection| &connection.outbox)
+    }
+
+    pub fn forget_activity(&mut self) {
+        self.connections.values_mut().for_each(|connection| connection.recent_messages = 0);
+    }
+}
+
+impl Sink for Staging {
+    fn send(&mut self, to: Subscriber, message: &Message) {
+        if let Message::Stream(frame) | Message::Latest(_, frame) = message
+            && std::mem::replace(&mut self.last_frame, frame.payload().as_ptr().addr()) != self.last_frame
+        {
+            self.bytes += frame.weight();
+        }
+        self.stage(to.connection, Entry::new(to.subscription, message.clone()));
+    }
+
+    fn defer(&mut self, to: Subscriber, deferred: Deferred) {
+        self.stage(to.connection, Entry::Deferred(deferred));
+    }
+
+    fn close(&mut self, to: Subscriber, close: Close) {
+        if let Some(connection) = self.connections.get(&to.connection) {
+            connection.outbox.close(close);
+        }
+    }
+}

@@ -1,0 +1,76 @@
+use std::iter;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use hypergate_channels::{Deferred, Frame, Message};
+use hypergate_websocket::{Close, Encoding};
+use tokio::io::{DuplexStream, duplex};
+use tokio::runtime::Handle;
+use tokio::task::yield_now;
+use tokio::time::timeout;
+
+use super::{Entry, Outbox};
+use crate::fairness::{Resources, Share, Shares};
+
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// Its socket is full after one byte.
+fn unread_outbox(share: Arc<Share>) -> (Arc<Outbox>, DuplexStream) {
+    let (socket, peer) = duplex(1);
+    (Arc::new(Outbox::new(socket, Encoding::Plain, 10_000, share)), peer)
+}
+
+#[tokio::test]
+async fn a_full_socket_does_not_keep_a_workers_turn() {
+    let resources = Arc::new(Resources::new(usize::MAX, Handle::current()));
+    let share = resources.shares.of("key");
+    let turns: Vec<_> = iter::from_fn(|| resources.workers.turn(&share).now_or_never()).collect();
+    let mut peers = Vec::new();
+    for _ in &turns {
+        let (outbox, peer) = unread_outbox(share.clone());
+        outbox.enqueue([Entry::Deferred(Deferred::new(0, iter::empty()))]);
+        let (running, resources) = (outbox.clone(), resources.clone());
+        tokio::spawn(async move { running.run(&resources).await });
+        yield_now().await;
+        outbox.send_urgent(Frame::text("{}"));
+        yield_now().await;
+        peers.push(peer);
+    }
+    drop(turns);
+    timeout(PATIENCE, resources.workers.run(&share, || ())).await.unwrap();
+}
+
+#[tokio::test]
+async fn unsent_states_of_many_subscriptions_hold_back_the_next() {
+    let (outbox, _peer) = unread_outbox(Shares::default().of("key"));
+    let state = |subscription| Entry::new(subscription, Message::Latest(0, Frame::text(&"0".repeat(1_000))));
+    outbox.enqueue([1; 10].map(state));
+    assert!(outbox.room().now_or_never().is_some());
+    outbox.enqueue((2..10).map(state));
+    assert!(outbox.room().now_or_never().is_none());
+}
+
+#[tokio::test]
+async fn a_frame_that_waits_for_many_connections_is_charged_once_to_their_key() {
+    let share = Shares::default().of("key");
+    let frame = Frame::text(&"0".repeat(5_000));
+    let outboxes: Vec<_> = (0..10).map(|_| unread_outbox(share.clone())).collect();
+    outboxes.iter().for_each(|(outbox, _)| outbox.write_through(&mut [Entry::Stream(frame.clone())].into()));
+    assert_eq!(share.memory.bytes(), frame.weight());
+    outboxes.iter().for_each(|(outbox, _)| outbox.release());
+    assert_eq!(share.memory.bytes(), 0);
+}
+
+#[tokio::test]
+async fn releasing_ends_the_wait_for_a_full_socket() {
+    let (outbox, _peer) = unread_outbox(Shares::default().of("key"));
+    let finishing = tokio::spawn({
+        let outbox = outbox.clone();
+        async move { outbox.finish(Close::OUT_OF_MEMORY).await }
+    });
+    yield_now().await;
+    assert!(outbox.has_dropped_backlog());
+    outbox.release();
+    timeout(PATIENCE, finishing).await.unwrap().unwrap().unwrap();
+}

@@ -1,0 +1,84 @@
+//! Who answers a request, whether it came by HTTP or by `post`.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use hypergate_channels::Answer;
+use hypergate_channels::catalogue::{self, AnswerFn};
+use hypergate_channels::memory::Owned;
+use hypergate_channels::protocol::{Dialect, Subscription};
+
+use super::gateway::Gateway;
+use crate::auth::Key;
+use crate::engine::{self, EngineHandle};
+use crate::fairness::Share;
+use crate::upstream::{Asker, Error, Query, without_height};
+
+/// JSON for a client, which counts as its key's memory until it is dropped.
+pub struct Json {
+    bytes: Bytes,
+    _owned: Owned,
+}
+
+impl Json {
+    fn new(bytes: Bytes, share: &Share) -> Self {
+        Self { _owned: share.memory.allocate(bytes.len()), bytes }
+    }
+}
+
+impl AsRef<[u8]> for Json {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl Gateway {
+    /// From the books if they hold the answer, else from the node or the upstream.
+    pub(super) async fn answer(&self, query: &Query, key: &Key, share: &Arc<Share>) -> Result<Json, Error> {
+        if self.needs_signature(query.json()) {
+            return Err(Error::Unsigned);
+        }
+        if let Some((engine, answer)) = self.engine.as_ref().zip(catalogue::find_query(query.kind())) {
+            return self.answer_from_books(engine, answer, query, key.dialect, share).await;
+        }
+        // The answer's size is not known yet, but a key that is short of memory can at least wait to ask.
+        self.resources.memory.reserve(share, 0).await.ok_or(Error::NoMemory)?;
+        let json = self.backends.info.ask(query, Asker::request(share)).await?;
+        let is_strict = query.kind() == "l2Book" && key.dialect == Dialect::Hyperliquid;
+        Ok(Json::new(is_strict.then(|| without_height(&json, "")).flatten().map_or(json, Bytes::from), share))
+    }
+
+    async fn answer_from_books(
+        &self,
+        engine: &EngineHandle,
+        answer: AnswerFn,
+        query: &Query,
+        dialect: Dialect,
+        share: &Arc<Share>,
+    ) -> Result<Json, Error> {
+        let request = Subscription::parse(query.json()).ok_or(Error::Invalid)?;
+        let _place = share.queries.acquire().await;
+        self.resources.memory.reserve(share, 0).await.ok_or(Error::NoMemory)?;
+        match engine.query(share, answer, request, dialect).await {
+            Ok(Answer::Ready(json)) => Ok(Json::new(json.into(), share)),
+            Ok(Answer::Slow { bytes, encode }) => {
+                let owner = share.clone();
+                let run = move |encode: Box<dyn FnOnce() -> Vec<u8> + Send>| {
+                    let _owned = owner.memory.allocate(bytes);
+                    Json { bytes: encode().into(), _owned }
+                };
+                self.resources.run_with_memory(share, encode, |_| bytes, run).await.ok_or(Error::NoMemory)
+            }
+            Err(engine::Error::Refused(_)) => Err(Error::Invalid),
+            Err(engine::Error::NotReady | engine::Error::Gone) => Err(Error::NotReady),
+        }
+    }
+
+    pub(super) async fn act(&self, payload: Bytes, key: &Key, share: &Share) -> Result<Json, Error> {
+        if key.read_only {
+            return Err(Error::ReadOnly);
+        }
+        let answer = self.backends.api.as_ref().ok_or(Error::NoUpstream)?.act(payload, share).await?;
+        Ok(Json::new(answer, share))
+    }
+}

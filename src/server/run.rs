@@ -1,0 +1,48 @@
+//! Runs the listeners, and what watches over the connections.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::OptionFuture;
+use hypergate_websocket::Close;
+use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
+
+use super::gateway::Gateway;
+use super::listener::Site;
+use super::{admin, routes};
+use crate::metrics::Metrics;
+
+/// How long clients get to see their close frame, or their last answer, at a shutdown.
+const GOODBYE: Duration = Duration::from_secs(2);
+
+pub struct Listeners {
+    pub public: TcpListener,
+    pub admin: Option<TcpListener>,
+}
+
+/// Serves until `closing`, and then closes every connection.
+pub async fn run(listeners: Listeners, gateway: Gateway, metrics: Metrics, closing: CancellationToken) {
+    let gateway = Arc::new(gateway);
+    let site = |router, tls| Site {
+        router,
+        tls,
+        handshake_timeout: gateway.limits.handshake_timeout,
+        write_timeout: gateway.limits.idle_timeout,
+        closing: closing.clone(),
+    };
+    let public = site(routes::router(gateway.clone()), gateway.tls.clone()).serve(listeners.public);
+    let admin = listeners.admin.map(|admin| site(admin::router(gateway.clone(), metrics), None).serve(admin));
+    let sockets = async {
+        tokio::select! {
+            () = gateway.resources.memory.enforce() => {}
+            () = gateway.connections.enforce(&gateway.keys, &gateway.resources.shares) => {}
+            () = closing.cancelled() => {}
+        }
+        gateway.connections.close_all(Close::GOING_AWAY).await;
+    };
+    tokio::select! {
+        _ = async { tokio::join!(public, OptionFuture::from(admin), sockets) } => {}
+        () = async { closing.cancelled().await; tokio::time::sleep(GOODBYE).await } => {}
+    }
+}

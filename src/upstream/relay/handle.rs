@@ -1,0 +1,77 @@
+use std::sync::Arc;
+
+use hypergate_channels::Error as ChannelError;
+use hypergate_core::Address;
+use parking_lot::Mutex;
+use tokio::sync::Notify;
+use tokio_util::sync::CancellationToken;
+
+use super::limits::RelayLimits;
+use super::link::{Link, LinkId};
+use super::socket::{Shared, Socket};
+use super::table::Table;
+use super::topic::RelayTopic;
+use crate::fairness::{Budget, MINUTE};
+use crate::http::tls_config;
+use crate::metrics::Scrape;
+use crate::upstream::audience::await_verdict;
+use crate::upstream::recipient::{Membership, Recipient};
+use crate::upstream::url::UpstreamUrl;
+
+/// Dropping it closes its sockets.
+pub struct Relay(Arc<Shared>);
+
+impl Relay {
+    /// It opens no socket until one is needed.
+    pub fn new(url: UpstreamUrl, limits: RelayLimits) -> Self {
+        let tls = Arc::new(tls_config(url.socket.scheme_str() == Some("wss")));
+        let messages = Budget::new(limits.messages_per_minute, MINUTE);
+        Self(Arc::new(Shared { url, tls, limits, messages, table: Mutex::default() }))
+    }
+
+    /// Keeps a socket open from now on, for [`unready_reason`](Self::unready_reason) to go by.
+    pub fn stay_connected(&self) {
+        let mut table = self.0.table.lock();
+        table.anchor = Some(table.open_link(Vec::new(), true, &|id, users, is_shared| self.open(id, users, is_shared)));
+    }
+
+    pub fn unready_reason(&self) -> Option<String> {
+        let table = self.0.table.lock();
+        let (_, cause) = table.links.get(&table.anchor?)?.down.as_ref()?;
+        Some(format!("the upstream cannot be reached: {cause}"))
+    }
+
+    /// Returns once the recipient has its acknowledgement, which waits for the upstream's.
+    pub async fn join(&self, topic: &RelayTopic, recipient: Recipient) -> Result<Membership, ChannelError> {
+        let (Shared { table, limits, .. }, subscriber) = (&*self.0, recipient.subscriber());
+        let verdict =
+            table.lock().join(topic, recipient, limits, &|id, users, is_shared| self.open(id, users, is_shared))?;
+        let (shared, left) = (self.0.clone(), topic.clone());
+        let membership = Membership::new(move || shared.table.lock().leave(&left, subscriber));
+        await_verdict(verdict, limits.timeout, || table.lock().give_up(topic, subscriber)).await.map(|()| membership)
+    }
+
+    fn open(&self, link: LinkId, users: Vec<Address>, is_shared: bool) -> Link {
+        let (stop, wake) = (CancellationToken::new(), Arc::new(Notify::new()));
+        let socket = Socket { relay: self.0.clone(), link, is_shared, wake: wake.clone() };
+        tokio::spawn(stop.clone().run_until_cancelled_owned(socket.keep_open()));
+        Link::new(users, is_shared, wake, stop.drop_guard())
+    }
+
+    pub fn report(&self, scrape: &mut Scrape) {
+        let table = self.0.table.lock();
+        let down = table.links.values().filter(|link| link.down.is_some()).count();
+        let sockets = [("up", (table.links.len() - down) as u64), ("down", down as u64)];
+        scrape.gauges("upstream_sockets", "Sockets to the upstream", "state", sockets);
+        scrape.gauge("upstream_subscriptions", "Subscriptions at the upstream", table.feeds.len() as u32);
+        scrape.counter("upstream_disconnections", "Sockets to the upstream that broke", table.disconnections);
+        scrape.counter("upstream_doubts", "Relayed books that needed a new snapshot", table.resyncs);
+        scrape.counter("upstream_holes", "Relayed streams whose clients were closed over a hole", table.holes);
+    }
+}
+
+impl Drop for Relay {
+    fn drop(&mut self) {
+        *self.0.table.lock() = Table::default();
+    }
+}

@@ -1,0 +1,11 @@
+use std::time::Duration;
+
+/// What the upstream allows one address.
+#[derive(Clone, Copy)]
+pub struct RelayLimits {
+    pub connections: usize,
+    pub subscriptions: usize,
+    pub users: usize,
+    pub messages_per_minute: u32,
+    pub timeout: Duration,
+}

@@ -1,0 +1,174 @@
+//! A whole gateway: source, book thread, shards and server.
+
+use std::num::NonZero;
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Result, anyhow, bail, ensure};
+use hypergate_channels::Publication;
+use hypergate_sources::Waker;
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use super::{backends, progress, sources};
+use crate::auth::{Defaults, Keys};
+use crate::config::{LimitSettings, PrivateSettings, ServeSettings};
+use crate::delivery::Shards;
+use crate::engine::{BlockTimer, Engine, EngineHandle, Listener};
+use crate::fairness::Resources;
+use crate::metrics::Metrics;
+use crate::server::private::{IpLimits, Network, Private, PrivateOptions};
+use crate::server::{self, Gateway, Limits, Listeners, Readiness, Tls};
+use crate::upstream::Accounts;
+
+/// Everything that takes the book thread's publications.
+struct Outlets {
+    shards: Arc<Shards>,
+    accounts: Option<Arc<Accounts>>,
+}
+
+impl Listener for Outlets {
+    fn publish(&mut self, publication: &Arc<Publication>, timer: Option<&Arc<BlockTimer>>) {
+        self.shards.publish(publication, timer);
+        if let Some((accounts, update)) = self.accounts.as_ref().zip(publication.update()) {
+            accounts.notice(update);
+        }
+    }
+
+    fn lose(&mut self) {
+        self.shards.lose();
+    }
+}
+
+/// From `shutdown` on, `/readyz` fails. At `closing`, the clients are closed and it returns.
+pub async fn serve(
+    settings: &ServeSettings,
+    listeners: Listeners,
+    shutdown: CancellationToken,
+    closing: CancellationToken,
+) -> Result<()> {
+    let keys = keys(settings)?;
+    let tls = tls(settings)?;
+    let metrics = Metrics::default();
+    let resources = Arc::new(Resources::new((settings.limits.max_total_queue_mb as usize) << 20, Handle::current()));
+    let mut backends = backends::backends(&settings.upstream, &settings.node)?;
+    let private = private_options(&settings.private)?;
+    let private = private.map(|options| Private::new(options, backends.info.clone(), resources.workers.clone()));
+
+    let waker = Waker::default();
+    let Some(source) = shutdown.run_until_cancelled(sources::source(settings, &waker, &metrics)).await else {
+        return Ok(());
+    };
+    let (engine, handle) = source?.map(|source| Engine::new(source, waker)).unzip();
+    backends::start(&mut backends, &settings.upstream, engine.is_some(), &metrics);
+
+    let cores = || thread::available_parallelism().map_or(1, NonZero::get);
+    let shard_count = settings.operations.shards.map_or_else(cores, usize::from);
+    let shards = Arc::new(Shards::start(shard_count, handle.as_ref(), &resources)?);
+    let mut threads = Vec::new();
+    if let Some((engine, handle)) = engine.zip(handle.clone()) {
+        let outlets = Outlets { shards: shards.clone(), accounts: backends.accounts.clone() };
+        threads.push(thread::Builder::new().name("books".into()).spawn(|| engine.run(outlets))?);
+        tokio::spawn(shutdown.clone().run_until_cancelled_owned(progress::report(handle)));
+    }
+    let stopper = Stopper { engine: handle.clone(), shards: shards.clone() };
+
+    announce(&listeners, tls.is_some())?;
+    let gateway = Gateway {
+        engine: handle,
+        shards: shards.clone(),
+        resources,
+        backends,
+        private,
+        keys,
+        limits: limits(settings),
+        readiness: readiness(&settings.limits),
+        connections: Default::default(),
+        tls,
+        shutdown,
+    };
+    server::run(listeners, gateway, metrics, closing).await;
+
+    threads.extend(shards.stop());
+    drop(stopper);
+    let join = || threads.into_iter().try_for_each(|thread| thread.join().map_err(|_| anyhow!("a thread panicked")));
+    tokio::task::spawn_blocking(join).await?
+}
+
+/// Ends the threads when it is dropped. They hold each other's handles, so they would not end by themselves.
+struct Stopper {
+    engine: Option<EngineHandle>,
+    shards: Arc<Shards>,
+}
+
+impl Drop for Stopper {
+    fn drop(&mut self) {
+        self.shards.stop();
+        self.engine.iter().for_each(|engine| engine.stop());
+    }
+}
+
+pub fn keys(settings: &ServeSettings) -> Result<Keys> {
+    settings.key.iter().try_for_each(|secret| secret.check().map_err(|cause| anyhow!("--key is wrong: {cause}")))?;
+    let max_connections = settings.limits.max_connections_per_key as usize;
+    let defaults = Defaults { dialect: settings.dialect, max_connections };
+    let keys = Keys::new(&settings.key, settings.keys_file.as_deref(), settings.no_auth, defaults)?;
+    ensure!(
+        !keys.names().is_empty(),
+        "no key is set: give --key, add one to --keys-file with `hypergate keys add`, or let anyone in with --no-auth"
+    );
+    Ok(keys)
+}
+
+fn tls(settings: &ServeSettings) -> Result<Option<Tls>> {
+    match (&settings.operations.tls_cert, &settings.operations.tls_key) {
+        (Some(chain), Some(key)) => Tls::load(chain, key).map(Some),
+        (None, None) => Ok(None),
+        _ => bail!("--tls-cert and --tls-key go together"),
+    }
+}
+
+/// `None` if the private stream is off.
+fn private_options(settings: &PrivateSettings) -> Result<Option<PrivateOptions>> {
+    ensure!(settings.private || !settings.signed_accounts_only, "--signed-accounts-only needs --private");
+    Ok(settings.private.then(|| PrivateOptions {
+        network: if settings.testnet { Network::Testnet } else { Network::Mainnet },
+        limits: IpLimits {
+            connections: settings.max_connections_per_ip as usize,
+            subscriptions: settings.max_subscriptions_per_ip as usize,
+            pending_posts: settings.max_pending_posts_per_ip as usize,
+            messages_per_second: settings.max_messages_per_second_per_ip,
+        },
+        trusted_proxies: settings.trusted_proxy.clone(),
+        is_exclusive: settings.signed_accounts_only,
+    }))
+}
+
+fn limits(ServeSettings { limits, upstream, .. }: &ServeSettings) -> Limits {
+    Limits {
+        max_connections: limits.max_connections as usize,
+        max_queue_bytes: (limits.max_queue_mb as usize) << 20,
+        max_pending_posts: upstream.max_pending_posts as usize,
+        requests_per_second: limits.max_requests_per_second,
+        handshake_timeout: seconds(limits.handshake_timeout_secs),
+        idle_timeout: seconds(limits.idle_timeout_secs),
+        resume_window: seconds(limits.resume_window_secs),
+    }
+}
+
+fn readiness(limits: &LimitSettings) -> Readiness {
+    Readiness { max_silence: seconds(limits.max_silence_secs), max_lag: limits.max_lag_secs.map(seconds) }
+}
+
+fn seconds(count: u32) -> Duration {
+    Duration::from_secs(count.into())
+}
+
+fn announce(Listeners { public, admin }: &Listeners, has_tls: bool) -> Result<()> {
+    tracing::info!("listening on {}{}", public.local_addr()?, if has_tls { " with TLS" } else { "" });
+    if let Some(admin) = admin {
+        tracing::info!("metrics are at http://{}/metrics", admin.local_addr()?);
+    }
+    Ok(())
+}

@@ -1,0 +1,11 @@
+//! The one place that turns settings into running parts, and joins those.
+
+mod backends;
+mod gateway;
+mod progress;
+mod publisher;
+mod sources;
+
+pub use gateway::{keys, serve};
+pub use publisher::publish;
+pub use sources::{nats_access, node_snapshots};
