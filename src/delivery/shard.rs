@@ -55,6 +55,8 @@ impl Shard {
                 // Lets tokio see which sockets and timers are ready.
                 since_polled = Duration::ZERO;
                 tokio::task::yield_now().await;
+                // Where cores are few, the book thread or a local client may be waiting for this one.
+                std::thread::yield_now();
             }
         }
     }

@@ -11,6 +11,7 @@ mod config_file;
 mod demo;
 mod example_config;
 mod faults;
+mod isolation;
 mod nats;
 mod operations;
 mod private;

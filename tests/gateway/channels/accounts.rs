@@ -3,7 +3,7 @@ use axum::{Json, Router};
 use hypergate_simulator::{Layout, Stream};
 use serde_json::{Value, json};
 
-use super::script::*;
+use crate::harness::script::*;
 
 fn twap(id: u64, status: Value) -> (Stream, Value) {
     (Stream::TwapStatuses, json!({"time": TIME, "twap_id": id, "state": twap_state("0.0", "0.0"), "status": status}))

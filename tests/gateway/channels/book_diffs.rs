@@ -1,8 +1,8 @@
 use hypergate_simulator::Layout;
 use serde_json::{Value, json};
 
-use super::script::*;
 use crate::harness::KEY;
+use crate::harness::script::*;
 
 async fn info(stage: &Stage, kind: &str, coin: &str) -> (u16, Value) {
     let (status, body) = stage.gateway.post(&format!("/info?key={KEY}"), json!({"type": kind, "coin": coin})).await;

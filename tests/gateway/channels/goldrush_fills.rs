@@ -1,7 +1,7 @@
 use hypergate_simulator::Layout;
 use serde_json::{Value, json};
 
-use super::script::*;
+use crate::harness::script::*;
 
 #[tokio::test]
 async fn wallet_lists_get_goldrushs_forms_and_compare_as_sets() {

@@ -1,7 +1,7 @@
 use hypergate_simulator::{Layout, Stream};
 use serde_json::{Value, json};
 
-use super::script::*;
+use crate::harness::script::*;
 
 #[tokio::test]
 async fn bbo_is_sent_when_it_changes_and_an_empty_side_is_null() {

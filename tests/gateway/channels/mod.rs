@@ -6,4 +6,3 @@ mod book_diffs;
 mod goldrush_fills;
 mod market_data;
 mod resume;
-mod script;

@@ -1,7 +1,7 @@
 use hypergate_simulator::{Layout, Stream};
 use serde_json::{Value, json};
 
-use super::script::*;
+use crate::harness::script::*;
 use crate::harness::{Client, Gateway};
 
 async fn up_to(client: &mut Client, height: u64) -> Vec<String> {

@@ -6,6 +6,7 @@ mod mirror;
 mod node;
 mod process;
 mod raw;
+pub mod script;
 mod service;
 
 use std::time::Duration;

@@ -73,10 +73,6 @@ impl Process {
         self.figure("io", "rchar:")
     }
 
-    pub fn resident_bytes(&self) -> u64 {
-        self.figure("status", "VmRSS:") << 10
-    }
-
     pub fn peak_bytes(&self) -> u64 {
         self.figure("status", "VmHWM:") << 10
     }

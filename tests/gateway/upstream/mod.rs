@@ -6,7 +6,7 @@ mod books;
 mod chained;
 mod faults;
 mod info;
-mod mock;
+pub mod mock;
 mod relay;
 
 use serde_json::{Value, json};

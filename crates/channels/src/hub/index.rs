@@ -39,6 +39,7 @@ impl Feed {
     /// To those who do not have the block yet.
     pub fn send(&self, messages: &[Message], height: Height, sink: &mut impl Sink) {
         for message in messages {
+            let message = if self.subscribers.len() > 2 { &message.local() } else { message };
             let due = self.subscribers.iter().filter(|&(_, &has)| has < height);
             due.for_each(|(&subscriber, _)| sink.send(subscriber, message));
         }

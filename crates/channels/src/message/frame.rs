@@ -1,3 +1,4 @@
+use std::ops::Deref;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
@@ -14,7 +15,30 @@ const PIECE_BYTES: usize = 64 << 10;
 
 /// A message that is encoded, framed and, on first need, compressed once for all who get it.
 #[derive(Clone)]
-pub struct Frame(Arc<Inner>);
+pub struct Frame(Handle);
+
+#[derive(Clone)]
+enum Handle {
+    Shared(Arc<Inner>),
+    Local(Arc<Arc<Inner>>),
+}
+
+impl Deref for Handle {
+    type Target = Inner;
+
+    fn deref(&self) -> &Inner {
+        self.shared()
+    }
+}
+
+impl Handle {
+    fn shared(&self) -> &Arc<Inner> {
+        match self {
+            Self::Shared(inner) => inner,
+            Self::Local(inner) => inner,
+        }
+    }
+}
 
 struct Inner {
     plain: Bytes,
@@ -64,14 +88,20 @@ impl Frame {
     }
 
     fn new(plain: Bytes, payload_bytes: usize, capacity: usize) -> Self {
-        Self(Arc::new(Inner {
+        Self(Handle::Shared(Arc::new(Inner {
             plain,
             payload_bytes,
             deflated: OnceLock::new(),
             pieces: Mutex::default(),
             holders: Holders::default(),
             _counted: Counted::new(capacity + size_of::<Inner>()),
-        }))
+        })))
+    }
+
+    /// The same frame with a reference count of its own, for a thread that will clone it many times. Cores that all
+    /// change one count spend their time passing its cache line around.
+    pub fn local(&self) -> Self {
+        Self(Handle::Local(Arc::new(self.0.shared().clone())))
     }
 
     /// The message's JSON.

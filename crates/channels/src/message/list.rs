@@ -18,6 +18,14 @@ pub enum Message {
 }
 
 impl Message {
+    /// See [`Frame::local`].
+    pub(crate) fn local(&self) -> Self {
+        match self {
+            Self::Stream(frame) => Self::Stream(frame.local()),
+            Self::Latest(subject, frame) => Self::Latest(*subject, frame.local()),
+            Self::Lazy(_) => self.clone(),
+        }
+    }
     /// The bytes that have been encoded for it so far.
     pub fn weight(&self) -> usize {
         match self {

@@ -3,7 +3,7 @@
 use hypergate_simulator::{Layout, Stream};
 use serde_json::{Value, json};
 
-use crate::harness::{Client, Gateway, Node};
+use super::{Client, Gateway, Node};
 
 pub const ALICE: &str = "0xabababababababababababababababababababab";
 pub const BOB: &str = "0xcdcdcdcdcdcdcdcdcdcdcdcdcdcdcdcdcdcdcdcd";
@@ -21,10 +21,14 @@ pub struct Stage {
 }
 
 impl Stage {
-    /// [`COIN`] has a bid at 9.0, order 1, and an ask at 11.0, order 2.
     pub async fn new(layout: Layout, flags: &[&str]) -> Self {
         let node = Node::start(layout).await;
         let gateway = Gateway::start(&node, flags).await;
+        Self::on(node, gateway).await
+    }
+
+    /// Gives [`COIN`] a bid at 9.0, order 1, and an ask at 11.0, order 2.
+    pub async fn on(node: Node, gateway: Gateway) -> Self {
         let mut stage = Self { client: gateway.client().await, node, gateway };
         stage.play([place(order(1, "B", "9.0", "1.0")), place(order(2, "A", "11.0", "1.0"))].concat()).await;
         stage
