@@ -3,7 +3,6 @@
 //! The caches are mostly warm here and cold in a running gateway, so these figures rank changes and do not add up to a latency.
 
 use std::hint::black_box;
-
 use std::time::Instant;
 
 use bytes::Bytes;

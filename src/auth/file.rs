@@ -7,17 +7,16 @@ use std::num::NonZeroU32;
 use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail};
+use hypergate_channels::protocol::Dialect;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::keys::{ANONYMOUS, NUMBERED};
+use super::name::Name;
 use super::secret::Digest;
 use crate::{reload, text};
-use hypergate_channels::protocol::Dialect;
 
 const VERSION: u32 = 1;
-const MAX_NAME_CHARS: usize = 64;
 const HEADER: &str = "# Kept by `hypergate keys`, which drops any other comment. A running gateway follows changes.\n";
 
 #[derive(Serialize, Deserialize)]
@@ -118,30 +117,4 @@ fn from_toml<T: DeserializeOwned>(text: &str) -> Result<T> {
             None => anyhow!("line {line}: {message}"),
         }
     })
-}
-
-/// Stands for a key in logs and metrics.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub struct Name(String);
-
-impl TryFrom<String> for Name {
-    type Error = anyhow::Error;
-
-    fn try_from(name: String) -> Result<Self> {
-        let is_plain = name.chars().all(|letter| letter.is_alphanumeric() || "._-@".contains(letter));
-        ensure!(
-            is_plain && (1..=MAX_NAME_CHARS).contains(&name.chars().count()),
-            "a key's name has 1 to {MAX_NAME_CHARS} letters, digits or any of ._-@"
-        );
-        let is_numbered = name.strip_prefix(NUMBERED).is_some_and(|number| number.parse::<u32>().is_ok());
-        ensure!(!is_numbered && name != ANONYMOUS, "the name `{name}` is kept for --key and --no-auth");
-        Ok(Self(name))
-    }
-}
-
-impl From<Name> for String {
-    fn from(name: Name) -> Self {
-        name.0
-    }
 }

@@ -5,15 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::Result;
-
-use super::file::KeysFile;
-use super::secret::{Digest, Secret};
-use crate::reload::Reloaded;
 use hypergate_channels::protocol::Dialect;
 
-pub(super) const ANONYMOUS: &str = "anonymous";
-/// The keys of `--key` are `key-1`, `key-2` and so on.
-pub(super) const NUMBERED: &str = "key-";
+use super::file::KeysFile;
+use super::name::{ANONYMOUS, NUMBERED};
+use super::secret::{Digest, Secret};
+use crate::reload::Reloaded;
 
 /// What a key allows.
 #[derive(Clone, Debug, PartialEq, Eq)]

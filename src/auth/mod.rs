@@ -2,8 +2,10 @@
 
 mod file;
 mod keys;
+mod name;
 mod secret;
 
-pub use file::{Entry, KeysFile, Name};
+pub use file::{Entry, KeysFile};
 pub use keys::{Defaults, Key, Keys, Lapse};
+pub use name::Name;
 pub use secret::Secret;

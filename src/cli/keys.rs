@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::{Args, Subcommand, ValueEnum};
+use hypergate_channels::protocol::Dialect;
 
 use crate::auth::{Entry, KeysFile, Name, Secret};
 use crate::config;
-use hypergate_channels::protocol::Dialect;
 
 #[derive(Args)]
 pub struct Settings {

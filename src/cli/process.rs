@@ -1,8 +1,7 @@
 //! What every command needs of its process: a runtime, signals and sockets.
 
-use std::io;
 use std::net::SocketAddr;
-use std::panic;
+use std::{io, panic};
 
 use anyhow::{Context, Result};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};

@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
+use hypergate_simulator::{DEFAULT_INFO_ADDR, Layout, MarketConfig, Options};
 use tokio_util::sync::CancellationToken;
 
 use super::process::listen;
 use crate::config;
-use hypergate_simulator::{DEFAULT_INFO_ADDR, Layout, MarketConfig, Options};
 
 #[derive(Args)]
 pub struct Settings {

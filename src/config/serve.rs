@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use clap::{Args, value_parser};
+use hypergate_channels::protocol::Dialect;
 
 use super::nats::NatsSettings;
 use super::node::NodeSettings;
@@ -12,7 +13,6 @@ use super::private::PrivateSettings;
 use super::upstream::UpstreamSettings;
 use super::values;
 use crate::auth::Secret;
-use hypergate_channels::protocol::Dialect;
 
 #[derive(Args, Clone, Debug)]
 pub struct ServeSettings {

@@ -9,7 +9,6 @@ use parking_lot::Mutex;
 
 use super::scheduler::RunQueue;
 use crate::engine::{self, BlockTimer};
-
 use crate::fairness::ShareId;
 
 /// Never used twice on one shard, so a reply for a tenant that has ended cannot reach the key's next one.

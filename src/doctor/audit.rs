@@ -4,14 +4,13 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
-
-use super::compare::Differences;
 use hypergate_core::book::Books;
 use hypergate_core::events::{self, Diff};
 use hypergate_core::{Follower, Height, Input, Output, Stream};
 use hypergate_sources::node::{Folders, NodeSource, Recovery};
 use hypergate_sources::{Driver, Waker};
 
+use super::compare::Differences;
 use super::report::Report;
 use super::snapshots;
 use crate::upstream::NodeSnapshots;

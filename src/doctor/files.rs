@@ -5,10 +5,11 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::report::Report;
 use hypergate_core::lines::Layout;
 use hypergate_core::{Stamp, Stream};
 use hypergate_sources::node::Folders;
+
+use super::report::Report;
 
 const LAYOUTS: [Layout; 2] = [Layout::ByBlock, Layout::Streaming];
 /// A stream that is this far behind another is no longer being written.

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use hypergate_sources::nats::{Access, Link, StreamFacts};
 
 use super::report::Report;
-use hypergate_sources::nats::{Access, Link, StreamFacts};
 
 const START_A_PUBLISHER: &str = "run `hypergate publish` beside a node, with the same --nats and --nats-name";
 

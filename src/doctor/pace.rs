@@ -6,9 +6,10 @@ use std::path::PathBuf;
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
-use super::report::Report;
 use hypergate_core::{Height, Stream};
 use hypergate_sources::node::Folders;
+
+use super::report::Report;
 
 const SAMPLE_INTERVAL: Duration = Duration::from_millis(10);
 /// A node that is not buffering has written its next block well before this many samples have passed.

@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::report::Report;
 use hypergate_core::book::Books;
 use hypergate_core::{History, Stream};
 use hypergate_sources::node::{FileHistory, Folders};
 use hypergate_sources::snapshot_file;
 
+use super::report::Report;
 use crate::upstream::NodeSnapshots;
 
 const INFO_TIMEOUT: Duration = Duration::from_secs(10);

@@ -24,7 +24,6 @@ mod workers;
 pub use allowance::Allowance;
 pub use budget::{Budget, MINUTE};
 pub use in_flight::InFlight;
-
 pub use queue::FairQueue;
 pub use resources::Resources;
 pub use semaphore::FairSemaphore;

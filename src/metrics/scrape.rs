@@ -5,9 +5,8 @@ use prometheus_client::encoding::prometheus_text;
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
-use prometheus_client::registry::Registry;
-
 use prometheus_client::metrics::histogram::Histogram;
+use prometheus_client::registry::Registry;
 
 type Label = [(&'static str, String); 1];
 

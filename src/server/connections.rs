@@ -4,14 +4,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
+use hyper::StatusCode;
+use hypergate_websocket::Close;
 use parking_lot::Mutex;
 
 use super::usage::Report;
 use crate::auth::{Key, Keys, Lapse};
 use crate::delivery::Outbox;
 use crate::fairness::Shares;
-use hyper::StatusCode;
-use hypergate_websocket::Close;
 
 const CHECK_INTERVAL: Duration = Duration::from_millis(50);
 const KEY_CHECK_INTERVAL: Duration = Duration::from_millis(500);

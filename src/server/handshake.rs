@@ -2,7 +2,6 @@
 
 use hyper::header::{HeaderValue, SEC_WEBSOCKET_EXTENSIONS};
 use hyper::{Request, Response};
-
 use hypergate_websocket::Encoding;
 
 const DEFLATE: &str = "permessage-deflate; server_no_context_takeover; client_no_context_takeover";

@@ -3,11 +3,11 @@
 use std::pin::pin;
 use std::time::Duration;
 
+use hypergate_channels::Frame;
+use hypergate_websocket::{Close, Opcode};
 use tokio::time::timeout;
 
 use crate::delivery::Outbox;
-use hypergate_channels::Frame;
-use hypergate_websocket::{Close, Opcode};
 
 pub struct Liveness<'a> {
     outbox: &'a Outbox,

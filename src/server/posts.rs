@@ -3,6 +3,9 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use hypergate_channels::Frame;
+use hypergate_channels::protocol::Post;
+use hypergate_core::json::{Quoted, put};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::gateway::Gateway;
@@ -10,9 +13,6 @@ use crate::auth::Key;
 use crate::delivery::Outbox;
 use crate::fairness::Share;
 use crate::upstream::{Error, Query};
-use hypergate_channels::Frame;
-use hypergate_channels::protocol::Post;
-use hypergate_core::json::{Quoted, put};
 
 const ENVELOPE_BYTES: usize = 200;
 

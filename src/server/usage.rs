@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::delivery::Outbox;
 use hypergate_websocket::Close;
+
+use crate::delivery::Outbox;
 
 #[derive(Clone, Default)]
 pub struct Report {

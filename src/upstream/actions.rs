@@ -1,9 +1,9 @@
 //! The little that the gateway reads of a signed action.
 
+use hypergate_channels::protocol::is_shallow;
 use serde_json::Value;
 
 use super::error::Error;
-use hypergate_channels::protocol::is_shallow;
 
 /// Room for a batch of well over a thousand orders.
 pub const MAX_ACTION_BYTES: usize = 256 << 10;

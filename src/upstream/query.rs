@@ -1,9 +1,9 @@
 //! An `/info` request that is safe to pass on.
 
+use hypergate_channels::protocol::is_shallow;
 use serde_json::{Map, Value};
 
 use super::error::Error;
-use hypergate_channels::protocol::is_shallow;
 
 pub const MAX_QUERY_BYTES: usize = 64 << 10;
 const MAX_TYPE_BYTES: usize = 64;

@@ -22,12 +22,16 @@ def from_git(folder):
 
 
 def from_package(folder):
-    run("cargo", "package", "--locked", "--no-verify", "--allow-dirty", "--target-dir", folder, cwd=ROOT)
-    [crate] = folder.glob("package/*.crate")
-    with tarfile.open(crate) as archive:
-        assert [name for name in archive.getnames() if "node_modules" in name] == []
-    run("tar", "-xf", crate, cwd=folder)
-    return ["--path", folder / crate.stem]
+    """Each crate from its own package, as a registry would serve them."""
+    run("cargo", "package", "--workspace", "--locked", "--no-verify", "--allow-dirty", "--target-dir", folder, cwd=ROOT)
+    arguments = []
+    for crate in folder.glob("package/*.crate"):
+        with tarfile.open(crate) as archive:
+            assert [name for name in archive.getnames() if "node_modules" in name] == []
+        run("tar", "-xf", crate, cwd=folder)
+        name, path = crate.stem.rpartition("-")[0], folder / crate.stem
+        arguments += ["--path", path] if name == "hypergate" else ["--config", f'patch.crates-io.{name}.path="{path}"']
+    return arguments
 
 
 @pytest.mark.parametrize("source", [from_git, from_package])

@@ -1,10 +1,9 @@
 //! `aggregateByTime`: one order's fills in a block, merged into one.
 
 use foldhash::HashMap;
+use hypergate_core::Address;
 use rust_decimal::Decimal;
 use serde_json::Value;
-
-use hypergate_core::Address;
 
 const SUMMED: [&str; 5] = ["sz", "closedPnl", "fee", "builderFee", "deployerFee"];
 const AVERAGE_PLACES: u32 = 10;

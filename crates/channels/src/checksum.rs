@@ -3,7 +3,6 @@
 //! A sum has no order, so both sides can keep it current by redoing only the levels that a block touched.
 
 use foldhash::HashMap;
-
 use hypergate_core::book::{Book, Level};
 use hypergate_core::events::Diff;
 use hypergate_core::json::put;

@@ -18,16 +18,20 @@ mod market;
 mod node;
 mod order;
 mod position;
+mod refusal;
 mod runner;
+mod servers;
 mod snapshot;
 #[cfg(test)]
 mod tests;
 mod trader;
+mod twap;
 
 pub use block::{Block, Layout, Stream};
 pub use config::{ConfigError, MarketConfig};
 pub use files::NodeFiles;
 pub use market::Market;
-pub use node::{DEFAULT_INFO_ADDR, SimulatedNode};
+pub use node::SimulatedNode;
 pub use runner::{Options, run};
+pub use servers::DEFAULT_INFO_ADDR;
 pub use trader::{DEMO_BUILDER, DEMO_PRIVATE_KEY, DEMO_USER};

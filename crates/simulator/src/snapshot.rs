@@ -89,3 +89,10 @@ impl Snapshot {
         Ok(())
     }
 }
+
+impl Market {
+    /// Writes the books as a node does when asked for users and the height.
+    pub fn write_snapshot(&self, writer: &mut impl Write, with_trigger_orders: bool) -> io::Result<()> {
+        Snapshot::of(self, Format { height: true, users: true, trigger_orders: with_trigger_orders }).write(writer)
+    }
+}

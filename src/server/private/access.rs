@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use hypergate_core::Address;
 use parking_lot::Mutex;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
@@ -12,7 +13,6 @@ use super::nonces::Nonces;
 use super::signature::{Network, Proof};
 use crate::fairness::{Share, Workers};
 use crate::upstream::{self, Asker, Info, Purpose, Query};
-use hypergate_core::Address;
 
 /// An entry of `extraAgents`.
 #[derive(Clone, Copy, Deserialize)]

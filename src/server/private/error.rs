@@ -1,8 +1,8 @@
+use hypergate_channels::Frame;
 use serde_json::json;
 
 use super::nonces::BadNonce;
 use crate::upstream;
-use hypergate_channels::Frame;
 
 /// Clients match on these texts, which are the contract's wherever it has one.
 #[derive(Debug, thiserror::Error)]

@@ -3,6 +3,10 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use hypergate_channels::Frame;
+use hypergate_channels::protocol::{Post, Request, reply};
+use hypergate_core::Address;
+use hypergate_websocket::Close;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use tokio::sync::OwnedSemaphorePermit;
@@ -17,10 +21,6 @@ use crate::fairness::Share;
 use crate::server::posts::{self, Posts};
 use crate::server::reading::Intake;
 use crate::upstream::{self, Asker, Info, MAX_QUERY_BYTES, Query};
-use hypergate_channels::Frame;
-use hypergate_channels::protocol::{Post, Request, reply};
-use hypergate_core::Address;
-use hypergate_websocket::Close;
 
 /// The `/info` types that may be signed and posted as if they were actions. Each is about its `user` alone.
 const READS: &str = "activeAssetData clearinghouseState extraAgents frontendOpenOrders historicalOrders openOrders \

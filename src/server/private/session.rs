@@ -4,6 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
+use hypergate_channels::protocol::Subscription;
+use hypergate_core::Address;
+use hypergate_websocket::Close;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::Instant;
 
@@ -16,9 +19,6 @@ use crate::server::error::Error as SessionError;
 use crate::server::reading::Waiting;
 use crate::server::session::{Change, Session};
 use crate::upstream::Purpose;
-use hypergate_channels::protocol::Subscription;
-use hypergate_core::Address;
-use hypergate_websocket::Close;
 
 /// How long a revoked agent can go on reading.
 const REVIEW_INTERVAL: Duration = Duration::from_secs(60);

@@ -1,11 +1,10 @@
 //! Finds who signed an object, the way Hyperliquid's SDKs sign an L1 action: EIP-712, in the Agent domain.
 
+use hypergate_core::Address;
 use k256::ecdsa::{self, RecoveryId, VerifyingKey};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 use sha3::{Digest, Keccak256};
-
-use hypergate_core::Address;
 
 type Word = [u8; 32];
 

@@ -1,11 +1,11 @@
 //! The nine subscription types.
 
-use serde_json::{Value, json};
-
-use super::error::Error;
 use hypergate_channels::catalogue;
 use hypergate_channels::protocol::Subscription;
 use hypergate_core::Address;
+use serde_json::{Value, json};
+
+use super::error::Error;
 
 const ALL_DEXES: &str = "ALL_DEXS";
 const MAX_COIN_BYTES: usize = 128;

@@ -1,11 +1,10 @@
 //! The subscriptions to an account's state, and the queries that make their messages.
 
-use serde_json::{Value, json};
-
 use hypergate_channels::Error as ChannelError;
 use hypergate_channels::catalogue::AccountState;
 use hypergate_channels::protocol::Subscription;
 use hypergate_core::Address;
+use serde_json::{Value, json};
 
 use crate::fairness::Share;
 use crate::upstream::error::Error;

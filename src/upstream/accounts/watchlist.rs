@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use parking_lot::Mutex;
-use tokio::sync::watch;
-
 use hypergate_core::Address;
 use hypergate_core::events::{Misc, Status};
 use hypergate_core::update::Update;
+use parking_lot::Mutex;
+use tokio::sync::watch;
 
 #[derive(Clone, Default)]
 pub struct Watchlist(Arc<Mutex<HashMap<Address, watch::Sender<()>>>>);

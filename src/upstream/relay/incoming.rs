@@ -2,17 +2,16 @@
 
 use std::collections::HashMap;
 
+use hypergate_channels::Frame;
+use hypergate_channels::catalogue::Nature;
+use hypergate_core::Address;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
-use hypergate_channels::catalogue::Nature;
-
 use super::book_message::BookMessage;
 use super::route::{Kind, Labels, Route};
 use super::topic;
-use hypergate_channels::Frame;
-use hypergate_core::Address;
 
 pub enum Incoming {
     /// A pong, a greeting, or anything else that belongs to no stream.

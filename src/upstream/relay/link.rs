@@ -9,12 +9,12 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use foldhash::HashMap;
+use hypergate_core::Address;
 use tokio::sync::Notify;
 use tokio_util::sync::DropGuard;
 
 use super::route::Route;
 use super::topic::RelayTopic;
-use hypergate_core::Address;
 
 const MAX_ROUTES: usize = 4_096;
 

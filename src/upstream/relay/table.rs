@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use foldhash::{HashMap, HashSet};
-
 use hypergate_channels::{Error as ChannelError, Subscriber};
 use hypergate_core::Address;
 use hypergate_websocket::Close;

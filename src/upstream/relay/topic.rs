@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use serde_json::{Map, Value};
-
 use hypergate_channels::Error as ChannelError;
 use hypergate_channels::catalogue::Nature;
-
-use super::route::{Kind, Labels, Route};
 use hypergate_channels::protocol::Subscription;
 use hypergate_core::Address;
+use serde_json::{Map, Value};
+
+use super::route::{Kind, Labels, Route};
 
 /// Room for a thousand addresses.
 const MAX_BYTES: usize = 64 << 10;

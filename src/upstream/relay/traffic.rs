@@ -2,9 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use serde_json::{Map, Value};
-
 use hypergate_channels::Error as ChannelError;
+use serde_json::{Map, Value};
 
 use super::feed::Stage;
 use super::incoming::{Data, Incoming};

@@ -1,7 +1,6 @@
 //! `hypergate doctor`, as a user runs it.
 
 use std::fs;
-
 use std::time::SystemTime;
 
 use futures_util::future::join_all;

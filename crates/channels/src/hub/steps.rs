@@ -9,7 +9,6 @@ use super::index::{FeedId, Index};
 use super::jobs::{Greeter, Join, Member, Publishing};
 use super::subscribers::Sink;
 use crate::channel::{Cost, Due};
-
 use crate::joiner::{Greeting, Joiner, Replaced};
 use crate::market::Start;
 use crate::message::{Message, Messages};

@@ -20,6 +20,7 @@ pub struct Frame(Handle);
 #[derive(Clone)]
 enum Handle {
     Shared(Arc<Inner>),
+    #[expect(clippy::redundant_allocation, reason = "the second count is the point: see `Frame::local`")]
     Local(Arc<Arc<Inner>>),
 }
 

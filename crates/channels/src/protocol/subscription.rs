@@ -1,7 +1,6 @@
+use hypergate_core::{Address, Coin};
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
-
-use hypergate_core::{Address, Coin};
 
 use crate::error::Error;
 

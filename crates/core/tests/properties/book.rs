@@ -1,9 +1,8 @@
 //! One book against a plain list of orders, through changes that fit and changes that do not.
 
 use fastrand::Rng;
-use hypergate_core::Conflict;
 use hypergate_core::book::{Book, Level, Order, Rounding, top_levels};
-use hypergate_core::{Address, Decimal, Side};
+use hypergate_core::{Address, Conflict, Decimal, Side};
 
 use super::decimals::ROUNDINGS;
 use super::{for_seeds, pick};

@@ -6,8 +6,8 @@ use tokio::sync::oneshot;
 
 use super::signature::Envelope;
 use crate::action::{Action, Outcome, SignedAction};
-use crate::info::{Refusal, failure, unprocessable};
 use crate::node::SimulatedNode;
+use crate::refusal::{Refusal, failure, unprocessable};
 
 /// An action that waits for its block, or the reason why it was turned away.
 pub struct Ticket(Result<oneshot::Receiver<Outcome>, String>);

@@ -6,10 +6,11 @@ use serde_json::{Value, json};
 use super::contexts;
 use crate::address::Address;
 use crate::info::query::{self, Dex, venue};
-use crate::info::{Refusal, meta, overview};
+use crate::info::{meta, overview};
 use crate::listing::Venue;
 use crate::market::Market;
 use crate::node::SimulatedNode;
+use crate::refusal::Refusal;
 
 #[derive(Deserialize)]
 #[serde(tag = "type", rename_all = "camelCase")]

@@ -17,8 +17,8 @@ use serde_json::Value;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
-use super::info::{Body, Refusal, json_of};
 use super::node::SimulatedNode;
+use super::refusal::{Body, Refusal, json_of};
 
 const MAX_SOCKETS: usize = 256;
 

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 
 use super::feed::Feed;
 use super::{exchange, info};
-use crate::info::Refusal;
 use crate::node::SimulatedNode;
+use crate::refusal::Refusal;
 
 const MAX_SUBSCRIPTIONS: usize = 1_000;
 const MAX_PENDING_ACTIONS: usize = 100;

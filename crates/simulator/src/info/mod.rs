@@ -5,22 +5,17 @@ pub mod meta;
 pub mod overview;
 pub mod query;
 
-use std::fmt::Display;
 use std::path::PathBuf;
 
 use axum::extract::State;
-use axum::extract::rejection::JsonRejection;
-use axum::http::StatusCode;
 use axum::routing::post;
 use axum::{Json, Router};
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::node::SimulatedNode;
+use super::refusal::{Body, Refusal, failure, json_of, unprocessable};
 use super::snapshot::Format;
-
-pub type Refusal = (StatusCode, String);
-pub type Body = Result<Json<Value>, JsonRejection>;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -34,22 +29,6 @@ struct FileSnapshot {
 #[serde(tag = "type", rename_all = "camelCase", rename_all_fields = "camelCase")]
 enum SnapshotRequest {
     L4Snapshots { include_users: Option<bool>, include_trigger_orders: Option<bool> },
-}
-
-pub fn unprocessable(reason: impl Display) -> Refusal {
-    (StatusCode::UNPROCESSABLE_ENTITY, reason.to_string())
-}
-
-pub fn failure(reason: impl Display) -> Refusal {
-    (StatusCode::INTERNAL_SERVER_ERROR, reason.to_string())
-}
-
-pub fn json_of(body: Body) -> Result<Value, Refusal> {
-    body.map(|Json(request)| request).map_err(|rejection| match rejection {
-        // Insisting on the content type also keeps a web page from posting a `fileSnapshot` as a form.
-        JsonRejection::MissingJsonContentType(_) => (rejection.status(), rejection.body_text()),
-        _ => unprocessable(rejection.body_text()),
-    })
 }
 
 pub fn router(node: SimulatedNode) -> Router {

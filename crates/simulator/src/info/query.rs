@@ -3,10 +3,11 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Refusal, account, meta, overview, unprocessable};
+use super::{account, meta, overview};
 use crate::address::Address;
 use crate::listing::{DEX_NAME, Venue};
 use crate::market::Market;
+use crate::refusal::{Refusal, unprocessable};
 
 /// A `user` who has never traded has an empty account.
 #[derive(Deserialize)]

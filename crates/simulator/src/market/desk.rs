@@ -2,8 +2,8 @@
 
 use fastrand::Rng;
 
-use super::Coin;
-use super::ledger::Wallets;
+use super::coin::Coin;
+use super::wallets::Wallets;
 use crate::address::Cloid;
 use crate::block::Block;
 use crate::listing::{DOLLAR, MAX_TICKS};

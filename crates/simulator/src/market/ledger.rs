@@ -1,35 +1,13 @@
-//! Cash, and the `misc_events` that move it: funding, deposits, withdrawals and transfers.
+//! The `misc_events` that move cash: funding, deposits, withdrawals and transfers.
 
 use super::Market;
+use super::wallets::OPENING_BALANCE;
 use crate::block::{Block, Stream};
 use crate::json::{Decimal, Hex, Quoted, put};
 use crate::listing::{DOLLAR, Venue};
 use crate::trader::Trader;
 
-const OPENING_BALANCE: i64 = 10_000_000 * DOLLAR;
-/// Keeps every sum in range, however long two accounts pass money to each other.
-const MAX_BALANCE: i64 = 1_000 * OPENING_BALANCE;
 const FUNDING_RATE_SCALE: u32 = 7;
-
-/// Each trader's USDC on each venue, in micro-dollars.
-pub struct Wallets(Vec<[i64; 3]>);
-
-impl Default for Wallets {
-    fn default() -> Self {
-        Self(vec![[OPENING_BALANCE; 3]; Trader::COUNT])
-    }
-}
-
-impl Wallets {
-    pub fn balance(&self, trader: Trader, venue: Venue) -> i64 {
-        self.0[trader.index()][venue as usize]
-    }
-
-    pub fn credit(&mut self, trader: Trader, venue: Venue, micros: i64) {
-        let balance = &mut self.0[trader.index()][venue as usize];
-        *balance = (*balance + micros).clamp(-MAX_BALANCE, MAX_BALANCE);
-    }
-}
 
 impl Market {
     /// One event with a payment for every open perp position.

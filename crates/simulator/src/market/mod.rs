@@ -1,5 +1,6 @@
 //! The synthetic market. It does no I/O and reads no clock.
 
+mod actions;
 mod coin;
 mod demo;
 mod desk;
@@ -10,9 +11,9 @@ mod matching;
 mod placing;
 mod triggers;
 mod twap;
+mod wallets;
 
 use std::collections::VecDeque;
-use std::io::{self, Write};
 
 use fastrand::Rng;
 use serde_json::Value;
@@ -20,15 +21,14 @@ use serde_json::Value;
 pub(super) use self::coin::Coin;
 use self::desk::{Desk, Ids};
 use self::inbox::Inbox;
-use self::ledger::Wallets;
-use self::twap::Twap;
+use self::wallets::Wallets;
 use super::block::{Block, Stream};
 use super::book::Handle;
 use super::config::MarketConfig;
 use super::listing::Venue;
 use super::order::Side;
-use super::snapshot::{Format, Snapshot};
 use super::trader::Trader;
+use super::twap::Twap;
 
 /// The timestamp of the orders that a new market starts with: 2025-01-01.
 const GENESIS_MS: u64 = 1_735_689_600_000;
@@ -135,11 +135,6 @@ impl Market {
             desk.reject(trader);
         }
         block
-    }
-
-    /// Writes the books as a node does when asked for users and the height.
-    pub fn write_snapshot(&self, writer: &mut impl Write, with_trigger_orders: bool) -> io::Result<()> {
-        Snapshot::of(self, Format { height: true, users: true, trigger_orders: with_trigger_orders }).write(writer)
     }
 
     /// A coin's bids and asks as in a snapshot: best first, in queue order, each `[user, order]`.

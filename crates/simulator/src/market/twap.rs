@@ -6,35 +6,12 @@ use super::Market;
 use super::desk::Desk;
 use crate::block::{Block, Stream};
 use crate::events::Cause;
-use crate::json::{Decimal, Quoted, put};
-use crate::listing::Listing;
-use crate::order::{Order, Side};
+use crate::json::put;
+use crate::order::Order;
 use crate::trader::Trader;
+use crate::twap::Twap;
 
-const MINUTES: u64 = 5;
 const SLICES: i64 = 10;
-
-pub struct Twap {
-    id: u64,
-    coin: usize,
-    trader: Trader,
-    side: Side,
-    lots: i64,
-    executed_lots: i64,
-    executed_value: i64,
-    slices_left: i64,
-    started_ms: u64,
-}
-
-impl Twap {
-    fn put_state(&self, listing: &Listing, out: &mut Vec<u8>) {
-        put!(out, r#"{"coin":"#, Quoted(&listing.name), r#","user":"#, self.trader);
-        put!(out, r#","side":"#, Quoted(self.side.letter()), r#","sz":"#, listing.size(self.lots));
-        put!(out, r#","executedSz":"#, listing.size(self.executed_lots));
-        put!(out, r#","executedNtl":"#, Decimal::usd(self.executed_value), r#","minutes":"#, MINUTES);
-        put!(out, r#","reduceOnly":false,"randomize":false,"timestamp":"#, self.started_ms, "}");
-    }
-}
 
 impl Market {
     /// The id and state of each TWAP that the trader has running.

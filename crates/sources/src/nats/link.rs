@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use crate::error::{Error, Result};
 use async_nats::connection::State;
 use async_nats::jetstream::{self, ContextBuilder};
 use async_nats::{Client, ConnectOptions, ServerAddr};
 use percent_encoding::percent_decode_str;
+
+use crate::error::{Error, Result};
 
 /// A request that a dying server took is never answered, and blocks wait for as long as this.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);

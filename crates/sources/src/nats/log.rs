@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use crate::error::{Error, Result};
 use async_nats::Subscriber;
 use async_nats::jetstream::ErrorCode;
 use async_nats::jetstream::context::PublishErrorKind;
@@ -11,10 +10,11 @@ use async_nats::jetstream::message::{PublishMessage, StreamMessage};
 use async_nats::jetstream::response::Response;
 use async_nats::jetstream::stream::{Config, Info, RawMessageError, RawMessageErrorKind, Republish, Stream};
 use bytes::Bytes;
+use hypergate_core::Height;
 
 use super::link::{Link, failed};
 use super::message::{Head, Message};
-use hypergate_core::Height;
+use crate::error::{Error, Result};
 
 /// Half of the server's usual limit. A larger message would hold up others on its way.
 const MAX_PART_BYTES: usize = 512 << 10;

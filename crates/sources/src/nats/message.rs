@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use crate::error::{Error, Result};
 use bytes::Bytes;
+use hypergate_core::{Height, Millis, Stream};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use hypergate_core::{Height, Millis, Stream};
+use crate::error::{Error, Result};
 
 pub const VERSION: u32 = 1;
 

@@ -3,14 +3,14 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use crate::error::{Error, Result};
 use bytes::Bytes;
 use futures_util::future::try_join_all;
+use hypergate_core::Height;
 
 use super::link::Link;
 use super::message::Message;
 use super::record::{Record, RecordAssembler};
-use hypergate_core::Height;
+use crate::error::{Error, Result};
 
 /// Messages asked for at once, so that a distant server's round trip does not set the pace.
 const WINDOW: usize = 16;

@@ -2,15 +2,14 @@
 
 use std::io::{Read, Write};
 
-use crate::error::{Error, Result};
 use bytes::Bytes;
+use hypergate_core::json::{put, put_array};
+use hypergate_core::{Batch, Block, Height, Millis, Stamp, events};
 use lz4_flex::frame::{BlockSize, FrameDecoder, FrameEncoder, FrameInfo};
 use serde::{Deserialize, Serialize};
 
 use super::message::{Head, Header, Kind, Mark, Marks, Message, VERSION, take_line, with_line};
-use hypergate_core::events;
-use hypergate_core::json::{put, put_array};
-use hypergate_core::{Batch, Block, Height, Millis, Stamp};
+use crate::error::{Error, Result};
 
 /// Above the largest block that a node's files can give.
 const MAX_BODY_BYTES: usize = 1 << 30;

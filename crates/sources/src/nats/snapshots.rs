@@ -5,9 +5,11 @@ use std::io::Write;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::error::{Error, Result};
 use async_nats::jetstream::object_store::Config;
 use bytes::Bytes;
+use hypergate_core::book::{BookCopy, Books};
+use hypergate_core::json::{put, put_array};
+use hypergate_core::{Coin, Side, snapshot};
 use lz4_flex::frame::FrameDecoder;
 use serde::{Deserialize, Serialize};
 use tokio::io::AsyncReadExt;
@@ -18,10 +20,7 @@ use super::link::{Link, failed};
 use super::log::Retention;
 use super::message::{SnapshotName, VERSION, take_versioned_line, with_line};
 use super::record::compressor;
-use hypergate_core::book::{BookCopy, Books};
-use hypergate_core::json::{put, put_array};
-use hypergate_core::snapshot;
-use hypergate_core::{Coin, Side};
+use crate::error::{Error, Result};
 
 /// Twenty times mainnet's.
 const MAX_OBJECT_BYTES: usize = 1 << 30;

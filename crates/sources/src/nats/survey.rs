@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use crate::error::{Error, Result};
+use hypergate_core::book::Books;
+use hypergate_core::{Height, Stream};
 
 use super::link::Link;
 use super::reader::Reader;
-use hypergate_core::book::Books;
-use hypergate_core::{Height, Stream};
+use crate::error::{Error, Result};
 
 pub struct StreamFacts {
     /// Zero for no limit.

@@ -3,16 +3,15 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+use hypergate_core::book::Books;
+use hypergate_core::{Batch, Block, Height, Side, Stamp, Stream, snapshot};
+use hypergate_simulator::{MarketConfig, SimulatedNode};
 
 use super::Access;
 use super::message::{Head, Kind, Mark, Message, SnapshotName};
 use super::publisher::Pending;
 use super::record::{Piece, Record, RecordAssembler, split};
 use super::snapshots::{self, BooksCopy};
-use hypergate_core::book::Books;
-use hypergate_core::snapshot;
-use hypergate_core::{Batch, Block, Height, Side, Stamp, Stream};
-use hypergate_simulator::{MarketConfig, SimulatedNode};
 
 fn stamp(height: Height) -> Stamp {
     Stamp { height, time: height * 10 }

@@ -4,9 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use hypergate_core::lines::Layout;
+use hypergate_core::{Stamp, Stream};
 
 use super::seek::newest_stamp;
-use hypergate_core::{Stamp, Stream};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Folders {

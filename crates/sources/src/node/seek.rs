@@ -4,9 +4,8 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use memchr::memmem;
-
 use hypergate_core::{Height, Stamp, parse_time};
+use memchr::memmem;
 
 const CHUNK: u64 = 64 << 10;
 /// A line's envelope lies within this many bytes of its start.

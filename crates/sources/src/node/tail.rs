@@ -6,10 +6,10 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::PathBuf;
 
 use bytes::{Bytes, BytesMut};
+use hypergate_core::Height;
 
 use super::folders::{HourFile, files_after};
 use super::seek::first_height;
-use hypergate_core::Height;
 
 /// The largest known line, the hourly funding, is 44 MB.
 const MAX_LINE_BYTES: usize = 256 << 20;

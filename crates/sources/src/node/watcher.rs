@@ -6,9 +6,10 @@ use std::os::fd::OwnedFd;
 use std::path::Path;
 use std::sync::Arc;
 
+use hypergate_core::Stream;
+
 use super::folders::{Folders, last_days};
 use crate::waker::Waker;
-use hypergate_core::Stream;
 
 pub struct Watcher {
     events: Option<Arc<OwnedFd>>,

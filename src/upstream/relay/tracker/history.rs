@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 
+use hypergate_channels::Frame;
 use serde_json::{Value, json};
 
 use super::interface::{Break, Tracker, broadcast};
 use crate::upstream::audience::Audience;
 use crate::upstream::recipient::Recipient;
 use crate::upstream::relay::incoming::Data;
-use hypergate_channels::Frame;
 
 /// What Hyperliquid sends first of `trades`. A first message with fewer items is taken to hold all that there are.
 const USUAL_COUNT: usize = 30;

@@ -6,11 +6,12 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::{Duration, Instant};
 
+use hypergate_channels::Frame;
+
 use super::interface::{Break, Tracker, broadcast};
 use crate::upstream::audience::Audience;
 use crate::upstream::recipient::Recipient;
 use crate::upstream::relay::incoming::Data;
-use hypergate_channels::Frame;
 
 /// What comes this soon after subscribing counts as the first messages.
 const OPENING: Duration = Duration::from_secs(1);

@@ -3,14 +3,14 @@
 use std::sync::OnceLock;
 
 use foldhash::HashMap;
+use hypergate_channels::Frame;
+use hypergate_channels::protocol::Dialect;
 use serde_json::Value;
 
 use super::interface::{Break, Tracker, broadcast};
 use crate::upstream::audience::Audience;
 use crate::upstream::recipient::Recipient;
 use crate::upstream::relay::incoming::Data;
-use hypergate_channels::Frame;
-use hypergate_channels::protocol::Dialect;
 
 /// Many times the books that mainnet lists.
 const MAX_SUBJECTS: usize = 1 << 16;

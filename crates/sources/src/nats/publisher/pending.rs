@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
+use hypergate_core::{Batch, Block, Height, Stream};
+
 use crate::nats::message::{Head, Kind, Mark, Marks, SnapshotName};
 use crate::nats::record::{Piece, Record};
-use hypergate_core::{Batch, Block, Height, Stream};
 
 /// A record takes no more pieces once they come to this.
 const MAX_PIECE_BYTES: usize = 4 << 20;

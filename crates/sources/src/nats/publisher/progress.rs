@@ -2,9 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
-
 use hypergate_core::Height;
+use parking_lot::Mutex;
 
 const MAX_SILENCE: Duration = Duration::from_secs(30);
 

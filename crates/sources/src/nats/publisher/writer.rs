@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use crate::error::Result;
 use tokio::time::sleep;
 
+use crate::error::Result;
 use crate::nats::link::Link;
 use crate::nats::log::Retention;
 use crate::nats::message::Head;

@@ -4,18 +4,18 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use crate::error::{Error, Result};
+use hypergate_core::book::Books;
+use hypergate_core::{Batch, Height, Stream};
 use tokio::sync::mpsc;
 use tokio::time::sleep;
 
 use super::shared::Shared;
 use super::tail::Tail;
+use crate::error::{Error, Result};
 use crate::nats::link::{Access, Link};
 use crate::nats::message::{Kind, Mark, Marks};
 use crate::nats::record::Record;
 use crate::waker::Waker;
-use hypergate_core::book::Books;
-use hypergate_core::{Batch, Height, Stream};
 
 const RETRY: Duration = Duration::from_millis(200);
 const CATCHING_UP: &str = "catching up with NATS";

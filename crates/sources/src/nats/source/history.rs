@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::{iter, vec};
 
-use crate::error::{Error, Result};
+use hypergate_core::{Batch, Block, Height, History, Past};
 use tokio::runtime::Handle;
 
 use super::shared::Shared;
+use crate::error::{Error, Result};
 use crate::nats::message::{Kind, Mark, Marks};
 use crate::nats::reader::Reader;
 use crate::nats::record::Record;
-use hypergate_core::{Batch, Block, Height, History, Past};
 
 #[derive(Clone)]
 pub struct NatsHistory {

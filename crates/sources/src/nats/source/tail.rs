@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
-use crate::error::{Error, Result};
 use async_nats::Subscriber;
 use async_nats::header::NATS_SEQUENCE;
 use futures_util::StreamExt;
+use hypergate_core::Height;
 use tokio::time::{Instant, timeout_at};
 
+use crate::error::{Error, Result};
 use crate::nats::link::Link;
 use crate::nats::reader::Reader;
 use crate::nats::record::Record;
-use hypergate_core::Height;
 
 /// After this long with no news, the stream is asked: a live message can get lost.
 const QUIET: Duration = Duration::from_millis(500);
