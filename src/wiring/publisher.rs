@@ -30,6 +30,7 @@ pub async fn publish(
     let retention = retention(settings)?;
     let progress = Arc::<Progress>::default();
     if let Some(admin) = admin {
+        tracing::info!("metrics are at http://{}/metrics", admin.local_addr()?);
         let site = Site {
             router: admin_routes(progress.clone()),
             tls: None,
