@@ -88,8 +88,11 @@ impl Rig {
         threads
     }
 
+    /// In steps of 10 ms. It includes the threads that have ended.
     pub fn cpu(&self) -> Duration {
-        self.threads().values().sum()
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.gateway.id())).unwrap_or_default();
+        let user_and_system = stat.rsplit(')').take(1).flat_map(str::split_whitespace).skip(11).take(2);
+        Duration::from_millis(10 * user_and_system.filter_map(|ticks| ticks.parse::<u64>().ok()).sum::<u64>())
     }
 
     pub fn resident_megabytes(&self) -> u64 {
