@@ -29,7 +29,7 @@ impl Load {
         market.write_snapshot(&mut json, true).unwrap();
         let mut follower = Follower::new(Instant::now());
         follower.step(Input::Snapshot(snapshot::read(&json[..]).unwrap().into()), Instant::now());
-        follower.step(Input::Drained { stalled: None }, Instant::now());
+        follower.step(Input::DRAINED, Instant::now());
         Self { market, follower, time_ms: 1_767_225_600_000 }
     }
 
@@ -43,7 +43,7 @@ impl Load {
             self.time_ms += 80;
             let block = self.market.next_block(self.time_ms);
             if block.event_count(Stream::BookDiffs) > 0 {
-                let stamp = Stamp { height: block.height, time: block.time_ms };
+                let stamp = Stamp::new(block.height, block.time_ms);
                 let (diffs, statuses) = (events(&block, Stream::BookDiffs), events(&block, Stream::OrderStatuses));
                 return Block { stamp, diffs, statuses };
             }

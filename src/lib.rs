@@ -4,6 +4,7 @@
 //! of your own, see `hypergate-core`. docs/architecture.md says how the parts fit together.
 
 // By layer. Each uses only those above it.
+mod disk;
 mod http;
 mod metrics;
 mod reload;

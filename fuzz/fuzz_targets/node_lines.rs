@@ -7,10 +7,10 @@ use std::time::Instant;
 
 use bytes::Bytes;
 use hypergate_core::book::Books;
-use hypergate_core::events::{self, Misc, Status, TwapStatus};
+use hypergate_core::events::{self, Misc, Status};
 use hypergate_core::lines::{BatchAssembler, Layout};
-use hypergate_core::update::Fills;
-use hypergate_core::{Batch, Follower, Height, Input, Stamp, Stream};
+use hypergate_core::update::Update;
+use hypergate_core::{Item, Batch, Follower, Height, Input, Stamp, Stream};
 use hypergate_fuzz::{assert_json, assert_sound};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
@@ -30,7 +30,8 @@ fn assemble(input: &[u8], layout: Layout) -> [Vec<Batch>; 2] {
     }
     assemblers.map(|mut assembler| {
         assembler.flush_through(Height::MAX);
-        let batches: Vec<_> = std::iter::from_fn(|| assembler.pop_through(Height::MAX)).collect();
+        let items = std::iter::from_fn(|| assembler.pop_through(Height::MAX));
+        let batches: Vec<_> = items.filter_map(|item| if let Item::Batch(batch) = item { Some(batch) } else { None }).collect();
         assert!(batches.is_sorted_by(|earlier, later| earlier.stamp.height < later.stamp.height));
         batches
     })
@@ -49,7 +50,8 @@ fn follow(diffs: Vec<Batch>, statuses: &[Batch]) {
     books.knows_untriggered = true;
     let mut follower = Follower::new(now);
     follower.step(Input::Snapshot(books.into()), now);
-    follower.step(Input::Drained { stalled: None }, now);
+    follower.step(Input::DRAINED, now);
+    follower.step(Input::Proven(true), now);
     for diffs in diffs {
         let stamp = diffs.stamp;
         let statuses = statuses.iter().find(|statuses| statuses.stamp.height == stamp.height);
@@ -63,8 +65,9 @@ fn follow(diffs: Vec<Batch>, statuses: &[Batch]) {
 
 /// These skip what they cannot read, so the input is given to each as a list of events.
 fn read_optional_streams(events: &[u8]) {
-    Fills::parse(&Batch { stream: Stream::Fills, stamp: Stamp::default(), events: Bytes::copy_from_slice(events) });
-    TwapStatus::parse_all(events);
-    let Misc { fundings, ledger } = Misc::parse(events);
+    for stream in Stream::OPTIONAL {
+        Update::of_events(&Batch { stream, stamp: Stamp::default(), events: Bytes::copy_from_slice(events) });
+    }
+    let Misc { fundings, ledger, .. } = Misc::parse(events);
     fundings.iter().chain(ledger.iter()).for_each(|(_, json)| assert_json(json));
 }

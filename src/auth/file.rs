@@ -9,6 +9,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
 use hypergate_channels::protocol::Dialect;
+use hypergate_channels::status::OnGap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -34,6 +35,8 @@ pub struct Entry {
     pub sha256: Digest,
     pub created: Option<toml::value::Datetime>,
     pub dialect: Option<Dialect>,
+    #[serde(alias = "on_gap")]
+    pub on_gap: Option<OnGap>,
     #[serde(default, alias = "read_only")]
     pub read_only: bool,
     #[serde(alias = "max_connections")]

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use hypergate_channels::protocol::Dialect;
+use hypergate_channels::status::OnGap;
 
 use super::file::KeysFile;
 use super::name::{ANONYMOUS, NUMBERED};
@@ -18,6 +19,7 @@ pub struct Key {
     /// Stands for the key in logs and metrics.
     pub name: String,
     pub dialect: Dialect,
+    pub on_gap: OnGap,
     pub max_connections: usize,
     /// In place of the server's limit.
     pub max_queue_bytes: Option<usize>,
@@ -33,6 +35,7 @@ pub struct Key {
 #[derive(Clone, Copy)]
 pub struct Defaults {
     pub dialect: Dialect,
+    pub on_gap: OnGap,
     pub max_connections: usize,
 }
 
@@ -102,9 +105,18 @@ impl Keys {
 
 impl Defaults {
     fn named(self, name: String) -> Key {
-        let Self { dialect, max_connections } = self;
+        let Self { dialect, on_gap, max_connections } = self;
         let (max_queue_bytes, requests_per_second) = (None, None);
-        Key { name, dialect, max_connections, max_queue_bytes, requests_per_second, read_only: false, filed_as: None }
+        Key {
+            name,
+            dialect,
+            on_gap,
+            max_connections,
+            max_queue_bytes,
+            requests_per_second,
+            read_only: false,
+            filed_as: None,
+        }
     }
 
     fn table(self, file: KeysFile) -> Table {
@@ -112,6 +124,7 @@ impl Defaults {
             let key = Key {
                 name: name.into(),
                 dialect: entry.dialect.unwrap_or(self.dialect),
+                on_gap: entry.on_gap.unwrap_or(self.on_gap),
                 max_connections: entry.max_connections.map_or(self.max_connections, |count| count.get() as usize),
                 max_queue_bytes: entry.max_queue_mb.map(|mb| (mb.get() as usize) << 20),
                 requests_per_second: entry.max_requests_per_second.map(u32::from),

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::{Args, Subcommand, ValueEnum};
 use hypergate_channels::protocol::Dialect;
+use hypergate_channels::status::OnGap;
 
 use crate::auth::{Entry, KeysFile, Name, Secret};
 use crate::config;
@@ -51,6 +52,10 @@ struct NewKey {
     #[arg(long, value_enum)]
     dialect: Option<Dialect>,
 
+    /// What becomes of its connections when they lose events [default: the gateway's]
+    #[arg(long, value_name = "ACTION", value_enum)]
+    on_gap: Option<OnGap>,
+
     /// Its WebSocket connections to each gateway [default: the gateway's --max-connections-per-key]
     #[arg(long, value_name = "N")]
     max_connections: Option<NonZeroU32>,
@@ -74,10 +79,11 @@ pub fn run(settings: Settings) -> Result<()> {
 }
 
 fn add(path: &Path, new: NewKey) -> Result<()> {
-    let NewKey { name, read_only, dialect, max_connections, max_queue_mb, max_requests_per_second } = new;
+    let NewKey { name, read_only, dialect, on_gap, max_connections, max_queue_mb, max_requests_per_second } = new;
     let secret = Secret::generate().map_err(|error| anyhow!("the system gives no random bytes: {error}"))?;
     let (sha256, created) = (secret.digest(), format!("{:.0}", jiff::Timestamp::now()).parse().ok());
-    let entry = Entry { sha256, created, dialect, read_only, max_connections, max_queue_mb, max_requests_per_second };
+    let entry =
+        Entry { sha256, created, dialect, on_gap, read_only, max_connections, max_queue_mb, max_requests_per_second };
     KeysFile::edit(path, |file| {
         let is_new = file.keys.insert(Name::try_from(name.clone())?, entry).is_none();
         ensure!(is_new, "a key is named `{name}` already: choose another name, or revoke it first");
@@ -98,25 +104,31 @@ fn revoke(path: &Path, name: String) -> Result<()> {
     Ok(())
 }
 
+fn name_of(choice: impl ValueEnum) -> Option<String> {
+    Some(choice.to_possible_value()?.get_name().into())
+}
+
 /// A dash is a setting that follows the gateway's.
 fn table(file: KeysFile) -> String {
-    let heading = ["NAME", "ACCESS", "DIALECT", "CONNECTIONS", "QUEUE MB", "REQUESTS/S", "CREATED"].map(String::from);
+    let heading =
+        ["NAME", "ACCESS", "DIALECT", "CONNECTIONS", "QUEUE MB", "REQUESTS/S", "CREATED", "ON GAP"].map(String::from);
     let rows = file.keys.into_iter().map(|(name, entry)| {
         let cells = [
             Some(name.into()),
             Some(if entry.read_only { "read-only" } else { "full" }.into()),
-            entry.dialect.and_then(|dialect| dialect.to_possible_value()).map(|value| value.get_name().into()),
+            entry.dialect.and_then(name_of),
             entry.max_connections.map(|limit| limit.to_string()),
             entry.max_queue_mb.map(|limit| limit.to_string()),
             entry.max_requests_per_second.map(|limit| limit.to_string()),
             entry.created.map(|time| time.to_string()),
+            entry.on_gap.and_then(name_of),
         ];
         cells.map(|cell| cell.unwrap_or_else(|| "-".into()))
     });
     let rows: Vec<_> = std::iter::once(heading).chain(rows).collect();
-    let widths: [usize; 7] =
+    let widths: [usize; 8] =
         std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
-    let line = |row: &[String; 7]| {
+    let line = |row: &[String; 8]| {
         let cells: Vec<_> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
         format!("{}\n", cells.join("  ").trim_end())
     };

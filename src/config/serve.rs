@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, value_parser};
 use hypergate_channels::protocol::Dialect;
+use hypergate_channels::status::OnGap;
 
 use super::nats::NatsSettings;
 use super::node::NodeSettings;
@@ -39,6 +40,10 @@ pub struct ServeSettings {
     /// Whose l2Book clients expect
     #[arg(long, value_enum, default_value_t)]
     pub dialect: Dialect,
+
+    /// What becomes of a connection when one of its subscriptions loses events
+    #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
+    pub on_gap: OnGap,
 
     #[command(flatten)]
     pub node: NodeSettings,
@@ -90,9 +95,13 @@ pub struct LimitSettings {
     #[arg(long, value_name = "N", default_value_t = 60, value_parser = value_parser!(u32).range(1..))]
     pub idle_timeout_secs: u32,
 
-    /// How far back fromHeight reaches
+    /// How far back fromHeight and fromTime reach on the books. Past it, a client gets a snapshot
     #[arg(long, value_name = "N", default_value_t = 60)]
     pub resume_window_secs: u32,
+
+    /// How far back they reach on the channels of events, and how much of the past is read again after a start
+    #[arg(long, value_name = "N", default_value_t = 86_400)]
+    pub event_window_secs: u32,
 
     /// /readyz fails when no block has come for this long
     #[arg(long, value_name = "N", default_value_t = 30, value_parser = value_parser!(u32).range(1..))]

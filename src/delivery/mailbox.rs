@@ -64,7 +64,7 @@ impl Mailbox {
 
     /// A subscriber's interest is noted before its view is asked for, so it misses nothing that comes after the view.
     pub fn wants(&self, kind: Kind) -> bool {
-        self.interest[kind as usize].load(Ordering::Relaxed) > 0
+        kind == Kind::Gap || self.interest[kind as usize].load(Ordering::Relaxed) > 0
     }
 
     pub fn set_interest(&self, kind: Kind, is_wanted: bool) {

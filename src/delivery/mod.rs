@@ -4,7 +4,9 @@
 //! shard's scheduler runs the tenants and the connections in short slices, and always next the key that has had the
 //! least time. So what one key asks for cannot delay another.
 
+mod catch_up;
 mod mailbox;
+mod members;
 mod outbox;
 mod queue;
 mod scheduler;

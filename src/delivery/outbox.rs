@@ -6,13 +6,14 @@
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::io;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::task::{Context, Waker};
 use std::time::Instant;
 
 use futures_util::future::OptionFuture;
 use hypergate_channels::memory::{Charge, Owned, Owner};
+use hypergate_channels::status::OnGap;
 use hypergate_channels::{Deferred, Frame};
 use hypergate_websocket::{Close, Encoding};
 use parking_lot::Mutex;
@@ -36,6 +37,9 @@ pub struct Outbox {
     encoding: Encoding,
     max_bytes: usize,
     pub share: Arc<Share>,
+    pub on_gap: OnGap,
+    /// Whether the connection has `feedStatus`, and so can be told of gaps.
+    has_status: AtomicBool,
     /// Taken before `queue`.
     wire: Mutex<Wire>,
     queue: Mutex<Queue>,
@@ -55,7 +59,7 @@ pub struct ConnectionMemory {
 }
 
 /// What is left of some deferred work after a turn, and the frames that the turn made.
-type Made = Result<(Option<Deferred>, Vec<Frame>), Close>;
+type Made = (Option<Deferred>, Vec<Frame>);
 
 impl Outbox {
     pub fn new(
@@ -69,6 +73,8 @@ impl Outbox {
             encoding,
             max_bytes,
             share,
+            on_gap: OnGap::default(),
+            has_status: AtomicBool::new(false),
             wire: Mutex::new(Wire::new(socket, encoding)),
             queue: Mutex::default(),
             close: OnceLock::new(),
@@ -77,6 +83,10 @@ impl Outbox {
             work: Notify::new(),
             changes: Notify::new(),
         }
+    }
+
+    pub fn with_on_gap(self, on_gap: OnGap) -> Self {
+        Self { on_gap, ..self }
     }
 
     /// Unique in the process.
@@ -169,6 +179,11 @@ impl Outbox {
         .await;
     }
 
+    /// Waits until no more than this is queued.
+    pub(super) async fn drained(&self, bytes: usize) {
+        self.wait_for(|| (self.queue.lock().bytes() <= bytes).then_some(())).await;
+    }
+
     async fn wait_for<T>(&self, check: impl Fn() -> Option<T>) -> T {
         loop {
             let changed = self.changes.notified();
@@ -185,6 +200,14 @@ impl Outbox {
 
     pub fn set_subscriptions(&self, count: usize) {
         self.subscriptions.store(count, Ordering::Relaxed);
+    }
+
+    pub fn has_status(&self) -> bool {
+        self.has_status.load(Ordering::Relaxed)
+    }
+
+    pub fn set_has_status(&self, has_status: bool) {
+        self.has_status.store(has_status, Ordering::Relaxed);
     }
 
     /// Whether the socket has yet to take something.
@@ -247,21 +270,17 @@ impl Outbox {
         !wire.is_idle()
     }
 
-    async fn advance(&self, deferred: Deferred, resources: &Resources) -> Made {
-        let made = resources.run_with_memory(&self.share, deferred, Deferred::needs, make_some).await;
-        made.unwrap_or(Err(Close::OUT_OF_MEMORY))
+    /// `None` if there is no memory for it.
+    async fn advance(&self, deferred: Deferred, resources: &Resources) -> Option<Made> {
+        resources.run_with_memory(&self.share, deferred, Deferred::needs, make_some).await
     }
 
-    fn take_made(&self, made: Made) {
-        match made {
-            Ok((rest, frames)) => {
-                let mut wire = self.wire.lock();
-                self.queue.lock().settle(rest);
-                frames.into_iter().for_each(|frame| wire.commit(Held::new(frame, &self.share.memory)));
-            }
-            // Its place stays taken, so nothing behind it goes out.
-            Err(close) => self.close(close),
-        }
+    fn take_made(&self, made: Option<Made>) {
+        // Its place stays taken, so nothing behind it goes out.
+        let Some((rest, frames)) = made else { return self.close(Close::OUT_OF_MEMORY) };
+        let mut wire = self.wire.lock();
+        self.queue.lock().settle(rest);
+        frames.into_iter().for_each(|frame| wire.commit(Held::new(frame, &self.share.memory)));
     }
 
     /// Drops the backlog, finishes the frame under way, and sends the close frame.
@@ -327,14 +346,12 @@ fn make_some(mut deferred: Deferred) -> Made {
     let mut frames = Vec::new();
     let mut bytes = 0;
     while bytes < BYTES_PER_TURN && began.elapsed() < Workers::TURN {
-        let Some(step) = deferred.next() else {
+        let Some(frame) = deferred.next() else {
             // It keeps its place until its last frames are written, so that a client who joins meanwhile shares them.
-            return Ok(((!frames.is_empty()).then_some(deferred), frames));
+            return ((!frames.is_empty()).then_some(deferred), frames);
         };
-        if let Some(frame) = step? {
-            bytes += frame.weight();
-            frames.push(frame);
-        }
+        bytes += frame.weight();
+        frames.push(frame);
     }
-    Ok((Some(deferred), frames))
+    (Some(deferred), frames)
 }

@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 
 use foldhash::HashMap;
 use hypergate_channels::memory::{Hold, Owner};
+use hypergate_channels::status::gap_message;
 use hypergate_channels::{Deferred, Frame, Message};
+use hypergate_core::Gap;
 
 /// Lists that grew past this in a burst are freed once they empty.
 const KEPT_CAPACITY: usize = 64;
@@ -31,6 +33,10 @@ impl Entry {
             Message::Latest(subject, frame) => Self::Latest(Slot { subscription, subject }, frame),
             Message::Lazy(frame) => Self::Deferred(frame.into()),
         }
+    }
+
+    pub fn gap(Gap { stream, after, before, .. }: Gap) -> Self {
+        Self::Stream(gap_message(stream.name(), Some(after), Some(before)))
     }
 }
 

@@ -1,12 +1,16 @@
 //! Collects a tenant's messages, so that each connection gets one write for all of them.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use foldhash::HashMap;
-use hypergate_channels::{Deferred, Message, Sink, Subscriber};
+use hypergate_channels::status::{FeedStatus, OnGap, lowest};
+use hypergate_channels::{Deferred, Frame, Kind, Message, Sink, Subscriber};
+use hypergate_core::{Gap, Stamp, Stream};
 use hypergate_websocket::Close;
 
+use super::members::{Interest, Needs};
 use super::outbox::Outbox;
 use super::queue::Entry;
 
@@ -31,11 +35,47 @@ struct Connection {
     entries: VecDeque<Entry>,
     /// The messages since the tenant last had nothing to do.
     recent_messages: usize,
+    /// Of its acknowledged subscriptions.
+    interest: Interest,
+    /// Those that are behind the publications, each with the last block that it has.
+    holds: BTreeMap<u64, Stamp>,
+}
+
+impl Connection {
+    fn uses(&self, stream: Stream) -> bool {
+        self.interest.kinds().any(|kind| kind != Kind::Block && kind.streams().contains(&stream))
+    }
 }
 
 impl Staging {
     pub fn add(&mut self, outbox: Arc<Outbox>) {
-        self.connections.insert(outbox.id(), Connection { outbox, entries: VecDeque::new(), recent_messages: 0 });
+        let (entries, recent_messages, interest, holds) = Default::default();
+        self.connections.insert(outbox.id(), Connection { outbox, entries, recent_messages, interest, holds });
+    }
+
+    /// From here on, the subscription counts for its connection's status and gaps.
+    pub fn acknowledge(&mut self, subscriber: Subscriber, needs: Needs, acknowledgement: Frame) {
+        self.connections.entry(subscriber.connection).and_modify(|connection| connection.interest.add(needs));
+        self.stage(subscriber.connection, Entry::Stream(acknowledgement));
+    }
+
+    /// For a subscription that was acknowledged.
+    pub fn forget(&mut self, subscriber: Subscriber, needs: Needs) {
+        self.connections.entry(subscriber.connection).and_modify(|connection| connection.interest.remove(needs));
+        self.hold(subscriber, None);
+    }
+
+    /// Tells every connection of a gap in the live events, or closes it, as each has asked.
+    pub fn announce(&mut self, gap: Gap) {
+        let mut listeners = Vec::new();
+        for (&id, connection) in &self.connections {
+            if connection.outbox.on_gap == OnGap::Close && connection.uses(gap.stream) {
+                connection.outbox.close(Close::FEED_LOST);
+            } else if connection.outbox.has_status() {
+                listeners.push(id);
+            }
+        }
+        listeners.into_iter().for_each(|id| self.stage(id, Entry::gap(gap)));
     }
 
     pub fn remove(&mut self, connection: u64) {
@@ -99,5 +139,27 @@ impl Sink for Staging {
         if let Some(connection) = self.connections.get(&to.connection) {
             connection.outbox.close(close);
         }
+    }
+
+    fn status(&mut self, to: Subscriber, status: &FeedStatus) {
+        let Some(Connection { interest, holds, .. }) = self.connections.get(&to.connection) else { return };
+        let sent = lowest(holds.values().copied().chain(status.published_through(interest.kinds())));
+        self.stage(to.connection, Entry::Stream(status.message(sent, SystemTime::now())));
+    }
+
+    fn gap(&mut self, to: Subscriber, gap: Gap) {
+        if self.connections.get(&to.connection).is_some_and(|connection| connection.outbox.has_status()) {
+            self.stage(to.connection, Entry::gap(gap));
+        } else {
+            self.close(to, Close::REPLAY_FAILED);
+        }
+    }
+
+    fn hold(&mut self, subscriber: Subscriber, at: Option<Stamp>) {
+        let Some(Connection { holds, .. }) = self.connections.get_mut(&subscriber.connection) else { return };
+        match at {
+            Some(stamp) => holds.insert(subscriber.subscription, stamp),
+            None => holds.remove(&subscriber.subscription),
+        };
     }
 }

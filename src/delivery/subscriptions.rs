@@ -4,12 +4,13 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use hypergate_channels::catalogue::SubscriptionType;
-use hypergate_channels::{Frame, Start, Subscriber, Topic};
+use hypergate_channels::{Frame, Resume, Start, Subscriber, Topic};
 use tokio::sync::oneshot;
 
+use super::catch_up::{CatchUp, CatchUps};
 use super::outbox::Outbox;
 use super::scheduler::pause;
-use super::tenant::{Input, PendingJoin, Tenant};
+use super::tenant::{Attempt, Input, Tenant};
 use crate::engine::Error;
 
 /// One connection's subscriptions to what the book thread publishes.
@@ -17,6 +18,7 @@ pub struct Subscriptions {
     tenant: Rc<Tenant>,
     /// The id of the connection's outbox.
     connection: u64,
+    catch_ups: Rc<CatchUps>,
 }
 
 pub struct Joining {
@@ -25,6 +27,7 @@ pub struct Joining {
     pub kind: &'static SubscriptionType,
     pub topic: Topic,
     pub start: Start,
+    pub resume: Option<Box<Resume>>,
     /// Sent just before the first messages.
     pub acknowledgement: Frame,
     /// The id of a subscription that ends if this one begins.
@@ -34,24 +37,29 @@ pub struct Joining {
 impl Subscriptions {
     pub(super) fn new(tenant: Rc<Tenant>) -> Self {
         tenant.connections.set(tenant.connections.get() + 1);
-        Self { tenant, connection: 0 }
+        Self { catch_ups: Rc::new(CatchUps::new(tenant.clone())), tenant, connection: 0 }
     }
 
-    /// Says where the messages go. Call it first.
-    pub fn attach(&mut self, outbox: &Arc<Outbox>) {
+    /// Says where the messages go. Call it first, and run what it returns for as long as the connection lasts.
+    pub fn attach(&mut self, outbox: &Arc<Outbox>) -> Rc<CatchUps> {
         self.connection = outbox.id();
         self.tenant.staging.borrow_mut().add(outbox.clone());
+        self.catch_ups.clone()
     }
 
-    /// Returns once the outbox has the acknowledgement and the first messages. It waits out a recovery.
+    /// Returns once the outbox has the acknowledgement, and the first messages if they are at hand. Those of a resume
+    /// that is far behind, or of books that are being recovered, follow later.
     pub async fn join(&self, joining: Joining) -> Result<(), Error> {
-        let Joining { id, kind, topic, mut start, acknowledgement, replaces } = joining;
-        self.tenant.engine.as_ref().ok_or(Error::Gone)?.turn(&self.tenant.share).await?;
-        start.knows_books = replaces.is_some();
-        let (done, outcome) = oneshot::channel();
-        let pending = PendingJoin { kinds: topic.kinds(), acknowledgement, replaces, done };
-        self.tenant.begin_join(self.subscriber(id), pending, kind, topic, start);
-        outcome.await.unwrap_or(Err(Error::Gone))
+        let Joining { id, kind, topic, mut start, resume, acknowledgement, replaces } = joining;
+        self.tenant.share.book_turn().await;
+        start.knows_books |= replaces.is_some();
+
+        let (subscriber, acknowledgement) = (self.subscriber(id), Some(acknowledgement));
+        let attempt = Attempt { kind: Some(kind), topic: topic.clone(), start, resume, acknowledgement, replaces };
+        if let Some(resume) = self.tenant.join(subscriber, attempt).await? {
+            self.catch_ups.add(CatchUp { subscriber, topic, resume });
+        }
+        Ok(())
     }
 
     /// The blocks that were published before this still reach the subscription. None follows the acknowledgement.

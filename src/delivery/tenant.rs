@@ -4,17 +4,19 @@
 //! fewer states. If its streams of events still fall behind, its connections are closed.
 
 use std::cell::{Cell, RefCell};
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use hypergate_channels::catalogue::SubscriptionType;
 use hypergate_channels::memory::Hold;
-use hypergate_channels::{Frame, Hub, Join, Kind, Member, Sink, Start, Step, Subscriber, Topic};
+use hypergate_channels::{Frame, Hub, Join, Kind, Member, Resume, Sink, Start, Step, Subscriber, Topic};
+use hypergate_core::Stream;
 use hypergate_websocket::Close;
 use tokio::sync::{Notify, oneshot};
 
 use super::mailbox::{Delivery, Mail, Mailbox, Purpose, Reply, TenantId};
+use super::members::{Members, Needs, PendingJoin, Stage};
 use super::queue::Entry;
 use super::scheduler::pause;
 use super::staging::Staging;
@@ -41,27 +43,27 @@ pub enum Input {
     Lost,
 }
 
-/// A subscriber whose view is on its way.
-pub struct PendingJoin {
-    pub kinds: &'static [Kind],
-    pub acknowledgement: Frame,
+/// One try at joining the live subscribers.
+pub struct Attempt {
+    /// This and the acknowledgement are `None` for a subscriber that has been catching up.
+    pub kind: Option<&'static SubscriptionType>,
+    pub acknowledgement: Option<Frame>,
+    pub topic: Topic,
+    pub start: Start,
+    pub resume: Option<Box<Resume>>,
     /// The connection's subscription that ends if this one begins.
     pub replaces: Option<u64>,
-    pub done: oneshot::Sender<Result<(), engine::Error>>,
 }
 
 pub struct Tenant {
     pub id: TenantId,
     pub share: Arc<Share>,
     pub engine: Option<EngineHandle>,
-    resources: Arc<Resources>,
+    pub resources: Arc<Resources>,
     mailbox: Arc<Mailbox>,
     pub staging: RefCell<Staging>,
     hub: RefCell<Hub>,
-    members: RefCell<BTreeMap<Subscriber, (Member, &'static [Kind])>>,
-    pending: RefCell<BTreeMap<Subscriber, PendingJoin>>,
-    /// For each kind of publication, how many members and pending joins need it.
-    interest: [Cell<usize>; Kind::COUNT],
+    members: RefCell<Members>,
     inbox: RefCell<VecDeque<Input>>,
     backlog_bytes: Cell<usize>,
     has_work: Notify,
@@ -83,12 +85,10 @@ impl Tenant {
             share,
             engine,
             resources,
+            members: RefCell::new(Members::new(mailbox.clone())),
             mailbox,
             staging: RefCell::default(),
             hub: RefCell::default(),
-            members: RefCell::default(),
-            pending: RefCell::default(),
-            interest: Default::default(),
             inbox: RefCell::default(),
             backlog_bytes: Cell::new(0),
             has_work: Notify::new(),
@@ -109,7 +109,7 @@ impl Tenant {
 
     pub fn deliver(&self, delivery: &Delivery) {
         let publication = &delivery.publication;
-        if self.interest[publication.kind() as usize].get() == 0 {
+        if !self.members.borrow().wants(publication.kind()) {
             return;
         }
         let waiting = self.inbox.borrow().len();
@@ -136,28 +136,24 @@ impl Tenant {
         }
     }
 
-    pub fn begin_join(
-        &self,
-        subscriber: Subscriber,
-        pending: PendingJoin,
-        kind: &'static SubscriptionType,
-        topic: Topic,
-        start: Start,
-    ) {
-        self.count_interest(pending.kinds, true);
-        self.pending.borrow_mut().insert(subscriber, pending);
-        self.request_view(Purpose::Join(subscriber), Some(kind), topic, start);
+    /// Gives the resume back if it has more to catch up on. It is acknowledged even so.
+    pub async fn join(&self, subscriber: Subscriber, attempt: Attempt) -> Result<Option<Box<Resume>>, engine::Error> {
+        let Attempt { kind, acknowledgement, topic, start, resume, replaces } = attempt;
+        let (done, outcome) = oneshot::channel();
+        let stage = Stage::Joining(Box::new(PendingJoin { acknowledgement, replaces, resume, done }));
+        self.members.borrow_mut().set(subscriber, stage, Needs::of(&topic, start.wants_heights));
+        self.request_view(Purpose::Join(subscriber), kind, topic, start);
+        // There is no outcome if it has unsubscribed meanwhile.
+        outcome.await.unwrap_or(Ok(None))
+    }
+
+    pub fn has(&self, subscriber: Subscriber) -> bool {
+        self.members.borrow().contains(subscriber)
     }
 
     /// Ends one of a connection's subscriptions, whether it has begun or not. Returns `false` if it has none.
     pub fn drop_subscription(&self, connection: u64) -> bool {
-        let own = Subscriber { connection, subscription: 0 }..=Subscriber { connection, subscription: u64::MAX };
-        let pending = self.pending.borrow_mut().extract_if(own.clone(), |_, _| true).next();
-        if let Some((_, pending)) = pending {
-            self.count_interest(pending.kinds, false);
-            return true;
-        }
-        let first = self.members.borrow().range(own).next().map(|(&subscriber, _)| subscriber);
+        let first = self.members.borrow().first_of(connection);
         first.inspect(|&subscriber| self.leave(subscriber)).is_some()
     }
 
@@ -200,12 +196,16 @@ impl Tenant {
                     self.block_published_at.set(delivery.published_at);
                     self.make_some_put_off_states().await;
                 }
+                // A gap in the diffs shows as a recovery, and then as a new snapshot.
+                if let Some(gap) = delivery.publication.gap().filter(|gap| Stream::EVENTS.contains(&gap.stream)) {
+                    self.staging.borrow_mut().announce(gap);
+                }
                 self.hub.borrow_mut().publish(delivery.publication.clone());
                 self.finish_job().await;
                 self.request_resyncs().await;
             }
             Input::Reply(reply) => match reply.purpose {
-                Purpose::Join(subscriber) => self.join(subscriber, *reply).await,
+                Purpose::Join(subscriber) => self.admit(subscriber, *reply).await,
                 Purpose::Resync(feed) => {
                     self.hub.borrow_mut().resync(feed, reply.start, reply.view.ok(), &mut *self.staging.borrow_mut());
                     self.finish_job().await;
@@ -219,7 +219,7 @@ impl Tenant {
             }
             Input::Lost => {
                 let mut staging = self.staging.borrow_mut();
-                for &subscriber in self.members.borrow().keys() {
+                for subscriber in self.members.borrow().all() {
                     staging.close(subscriber, Close::FEED_LOST);
                 }
             }
@@ -237,22 +237,36 @@ impl Tenant {
         }
     }
 
-    async fn join(&self, subscriber: Subscriber, Reply { topic, start, view, .. }: Reply) {
-        let Some(pending) = self.pending.borrow_mut().remove(&subscriber) else { return };
+    async fn admit(&self, subscriber: Subscriber, Reply { topic, start, view, .. }: Reply) {
+        let Some((pending, needs)) = self.members.borrow_mut().take_pending(subscriber) else { return };
+        let PendingJoin { acknowledgement, replaces, resume, done } = *pending;
         let view = match view {
-            Ok(view) => view,
+            Ok(view) => Some(view),
+            Err(engine::Error::Refused(hypergate_channels::Error::Behind)) => None,
             Err(error) => {
-                self.count_interest(pending.kinds, false);
-                let _ = pending.done.send(Err(error));
+                if acknowledgement.is_some() {
+                    self.members.borrow_mut().remove(subscriber);
+                }
+                let _ = done.send(Err(error));
                 return;
             }
         };
-        let replaces = pending.replaces.and_then(|subscription| self.forget(Subscriber { subscription, ..subscriber }));
-        self.staging.borrow_mut().stage(subscriber.connection, Entry::Stream(pending.acknowledgement));
-        let member = self.hub.borrow_mut().join(Join { subscriber, topic, start, view, replaces });
-        self.members.borrow_mut().insert(subscriber, (member, pending.kinds));
+
+        let replaces = replaces.and_then(|subscription| self.forget(Subscriber { subscription, ..subscriber }));
+        if let Some(acknowledgement) = acknowledgement {
+            self.staging.borrow_mut().acknowledge(subscriber, needs, acknowledgement);
+        }
+        let Some(view) = view else {
+            self.staging.borrow_mut().hold(subscriber, resume.as_ref().map(|resume| resume.sent_through()));
+            self.flush().await;
+            let _ = done.send(Ok(resume));
+            return;
+        };
+
+        let member = self.hub.borrow_mut().join(Join { subscriber, topic, start, view, resume, replaces });
+        self.members.borrow_mut().set(subscriber, Stage::Live(member), needs);
         self.finish_job().await;
-        let _ = pending.done.send(Ok(()));
+        let _ = done.send(Ok(None));
     }
 
     fn leave(&self, subscriber: Subscriber) {
@@ -262,9 +276,11 @@ impl Tenant {
     }
 
     fn forget(&self, subscriber: Subscriber) -> Option<Member> {
-        let (member, kinds) = self.members.borrow_mut().remove(&subscriber)?;
-        self.count_interest(kinds, false);
-        Some(member)
+        let (stage, needs) = self.members.borrow_mut().remove(subscriber)?;
+        if stage.is_acknowledged() {
+            self.staging.borrow_mut().forget(subscriber, needs);
+        }
+        if let Stage::Live(member) = stage { Some(member) } else { None }
     }
 
     async fn finish_job(&self) {
@@ -304,15 +320,5 @@ impl Tenant {
             mailbox.send(Mail::Reply(key, id, Box::new(Reply { purpose, topic, start, view })))
         };
         engine.request_view(&self.share, ViewRequest { kind, topic, start, reply: Box::new(reply) });
-    }
-
-    fn count_interest(&self, kinds: &[Kind], is_added: bool) {
-        for &kind in kinds {
-            let count = &self.interest[kind as usize];
-            let before = count.replace(if is_added { count.get() + 1 } else { count.get() - 1 });
-            if before == 0 || count.get() == 0 {
-                self.mailbox.set_interest(kind, is_added);
-            }
-        }
     }
 }

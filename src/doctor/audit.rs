@@ -54,7 +54,7 @@ fn replay(folders: &Folders, first: Books, target: Height) -> Result<(Driver, us
         let Some(turn) = driver.turn_unless(Instant::now(), is_past) else { break };
         for output in turn.outputs {
             match output {
-                Output::Applied(block) => diffs += events::parse::<Diff>(&block.diffs, &mut Vec::new())?.len(),
+                Output::Block { block, .. } => diffs += events::parse::<Diff>(&block.diffs, &mut Vec::new())?.len(),
                 Output::Desync(cause) | Output::Lost(cause) => bail!(cause),
                 _ => {}
             }

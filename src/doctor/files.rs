@@ -93,7 +93,7 @@ fn check_streams(folders: &Folders, report: &Report) {
         // In `streaming`, a stream of rare events is silent for long.
         let may_be_quiet = !is_required && folders.layout == Layout::Streaming;
         let finding = match stamp {
-            Some(Stamp { height, time }) if may_be_quiet || Duration::from_millis(latest - time) < STALE => {
+            Some(Stamp { height, time, .. }) if may_be_quiet || Duration::from_millis(latest - time) < STALE => {
                 report.ok("stream", format!("{name} is at block {height}"));
                 continue;
             }

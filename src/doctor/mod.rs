@@ -3,6 +3,7 @@
 mod arguments;
 mod audit;
 mod compare;
+mod disk;
 mod files;
 pub mod nats;
 mod node;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::report::Report;
-use super::{audit, files, pace, snapshots};
+use super::{audit, disk, files, pace, snapshots};
 use crate::upstream::NodeSnapshots;
 
 pub struct NodeChecks {
@@ -29,6 +29,7 @@ impl NodeChecks {
     fn run_blocking(self, report: &Report) {
         let folders = files::check(self.data_dir.as_deref(), report);
         if let Some(folders) = &folders {
+            disk::check(&folders.data_dir, report);
             pace::check(folders, self.watch, report);
         }
         if let Some(path) = &self.snapshot_file {

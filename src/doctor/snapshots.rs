@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use hypergate_core::book::Books;
-use hypergate_core::{History, Stream};
+use hypergate_core::{History, Item, Stream};
 use hypergate_sources::node::{FileHistory, Folders};
 use hypergate_sources::snapshot_file;
 
@@ -71,12 +71,17 @@ pub fn check_file(path: &Path, folders: Option<&Folders>, report: &Report) {
     };
     let height = books.stamp.height;
     let is_passed = |folders: &&Folders| folders.newest(Stream::Diffs).is_some_and(|newest| newest.height > height);
-    let next = folders
-        .filter(is_passed)
-        .and_then(|folders| FileHistory { data_dir: folders.data_dir.clone() }.blocks(height, height + 1).next());
-    match next {
-        Some(Err(cause)) => report.warn("snapshot", format!("the files may not go on from it: {cause}"), remedy),
-        _ => report.ok("snapshot", format!("{} has {}", path.display(), summary(&books))),
+    let next = folders.filter(is_passed).and_then(|folders| {
+        FileHistory { data_dir: folders.data_dir.clone() }.read(&[Stream::Diffs], height, height + 1).next()
+    });
+    let fault = match next {
+        Some(Err(error)) => Some(error.to_string()),
+        Some(Ok(Item::Gap(gap))) => Some(gap.to_string()),
+        Some(Ok(Item::Batch(_))) | None => None,
+    };
+    match fault {
+        Some(cause) => report.warn("snapshot", format!("the files may not go on from it: {cause}"), remedy),
+        None => report.ok("snapshot", format!("{} has {}", path.display(), summary(&books))),
     }
 }
 

@@ -1,17 +1,26 @@
 //! The book thread, as the rest of the process sees it.
 
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, OnceLock, mpsc};
 
-use hypergate_channels::Answer;
 use hypergate_channels::catalogue::AnswerFn;
 use hypergate_channels::protocol::{Dialect, Subscription};
-use hypergate_core::{Health, History, Phase};
+use hypergate_channels::{Answer, Store};
+use hypergate_core::{Health, Stamp};
 use hypergate_sources::Waker;
 use tokio::sync::{oneshot, watch};
 
 use super::requests::{Command, Error, QueryRequest, Request, ViewRequest};
 use crate::fairness::Share;
 use crate::metrics::Histogram;
+
+/// How much is known of the time before the gateway started.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Rebuilt {
+    Nothing,
+    /// As much as is worth a subscriber's wait.
+    Enough,
+    All,
+}
 
 #[derive(Clone)]
 pub struct EngineHandle {
@@ -20,7 +29,10 @@ pub struct EngineHandle {
     pub(super) waker: Waker,
     /// Receivers are woken only when the phase changes.
     pub(super) health: watch::Receiver<Health>,
-    pub history: Arc<dyn History>,
+    /// The first snapshot's block.
+    pub(super) began: Arc<OnceLock<Stamp>>,
+    pub(super) rebuilt: watch::Sender<Rebuilt>,
+    pub store: Arc<Store>,
     pub file_to_socket: Histogram,
 }
 
@@ -29,12 +41,12 @@ impl EngineHandle {
         self.health.borrow().clone()
     }
 
-    /// Waits until the books are live, and the key may ask for another view.
-    pub async fn turn(&self, share: &Share) -> Result<(), Error> {
-        share.book_turn().await;
-        let mut health = self.health.clone();
-        let settled = health.wait_for(|health| matches!(health.phase, Phase::Live | Phase::Lost(_))).await;
-        if settled.is_ok_and(|health| health.phase == Phase::Live) { Ok(()) } else { Err(Error::Gone) }
+    pub async fn wait_until(&self, wanted: Rebuilt) {
+        let _ = self.rebuilt.subscribe().wait_for(|&rebuilt| rebuilt >= wanted).await;
+    }
+
+    pub(super) fn has_stopped(&self) -> bool {
+        self.health.has_changed().is_err()
     }
 
     pub fn request_view(&self, share: &Arc<Share>, request: ViewRequest) {
@@ -60,7 +72,7 @@ impl EngineHandle {
         self.send(Command::Stop);
     }
 
-    fn send(&self, command: Command) {
+    pub(super) fn send(&self, command: Command) {
         // The thread stops only after every connection has been closed.
         let _ = self.commands.send(command);
         self.waker.wake();

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, TryRecvError};
 use std::thread;
 
-use hypergate_core::update::MiscEvents;
+use hypergate_core::update::{MiscEvents, Update};
+use hypergate_core::{Gap, Stream};
 use hypergate_sources::Waker;
 
 const MAX_INLINE_BYTES: usize = 128 << 10;
@@ -14,7 +15,8 @@ const MAX_WAITING: usize = 256;
 
 pub struct MiscReader {
     waker: Waker,
-    waiting: VecDeque<Arc<MiscEvents>>,
+    /// The stream's events, with its gaps and its progress, which must not overtake them.
+    waiting: VecDeque<Update>,
     /// Set while a thread parses the first of those. It hangs up when it is done.
     parsing: Option<Receiver<()>>,
 }
@@ -24,13 +26,20 @@ impl MiscReader {
         Self { waker, waiting: VecDeque::new(), parsing: None }
     }
 
-    pub fn push(&mut self, events: Arc<MiscEvents>) {
-        self.waiting.push_back(events);
+    /// Gives back an update that is of another stream.
+    pub fn offer(&mut self, update: Update) -> Option<Update> {
+        match update {
+            Update::Misc(_) | Update::Progress(Stream::Misc, _) | Update::Gap(Gap { stream: Stream::Misc, .. }) => {
+                self.waiting.push_back(update);
+                None
+            }
+            _ => Some(update),
+        }
     }
 
-    /// The next batch, once it is parsed.
-    pub fn pop(&mut self) -> Option<Arc<MiscEvents>> {
-        let first = self.waiting.front()?;
+    /// The next update, once it is parsed.
+    pub fn pop(&mut self) -> Option<Update> {
+        let Update::Misc(first) = self.waiting.front()? else { return self.waiting.pop_front() };
         if self.parsing.is_none() && first.bytes() > MAX_INLINE_BYTES {
             self.parsing = Some(self.parse_elsewhere(first.clone()));
         }
@@ -39,13 +48,13 @@ impl MiscReader {
             return None;
         }
         self.parsing = None;
-        self.waiting.pop_front().inspect(|events| _ = events.parsed())
+        self.waiting.pop_front()
     }
 
     fn parse_elsewhere(&self, events: Arc<MiscEvents>) -> Receiver<()> {
         let (sender, done) = mpsc::channel();
         let waker = self.waker.clone();
-        // If there is no thread to be had, the sender is dropped, and `pop` does the parsing.
+        // If there is no thread to be had, the sender is dropped, and the book thread does the parsing.
         let _ = thread::Builder::new().name("misc-events".into()).spawn(move || {
             events.parsed();
             drop(sender);

@@ -6,11 +6,13 @@
 
 mod handle;
 mod misc_reader;
+mod rebuild;
 mod requests;
 mod run;
 mod timer;
 
-pub use handle::EngineHandle;
+pub use handle::{EngineHandle, Rebuilt};
+pub use rebuild::rebuild;
 pub use requests::{Error, ViewRequest};
 pub use run::{Engine, Listener, Next};
 pub use timer::BlockTimer;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hypergate_channels::catalogue::{AnswerFn, SubscriptionType};
 use hypergate_channels::protocol::{Dialect, Subscription};
-use hypergate_channels::{Answer, Start, Topic, View};
+use hypergate_channels::{Answer, Rebuild, Start, Topic, View};
 use tokio::sync::oneshot;
 
 use crate::fairness::Share;
@@ -19,7 +19,7 @@ pub enum Error {
     Gone,
 }
 
-/// A subscriber's need of a view. It waits out a recovery.
+/// A subscriber's need of a view.
 pub struct ViewRequest {
     /// `None` for a subscriber that has been checked before.
     pub kind: Option<&'static SubscriptionType>,
@@ -45,5 +45,7 @@ pub enum Request {
 
 pub enum Command {
     Serve(Arc<Share>, Box<Request>),
+    /// The reply gives it back if it has more to catch up on.
+    Adopt(Box<Rebuild>, oneshot::Sender<Result<(), Box<Rebuild>>>),
     Stop,
 }

@@ -1,19 +1,19 @@
 //! The book thread's loop: blocks first, and between two of them one request at a time.
 
-use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, TryRecvError};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use hypergate_channels::catalogue::SubscriptionType;
-use hypergate_channels::{MarketState, Publication, Start, Topic, View, Viewer};
+use hypergate_channels::{MarketState, Publication, Start, Store, Topic, View, Viewer};
 use hypergate_core::update::Update;
-use hypergate_core::{Follower, Health, History, Output, Phase, Stream};
+use hypergate_core::{ByStream, Follower, Health, Output, Phase, Stamp};
 use hypergate_sources::{Driver, Source, Waker};
 use tokio::sync::watch;
 
-use super::handle::EngineHandle;
+use super::handle::{EngineHandle, Rebuilt};
 use super::misc_reader::MiscReader;
-use super::requests::{Command, Error, QueryRequest, Request};
+use super::requests::{Command, Error, QueryRequest, Request, ViewRequest};
 use super::timer::BlockTimer;
 use crate::fairness::{FairQueue, Share, ShareId};
 use crate::metrics::{Histogram, latency_histogram};
@@ -40,12 +40,12 @@ pub enum Next {
 pub struct Engine {
     driver: Driver,
     state: MarketState,
-    history: Arc<dyn History>,
+    began: Arc<OnceLock<Stamp>>,
     misc: MiscReader,
     waker: Waker,
     commands: Receiver<Command>,
     requests: FairQueue<ShareId, (Arc<Share>, Request)>,
-    /// Requests for views that came just as the books went wrong. Later ones wait in [`EngineHandle::turn`].
+    /// Requests for views of the books that came while the source had given only half of a block.
     parked: Vec<(Arc<Share>, Request)>,
     health: watch::Sender<Health>,
     file_to_socket: Histogram,
@@ -54,7 +54,8 @@ pub struct Engine {
 }
 
 impl Engine {
-    pub fn new(source: Box<dyn Source>, waker: Waker) -> (Self, EngineHandle) {
+    /// `max_page_bytes` is the memory for the past blocks that resuming clients share.
+    pub fn new(source: Box<dyn Source>, waker: Waker, max_page_bytes: usize) -> (Self, EngineHandle) {
         let follower = Follower::new(Instant::now());
         let (sender, commands) = mpsc::channel();
         let (health, receiver) = watch::channel(follower.health().clone());
@@ -62,13 +63,15 @@ impl Engine {
             commands: sender,
             waker: waker.clone(),
             health: receiver,
-            history: source.history(),
+            began: Arc::default(),
+            rebuilt: watch::Sender::new(Rebuilt::Nothing),
+            store: Arc::new(Store::new(source.history(), max_page_bytes)),
             file_to_socket: latency_histogram(),
         };
         let engine = Self {
             driver: Driver::new(source, follower),
-            state: MarketState::default(),
-            history: handle.history.clone(),
+            state: MarketState::new(handle.store.clone()),
+            began: handle.began.clone(),
             misc: MiscReader::new(waker.clone()),
             waker,
             commands,
@@ -97,39 +100,47 @@ impl Engine {
         let turn = self.driver.turn(now);
         let mut ended_block = false;
         for output in turn.outputs {
-            ended_block |= matches!(output, Output::Applied(_));
+            ended_block |= matches!(output, Output::Block { .. });
             self.take(output, now, listener);
         }
-        while let Some(misc) = self.misc.pop() {
-            self.record(&Update::Misc(misc), listener);
+        while let Some(update) = self.misc.pop() {
+            self.record(&update, listener);
         }
-        self.settle(listener);
+        if turn.is_idle || self.driver.follower().is_between_blocks() {
+            self.settle(now, listener);
+        }
         // In between, the rest of a block is moments away.
         if !turn.is_idle && !ended_block {
             return Next::Turn;
         }
-        if !self.take_commands() {
+        if !self.take_commands(listener) {
             return Next::Stop;
         }
         let Some((_, (share, request))) = self.requests.pop() else {
             return if turn.is_idle { Next::Sleep } else { Next::Turn };
         };
-        self.serve(share, request, listener);
+        self.serve(share, request, now, listener);
         Next::Turn
     }
 
     fn take(&mut self, output: Output, began: Instant, listener: &mut impl Listener) {
         match output {
-            Output::Update(Update::Misc(misc)) => self.misc.push(misc),
             Output::Update(update) => {
+                let Some(update) = self.misc.offer(update) else { return };
                 if let Update::Diffs(_) = update {
                     self.timer = Some(Arc::new(BlockTimer { began, histogram: self.file_to_socket.clone() }));
                 }
                 self.record(&update, listener);
             }
             Output::Lost(_) => listener.lose(),
-            Output::Applied(_) | Output::Desync(_) => self.timer = None,
-            Output::Loaded | Output::Events(_) => {}
+            Output::Block { .. } | Output::Desync(_) => self.timer = None,
+            Output::Loaded => {
+                let stamp = self.driver.follower().books().stamp;
+                if self.began.set(stamp).is_ok() {
+                    self.state.begin(stamp);
+                }
+            }
+            Output::Events(_) => {}
         }
     }
 
@@ -140,45 +151,49 @@ impl Engine {
 
     /// Publishes what has piled up, and only then shows the new height. So whoever sees a height knows that the
     /// shards have its publications.
-    fn settle(&mut self, listener: &mut impl Listener) {
+    fn settle(&mut self, now: Instant, listener: &mut impl Listener) {
         let follower = self.driver.follower();
-        self.state.note_fills_height(follower.health().fills_height);
-        if follower.is_current() {
-            self.state.settle(follower.books(), &mut |publication| listener.publish(&Arc::new(publication), None));
-        }
+        let books = follower.is_current().then(|| follower.books());
+        let is_written = ByStream::from_fn(|stream| self.driver.source().has(stream));
+        let mut publish = |publication| listener.publish(&Arc::new(publication), None);
+        self.state.settle(books, (follower.health(), is_written), now, &mut publish);
         self.health.send_if_modified(|shown| std::mem::replace(shown, follower.health().clone()).phase != shown.phase);
     }
 
     /// Returns `false` when it is time to stop.
-    fn take_commands(&mut self) -> bool {
-        if self.driver.follower().is_current() || self.is_lost() {
+    fn take_commands(&mut self, listener: &mut impl Listener) -> bool {
+        if !self.has_half_a_block() {
             self.parked.drain(..).for_each(|parked| self.requests.push(parked.0.id, parked));
         }
         loop {
             match self.commands.try_recv() {
                 Ok(Command::Serve(share, request)) => self.requests.push(share.id, (share, *request)),
+                Ok(Command::Adopt(rebuild, reply)) => {
+                    let mut publish = |publication| listener.publish(&Arc::new(publication), None);
+                    let _ = reply.send(self.state.adopt(rebuild, self.driver.follower().books(), &mut publish));
+                }
                 Ok(Command::Stop) | Err(TryRecvError::Disconnected) => return false,
                 Err(TryRecvError::Empty) => return true,
             }
         }
     }
 
-    fn is_lost(&self) -> bool {
-        matches!(self.driver.follower().health().phase, Phase::Lost(_))
+    /// Whether the books are live, and yet no view can be taken of them.
+    fn has_half_a_block(&self) -> bool {
+        let follower = self.driver.follower();
+        follower.health().phase == Phase::Live && !follower.is_between_blocks()
     }
 
-    fn serve(&mut self, share: Arc<Share>, request: Request, listener: &mut impl Listener) {
+    fn serve(&mut self, share: Arc<Share>, request: Request, now: Instant, listener: &mut impl Listener) {
         let began = Instant::now();
-        let is_current = self.driver.follower().is_current();
         match request {
-            Request::View(_) if !is_current && !self.is_lost() => return self.parked.push((share, request)),
+            Request::View(ViewRequest { ref topic, .. }) if self.has_half_a_block() && topic.needs_books() => {
+                return self.parked.push((share, request));
+            }
             Request::View(mut request) => {
-                let view = match is_current {
-                    true => self.view(request.kind, &request.topic, &mut request.start),
-                    false => Err(Error::Gone),
-                };
+                let view = self.view(request.kind, &request.topic, &mut request.start);
                 // A view can add to the state, as an upstream's history does. That is news only to the others.
-                self.settle(listener);
+                self.settle(now, listener);
                 if let Err(Error::Refused(hypergate_channels::Error::Unfinished)) = view {
                     self.requests.push(share.id, (share.clone(), Request::View(request)));
                 } else {
@@ -186,7 +201,7 @@ impl Engine {
                 }
             }
             Request::Query(QueryRequest { answer, mut request, dialect, reply }) => {
-                let answer = match is_current {
+                let answer = match self.driver.follower().is_current() {
                     true => answer(&mut request, dialect, &mut self.viewer()).map_err(Error::from),
                     false => Err(Error::NotReady),
                 };
@@ -198,20 +213,17 @@ impl Engine {
     }
 
     fn viewer(&mut self) -> Viewer<'_> {
-        Viewer::new(self.driver.follower().books(), &mut self.state, &self.history)
+        let follower = self.driver.follower();
+        Viewer::new(follower.books(), &mut self.state, follower.is_current())
     }
 
     fn view(&mut self, kind: Option<&SubscriptionType>, topic: &Topic, start: &mut Start) -> Result<View, Error> {
         if let Some(stream) = kind.and_then(|kind| kind.needs).filter(|&stream| !self.driver.source().has(stream)) {
             return Err(hypergate_channels::Error::Unwritten(stream).into());
         }
-        let whole_after = self.driver.follower().health().whole_after;
-        let is_cut_off = start.resume_after.take_if(|after| *after < whole_after).is_some();
-        if is_cut_off && kind.is_some_and(|kind| kind.replays == Some(Stream::Fills)) {
-            let cause = "the node's files lost something after fromHeight";
-            return Err(hypergate_channels::Error::unavailable(cause).into());
+        if let Phase::Lost(_) = self.driver.follower().health().phase {
+            return Err(Error::Gone);
         }
-
         Ok(topic.view(self.viewer(), start)?)
     }
 }

@@ -11,12 +11,15 @@ pub struct Resources {
     pub shares: Arc<Shares>,
     pub memory: MemoryPool,
     pub workers: Workers,
+    /// For work that reads the past. It may wait for a disk or for NATS, which must not hold up a snapshot.
+    pub readers: Workers,
 }
 
 impl Resources {
     pub fn new(max_memory_bytes: usize, runtime: Handle) -> Self {
         let shares = Arc::<Shares>::default();
-        Self { memory: MemoryPool::new(max_memory_bytes, shares.clone()), shares, workers: Workers::new(runtime) }
+        let (workers, readers) = (Workers::new(runtime.clone(), 1), Workers::new(runtime, 2));
+        Self { memory: MemoryPool::new(max_memory_bytes, shares.clone()), shares, workers, readers }
     }
 
     /// Runs a job on a worker thread, once there is memory for it. `None` if that memory cannot be had.

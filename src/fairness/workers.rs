@@ -32,10 +32,10 @@ impl Workers {
     /// Long work should be cut into jobs of about this length.
     pub const TURN: Duration = Duration::from_millis(5);
 
-    /// They take half of the cores at most, so that the book thread and the shards always have the rest.
-    pub fn new(runtime: Handle) -> Self {
+    /// They take half of the cores, so that the book thread and the shards always have the rest, or else `least`.
+    pub fn new(runtime: Handle, least: usize) -> Self {
         let cores = thread::available_parallelism().map_or(1, NonZero::get);
-        Self { turns: FairSemaphore::new((cores / 2).max(1)), runtime }
+        Self { turns: FairSemaphore::new((cores / 2).max(least)), runtime }
     }
 
     pub async fn turn(&self, share: &Arc<Share>) -> Turn<'_> {

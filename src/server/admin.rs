@@ -10,7 +10,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
 use hypergate_channels::memory;
-use hypergate_core::Health;
+use hypergate_core::{Coin, Health};
 use hypergate_websocket::Close;
 use serde_json::json;
 
@@ -44,6 +44,7 @@ async fn readyz(State(gateway): State<Arc<Gateway>>) -> Response {
     if let Some(health) = health {
         body["height"] = health.stamp.height.into();
         body["lag_ms"] = lag(&health).map(|lag| lag.as_millis() as u64).into();
+        body["stale"] = health.stale.iter().map(Coin::name).collect();
         body["stalled"] = health.stalled.map(|stream| stream.folder()).into();
     }
     (if reason.is_none() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE }, Json(body)).into_response()
@@ -81,7 +82,12 @@ fn report_books(health: &Health, scrape: &mut Scrape) {
     if let Some(lag) = lag(health) {
         scrape.gauge("lag_seconds", "How far the last block's time is behind the clock", lag.as_secs_f64());
     }
-    scrape.counter("recoveries", "Times that the books were in doubt and needed a new snapshot", health.recoveries);
+    scrape.gauge("stale_books", "Books that wait for a snapshot while the others go on", health.stale.len() as u32);
+    scrape.counter(
+        "recoveries",
+        "Times that some or all books were in doubt and needed a new snapshot",
+        health.recoveries,
+    );
 }
 
 fn report_clients(gateway: &Gateway, scrape: &mut Scrape) {

@@ -46,12 +46,12 @@ pub async fn serve(upgraded: Upgraded, mut subscriptions: Subscriptions, gateway
     let key = permit.key.clone();
     let limits = gateway.limits.for_key(&key);
     let share = gateway.resources.shares.of(&key.name);
-    let outbox = Arc::new(Outbox::new(output, encoding, limits.max_queue_bytes, share.clone()));
+    let outbox = Arc::new(Outbox::new(output, encoding, limits.max_queue_bytes, share.clone()).with_on_gap(key.on_gap));
     tracing::Span::current().record("id", outbox.id());
     tracing::debug!("a connection opened");
     let _registration = share.register(Arc::downgrade(&outbox) as _);
     permit.attach(&outbox);
-    subscriptions.attach(&outbox);
+    let catch_ups = subscriptions.attach(&outbox);
 
     let mut session = Session::new(gateway.clone(), key.clone(), outbox.clone(), subscriptions);
     let posts = Posts::new(gateway.clone(), key, outbox.clone());
@@ -74,6 +74,7 @@ pub async fn serve(upgraded: Upgraded, mut subscriptions: Subscriptions, gateway
         close = outbox.closed() => Some(close),
         _ = outbox.run(&gateway.resources) => None,
         close = conversation => close,
+        never = catch_ups.run(&outbox) => match never {},
     };
 
     let goodbye = async {

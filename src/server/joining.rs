@@ -1,22 +1,13 @@
 //! Where a subscription is served from: the books, the account poller or the relay.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use hypergate_channels::catalogue::{self, SubscriptionType};
+use hypergate_channels::catalogue::{self};
 use hypergate_channels::protocol::{Dialect, Subscription};
-use hypergate_channels::{Error, Start, Topic};
-use hypergate_core::{Height, Stream};
-use serde_json::Value;
+use hypergate_channels::{Error, Topic};
 
 use super::gateway::Gateway;
-use super::resume;
-use crate::engine::EngineHandle;
-use crate::fairness::Share;
-use crate::upstream::{AccountTopic, Asker, Membership, Query, Recipient, RelayTopic};
-
-/// The connection's other subscriptions wait meanwhile.
-const HISTORY_TIMEOUT: Duration = Duration::from_secs(3);
+use crate::upstream::{AccountTopic, Membership, Recipient, RelayTopic};
 
 /// A subscription's meaning, whoever serves it. Two that are equal are the same subscription.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,46 +35,6 @@ impl Wanted {
 }
 
 impl Gateway {
-    /// Works out what a subscriber to the books is to get of the past.
-    pub(super) async fn start(
-        &self,
-        engine: &EngineHandle,
-        (kind, topic): (&SubscriptionType, &Topic),
-        subscription: &Subscription,
-        share: &Arc<Share>,
-    ) -> Result<Start, Error> {
-        let mut start = Start::default();
-        if let Some(stream) = kind.replays {
-            start.wants_heights = stream == Stream::Fills && subscription.fields().contains_key("fromHeight");
-            if let Some(after) = subscription.optional::<Height>("fromHeight")? {
-                let window = self.limits.resume_window;
-                if resume::is_possible(engine, (&self.resources.workers, share), stream, after, window).await {
-                    start.resume_after = Some(after);
-                } else if stream == Stream::Fills {
-                    // A book can start again from a snapshot, and a stream of fills cannot.
-                    let cause = format!("fromHeight is outside the {} s that can be replayed", window.as_secs());
-                    return Err(Error::Unavailable(cause));
-                }
-            }
-        }
-        if start.resume_after.is_none() {
-            start.upstream_history = self.upstream_history(engine, topic, share).await.unwrap_or_default();
-        }
-        Ok(start)
-    }
-
-    /// `None` if there is no upstream, or it fails. The subscriber then gets what we saw ourselves.
-    async fn upstream_history(&self, engine: &EngineHandle, topic: &Topic, share: &Arc<Share>) -> Option<Vec<Value>> {
-        let api = self.backends.api.clone()?;
-        let query = Query::new(&topic.history_request(engine.health().stamp)?).ok()?;
-        let (workers, asker, topic) = (&self.resources.workers, share.clone(), topic.clone());
-        let ask = async move { tokio::time::timeout(HISTORY_TIMEOUT, api.ask(&query, Asker::request(&asker))).await };
-        let answer = workers.call(share, ask).await.ok()?.ok()?;
-        let bytes = answer.len();
-        let parse = move || serde_json::from_slice(&answer).ok().map(|history| topic.digest_history(history));
-        workers.run_sized(share, bytes, parse).await
-    }
-
     /// For a subscription that the books cannot serve, because of `lack` if they serve its type at all. Returns once
     /// the recipient has its acknowledgement.
     pub(super) async fn join_elsewhere(

@@ -10,6 +10,7 @@ use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -17,13 +18,15 @@ use super::http_sockets::{HttpSocket, HttpSockets};
 use super::socket::{Socket, Transport};
 use super::tls::Tls;
 
-const MAX_HTTP_SOCKETS: usize = 4_096;
+/// For an admin address, which only probes and scrapers use.
+pub const MAX_ADMIN_SOCKETS: usize = 16;
 const MAX_HEADER_BYTES: usize = 32 << 10;
 
 /// What is served on one address.
 pub struct Site {
     pub router: Router,
     pub tls: Option<Tls>,
+    pub max_sockets: usize,
     pub handshake_timeout: Duration,
     /// How long a client may leave an answer unread.
     pub write_timeout: Duration,
@@ -34,9 +37,12 @@ impl Site {
     /// Returns after `closing`, when the requests that were under way have their answers.
     pub async fn serve(self, listener: TcpListener) {
         let site = Arc::new(self);
-        let sockets = HttpSockets::new(MAX_HTTP_SOCKETS);
+        let sockets = HttpSockets::new(site.max_sockets);
+        // A socket that has been pushed out keeps its descriptor until its task has run.
+        let descriptors = Arc::new(Semaphore::new(site.max_sockets + 1));
+        let accept = async || (descriptors.clone().acquire_owned().await, listener.accept().await);
         let tasks = TaskTracker::new();
-        while let Some(accepted) = site.closing.run_until_cancelled(listener.accept()).await {
+        while let Some((descriptor, accepted)) = site.closing.run_until_cancelled(accept()).await {
             let (tcp, peer) = match accepted {
                 Ok(accepted) => accepted,
                 Err(error) => {
@@ -47,7 +53,10 @@ impl Site {
                 }
             };
             let (site, entry) = (site.clone(), sockets.add(peer));
-            tasks.spawn(async move { entry.evicted.run_until_cancelled(site.handshake(tcp, entry.clone())).await });
+            tasks.spawn(async move {
+                entry.evicted.run_until_cancelled(site.handshake(tcp, entry.clone())).await;
+                drop(descriptor);
+            });
         }
         drop(listener);
         tasks.close();

@@ -32,7 +32,7 @@ pub use admin::metrics_route;
 pub use gateway::{Backends, Gateway};
 pub use handshake::accept_upgrade;
 pub use limits::Limits;
-pub use listener::Site;
+pub use listener::{MAX_ADMIN_SOCKETS, Site};
 pub use readiness::{Readiness, lag};
 pub use run::{Listeners, run};
 pub use tls::Tls;

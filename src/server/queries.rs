@@ -69,6 +69,7 @@ impl Gateway {
                 };
                 self.resources.run_with_memory(share, encode, |_| bytes, run).await.ok_or(Error::NoMemory)
             }
+            Err(engine::Error::Refused(hypergate_channels::Error::Stale)) => Err(Error::NotReady),
             Err(engine::Error::Refused(_)) => Err(Error::Invalid),
             Err(engine::Error::NotReady | engine::Error::Gone) => Err(Error::NotReady),
         }

@@ -32,7 +32,7 @@ pub fn lag(health: &Health) -> Option<Duration> {
     (health.stamp.time > 0).then(|| now.saturating_sub(Duration::from_millis(health.stamp.time)))
 }
 
-/// Why new connections are turned away. During a recovery they are not: their subscriptions wait.
+/// Why new connections are turned away. During a recovery they are not: they get events, and their books follow.
 pub fn closed_reason(health: &Health) -> Option<String> {
     phase_reason(health).filter(|_| matches!(health.phase, Phase::Starting | Phase::Lost(_)))
 }

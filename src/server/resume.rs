@@ -1,54 +1,99 @@
-//! Decides whether a client can resume. Finding a hole later, in mid-replay, would cost it its connection.
+//! Works out what a subscriber to the book thread is to get of the time before it joined.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use hypergate_core::{Height, Past, Stream};
+use hypergate_channels::catalogue::{Resuming, SubscriptionType};
+use hypergate_channels::protocol::{Since, Subscription};
+use hypergate_channels::{Error, Kind, Resume, Start, Topic};
+use serde_json::Value;
 
-use crate::engine::EngineHandle;
-use crate::fairness::{Share, Workers};
+use super::gateway::Gateway;
+use crate::delivery::Outbox;
+use crate::engine::{EngineHandle, Rebuilt};
+use crate::upstream::{Asker, Query};
 
-/// Above mainnet's pace. It turns the window into a number of blocks that a client may be ahead of us.
-const BLOCKS_PER_SECOND: u64 = 20;
+/// The connection's other subscriptions wait meanwhile.
+const HISTORY_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// Whether every block since `after` is within the window and still to be had.
-pub async fn is_possible(
-    engine: &EngineHandle,
-    (workers, share): (&Workers, &Arc<Share>),
-    stream: Stream,
-    after: Height,
-    window: Duration,
-) -> bool {
-    let health = engine.health();
-    let now = health.stamp;
-    if let Some(lead) = after.checked_sub(now.height) {
-        return lead <= window.as_secs().saturating_mul(BLOCKS_PER_SECOND);
+/// A subscription that is about to join.
+pub struct Newcomer<'a> {
+    pub gateway: &'a Gateway,
+    pub engine: &'a EngineHandle,
+    pub outbox: &'a Outbox,
+    pub kind: &'a SubscriptionType,
+    pub topic: &'a Topic,
+    pub subscription: &'a Subscription,
+    /// It takes the place of another of its connection's, and goes on from where that is.
+    pub is_replacement: bool,
+}
+
+impl Newcomer<'_> {
+    pub async fn start(&self) -> Result<(Start, Option<Box<Resume>>), Error> {
+        let since = if self.kind.resuming == Resuming::State { None } else { self.subscription.since()? };
+        let wants_heights = self.kind.resuming == Resuming::Events && self.subscription.mentions_since();
+        let resume = match since {
+            Some(since) => self.resume(since, wants_heights).await?,
+            None => None,
+        };
+
+        let mut start = resume.as_ref().map_or_else(Start::default, Resume::start);
+        start.wants_heights = wants_heights;
+        start.knows_books = since.is_some();
+        if resume.is_none() {
+            if self.topic.shows_past() {
+                self.engine.wait_until(Rebuilt::Enough).await;
+            }
+            start.upstream_history = self.upstream_history().await.unwrap_or_default();
+        }
+        Ok((start, resume.map(Box::new)))
     }
-    let oldest = now.time.saturating_sub(window.as_millis().try_into().unwrap_or(u64::MAX));
-    // Also for fills: in `streaming`, only the books' streams can show that blocks were lost.
-    let blocks = engine.history.blocks(after, now.height);
-    let blocks = blocks.map(move |block| block.is_ok_and(|block| block.stamp.time >= oldest));
-    let fills: Past<_> = match stream {
-        Stream::Fills => engine.history.fills(after, health.fills_height.unwrap_or(after)),
-        _ => Box::new(std::iter::empty()),
-    };
-    let mut checks = blocks.chain(fills.map(|batch| batch.is_ok()));
 
-    // A window can be hundreds of megabytes, and other clients' snapshots wait for the same workers.
-    loop {
-        let turn = workers.run(share, move || {
-            let began = Instant::now();
-            while began.elapsed() < Workers::TURN {
-                match checks.next() {
-                    Some(true) => {}
-                    last => return Err(last.is_none()),
+    /// `None` for a book that starts again from a snapshot.
+    async fn resume(&self, since: Since, wants_heights: bool) -> Result<Option<Resume>, Error> {
+        let limits = &self.gateway.limits;
+        match self.kind.resuming {
+            Resuming::Numbered => {
+                Err(Error::unavailable(format!("{since} cannot be honoured, since the epoch belongs to one gateway")))
+            }
+            Resuming::Book if !self.is_replacement => Ok(self.locate(since, false, limits.resume_window).await.ok()),
+            Resuming::Book | Resuming::State => Ok(None),
+            Resuming::Events => {
+                let mut located = self.locate(since, wants_heights, limits.event_window).await;
+                // No file has these. They are worked out from the fills, which goes on for a while after a start.
+                if located.is_err() && self.topic.kinds(false).contains(&Kind::Liquidations) {
+                    self.engine.wait_until(Rebuilt::All).await;
+                    located = self.locate(since, wants_heights, limits.event_window).await;
+                }
+                let resume = located?;
+                match resume.known_gap(&self.engine.store).filter(|_| !self.outbox.has_status()) {
+                    Some(gap) => Err(Error::unavailable(format!(
+                        "there is a gap after {since}: {gap}. Subscribe to feedStatus first to resume across it"
+                    ))),
+                    None => Ok(Some(resume)),
                 }
             }
-            Ok(checks)
-        });
-        match turn.await {
-            Ok(rest) => checks = rest,
-            Err(all_passed) => return all_passed,
         }
+    }
+
+    async fn locate(&self, since: Since, wants_heights: bool, window: Duration) -> Result<Resume, Error> {
+        let (store, topic) = (self.engine.store.clone(), self.topic.clone());
+        let locate = move || Resume::locate(&store, &topic, wants_heights, since, window);
+        self.gateway.resources.readers.run(&self.outbox.share, locate).await
+    }
+
+    /// `None` if there is no upstream, or it fails. The subscriber then gets what we saw ourselves.
+    async fn upstream_history(&self) -> Option<Vec<Value>> {
+        let api = self.gateway.backends.api.clone()?;
+        let query = Query::new(&self.topic.history_request(self.engine.health().stamp)?).ok()?;
+        let (workers, share) = (&self.gateway.resources.workers, &self.outbox.share);
+
+        let asker = Arc::clone(share);
+        let ask = async move { tokio::time::timeout(HISTORY_TIMEOUT, api.ask(&query, Asker::request(&asker))).await };
+        let answer = workers.call(share, ask).await.ok()?.ok()?;
+
+        let (bytes, topic) = (answer.len(), self.topic.clone());
+        let parse = move || serde_json::from_slice(&answer).ok().map(|history| topic.digest_history(history));
+        workers.run_sized(share, bytes, parse).await
     }
 }

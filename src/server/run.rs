@@ -9,7 +9,7 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
 use super::gateway::Gateway;
-use super::listener::Site;
+use super::listener::{MAX_ADMIN_SOCKETS, Site};
 use super::{admin, routes};
 use crate::metrics::Metrics;
 
@@ -24,15 +24,19 @@ pub struct Listeners {
 /// Serves until `closing`, and then closes every connection.
 pub async fn run(listeners: Listeners, gateway: Gateway, metrics: Metrics, closing: CancellationToken) {
     let gateway = Arc::new(gateway);
-    let site = |router, tls| Site {
+    let site = |router, tls, max_sockets| Site {
         router,
         tls,
+        max_sockets,
         handshake_timeout: gateway.limits.handshake_timeout,
         write_timeout: gateway.limits.idle_timeout,
         closing: closing.clone(),
     };
-    let public = site(routes::router(gateway.clone()), gateway.tls.clone()).serve(listeners.public);
-    let admin = listeners.admin.map(|admin| site(admin::router(gateway.clone(), metrics), None).serve(admin));
+    let public = site(routes::router(gateway.clone()), gateway.tls.clone(), gateway.limits.max_http_sockets);
+    let public = public.serve(listeners.public);
+    let admin = listeners
+        .admin
+        .map(|admin| site(admin::router(gateway.clone(), metrics), None, MAX_ADMIN_SOCKETS).serve(admin));
     let sockets = async {
         tokio::select! {
             () = gateway.resources.memory.enforce() => {}

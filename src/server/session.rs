@@ -13,6 +13,7 @@ use super::gateway::Gateway;
 use super::joining::Wanted;
 use super::posts::Posts;
 use super::reading::{Intake, Waiting};
+use super::resume::Newcomer;
 use crate::auth::Key;
 use crate::delivery::{ConnectionMemory, Joining, Outbox, Subscriptions, pause};
 use crate::engine;
@@ -118,6 +119,10 @@ impl Session {
 
     /// The private stream calls this in place of [`run`](Self::run).
     pub async fn apply(&mut self, change: Change) -> Result<(), Error> {
+        // Before the acknowledgement, so that no gap falls between the two, or follows the end.
+        if change.subscription.kind() == catalogue::FEED_STATUS {
+            self.outbox.set_has_status(change.is_subscribing);
+        }
         let outcome = if change.is_subscribing { self.subscribe(change).await } else { self.unsubscribe(change).await };
         self.outbox.set_subscriptions(self.active.len());
         outcome
@@ -169,10 +174,12 @@ impl Session {
             && let Some(kind) = catalogue::find(subscription.kind())
         {
             let joined = async {
-                let start = self.gateway.start(engine, (kind, topic), &subscription, &self.outbox.share).await?;
-                self.subscriptions
-                    .join(Joining { id, kind, topic: topic.clone(), start, acknowledgement, replaces })
-                    .await
+                let (gateway, outbox, subscription) = (&*self.gateway, &*self.outbox, &*subscription);
+                let is_replacement = replaces.is_some();
+                let newcomer = Newcomer { gateway, engine, outbox, kind, topic, subscription, is_replacement };
+                let (start, resume) = newcomer.start().await?;
+                let joining = Joining { id, kind, topic: topic.clone(), start, resume, acknowledgement, replaces };
+                self.subscriptions.join(joining).await
             };
             match joined.await {
                 Ok(()) => return Ok(None),

@@ -6,40 +6,23 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail, ensure};
-use hypergate_channels::Publication;
 use hypergate_sources::Waker;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use super::{backends, progress, sources};
+use super::outlets::Outlets;
+use super::{backends, descriptors, progress, sources};
 use crate::auth::{Defaults, Keys};
 use crate::config::{LimitSettings, PrivateSettings, ServeSettings};
 use crate::delivery::Shards;
-use crate::engine::{BlockTimer, Engine, EngineHandle, Listener};
+use crate::engine::{self, Engine, EngineHandle};
 use crate::fairness::Resources;
 use crate::metrics::Metrics;
 use crate::server::private::{IpLimits, Network, Private, PrivateOptions};
 use crate::server::{self, Gateway, Limits, Listeners, Readiness, Tls};
-use crate::upstream::Accounts;
 
-/// Everything that takes the book thread's publications.
-struct Outlets {
-    shards: Arc<Shards>,
-    accounts: Option<Arc<Accounts>>,
-}
-
-impl Listener for Outlets {
-    fn publish(&mut self, publication: &Arc<Publication>, timer: Option<&Arc<BlockTimer>>) {
-        self.shards.publish(publication, timer);
-        if let Some((accounts, update)) = self.accounts.as_ref().zip(publication.update()) {
-            accounts.notice(update);
-        }
-    }
-
-    fn lose(&mut self) {
-        self.shards.lose();
-    }
-}
+/// For the past blocks that resuming clients share, unless a quarter of `--max-total-queue-mb` is less.
+const MAX_PAGE_BYTES: usize = 64 << 20;
 
 /// From `shutdown` on, `/readyz` fails. At `closing`, the clients are closed and it returns.
 pub async fn serve(
@@ -60,16 +43,19 @@ pub async fn serve(
     let Some(source) = shutdown.run_until_cancelled(sources::source(settings, &waker, &metrics)).await else {
         return Ok(());
     };
-    let (engine, handle) = source?.map(|source| Engine::new(source, waker)).unzip();
+    let max_page_bytes = MAX_PAGE_BYTES.min(resources.memory.max_bytes() / 4);
+    let (engine, handle) = source?.map(|source| Engine::new(source, waker, max_page_bytes)).unzip();
     backends::start(&mut backends, &settings.upstream, engine.is_some(), &metrics);
 
     let cores = || thread::available_parallelism().map_or(1, NonZero::get);
     let shard_count = settings.operations.shards.map_or_else(cores, usize::from);
     let shards = Arc::new(Shards::start(shard_count, handle.as_ref(), &resources)?);
+    let limits = limits(settings);
     let mut threads = Vec::new();
     if let Some((engine, handle)) = engine.zip(handle.clone()) {
-        let outlets = Outlets { shards: shards.clone(), accounts: backends.accounts.clone() };
+        let outlets = Outlets::new(shards.clone(), backends.accounts.clone(), &metrics);
         threads.push(thread::Builder::new().name("books".into()).spawn(|| engine.run(outlets))?);
+        tokio::spawn(engine::rebuild(handle.clone(), limits.event_window));
         tokio::spawn(shutdown.clone().run_until_cancelled_owned(progress::report(handle)));
     }
     let stopper = Stopper { engine: handle.clone(), shards: shards.clone() };
@@ -82,7 +68,7 @@ pub async fn serve(
         backends,
         private,
         keys,
-        limits: limits(settings),
+        limits,
         readiness: readiness(&settings.limits),
         connections: Default::default(),
         tls,
@@ -112,7 +98,7 @@ impl Drop for Stopper {
 pub fn keys(settings: &ServeSettings) -> Result<Keys> {
     settings.key.iter().try_for_each(|secret| secret.check().map_err(|cause| anyhow!("--key is wrong: {cause}")))?;
     let max_connections = settings.limits.max_connections_per_key as usize;
-    let defaults = Defaults { dialect: settings.dialect, max_connections };
+    let defaults = Defaults { dialect: settings.dialect, on_gap: settings.on_gap, max_connections };
     let keys = Keys::new(&settings.key, settings.keys_file.as_deref(), settings.no_auth, defaults)?;
     ensure!(
         !keys.names().is_empty(),
@@ -146,14 +132,18 @@ fn private_options(settings: &PrivateSettings) -> Result<Option<PrivateOptions>>
 }
 
 fn limits(ServeSettings { limits, upstream, .. }: &ServeSettings) -> Limits {
+    let upstream_sockets = if upstream.upstream.is_some() { upstream.upstream_max_connections as usize } else { 0 };
+    let sockets = descriptors::share_out(limits.max_connections as usize, upstream_sockets);
     Limits {
-        max_connections: limits.max_connections as usize,
+        max_connections: sockets.websocket,
+        max_http_sockets: sockets.http,
         max_queue_bytes: (limits.max_queue_mb as usize) << 20,
         max_pending_posts: upstream.max_pending_posts as usize,
         requests_per_second: limits.max_requests_per_second,
         handshake_timeout: seconds(limits.handshake_timeout_secs),
         idle_timeout: seconds(limits.idle_timeout_secs),
         resume_window: seconds(limits.resume_window_secs),
+        event_window: seconds(limits.event_window_secs),
     }
 }
 

@@ -1,7 +1,9 @@
 //! The one place that turns settings into running parts, and joins those.
 
 mod backends;
+mod descriptors;
 mod gateway;
+mod outlets;
 mod progress;
 mod publisher;
 mod sources;

@@ -17,7 +17,7 @@ use tokio_util::sync::CancellationToken;
 use super::sources::{nats_access, node_source};
 use crate::config::PublishSettings;
 use crate::metrics::{Metrics, Scrape};
-use crate::server::{Site, metrics_route};
+use crate::server::{MAX_ADMIN_SOCKETS, Site, metrics_route};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -28,12 +28,13 @@ pub async fn publish(
 ) -> Result<()> {
     let access = nats_access(&settings.nats)?.context("set --nats to a NATS server, such as nats://localhost:4222")?;
     let retention = retention(settings)?;
-    let progress = Arc::<Progress>::default();
+    let (progress, metrics) = (Arc::<Progress>::default(), Metrics::default());
     if let Some(admin) = admin {
         tracing::info!("metrics are at http://{}/metrics", admin.local_addr()?);
         let site = Site {
-            router: admin_routes(progress.clone()),
+            router: admin_routes(progress.clone(), metrics.clone()),
             tls: None,
+            max_sockets: MAX_ADMIN_SOCKETS,
             handshake_timeout: REQUEST_TIMEOUT,
             write_timeout: REQUEST_TIMEOUT,
             closing: shutdown.clone(),
@@ -42,7 +43,8 @@ pub async fn publish(
     }
 
     let waker = Waker::default();
-    let Some(source) = shutdown.run_until_cancelled(node_source(&settings.node, &waker)).await.transpose()? else {
+    let Some(source) = shutdown.run_until_cancelled(node_source(&settings.node, &waker, &metrics)).await.transpose()?
+    else {
         return Ok(());
     };
     let publish = move || {
@@ -66,8 +68,8 @@ fn retention(settings: &PublishSettings) -> Result<Retention> {
     })
 }
 
-fn admin_routes(progress: Arc<Progress>) -> Router {
-    let (metrics, scraped) = (Metrics::default(), progress.clone());
+fn admin_routes(progress: Arc<Progress>, metrics: Metrics) -> Router {
+    let scraped = progress.clone();
     metrics.on_scrape(move |scrape| report(&scraped, scrape));
     let readyz = async move || {
         let reason = progress.unready_reason();

@@ -9,6 +9,7 @@ use hypergate_sources::node::{NodeSource, Recovery};
 use hypergate_sources::{Source, Waker, snapshot_file};
 
 use crate::config::{NatsSettings, NodeSettings, ServeSettings};
+use crate::disk::Disk;
 use crate::http::JsonClient;
 use crate::metrics::Metrics;
 use crate::upstream::{NodeSnapshots, SnapshotThread};
@@ -31,7 +32,7 @@ pub async fn source(settings: &ServeSettings, waker: &Waker, metrics: &Metrics) 
     if settings.upstream.upstream.is_some() && !has_node {
         return Ok(None);
     }
-    Ok(Some(Box::new(node_source(&settings.node, waker).await?)))
+    Ok(Some(Box::new(node_source(&settings.node, waker, metrics).await?)))
 }
 
 /// `None` without `--nats`.
@@ -72,7 +73,7 @@ pub fn node_snapshots(settings: &NodeSettings) -> Result<Option<NodeSnapshots>> 
 }
 
 /// Loads `--snapshot`, if there is one, so that a bad file is refused at the start.
-pub async fn node_source(settings: &NodeSettings, waker: &Waker) -> Result<NodeSource> {
+pub async fn node_source(settings: &NodeSettings, waker: &Waker, metrics: &Metrics) -> Result<NodeSource> {
     let unset = "set --node-dir to the node's hl/data folder, or --upstream to relay another API";
     let data_dir = settings.node_dir.clone().context(unset)?;
     ensure!(!data_dir.is_file(), "--node-dir must be the node's hl/data folder, and {} is a file", data_dir.display());
@@ -84,6 +85,14 @@ pub async fn node_source(settings: &NodeSettings, waker: &Waker) -> Result<NodeS
     if node.is_none() {
         tracing::warn!("without --node-info there is no recovery: after a fault in the files, nothing is served");
     }
+    let measured = data_dir.clone();
+    metrics.on_scrape(move |scrape| {
+        if let Ok(Disk { free_bytes, size_bytes }) = Disk::of(&measured) {
+            scrape.gauge("node_disk_free_bytes", "Free space on the disk that the node writes to", free_bytes as f64);
+            scrape.gauge("node_disk_size_bytes", "The size of that disk", size_bytes as f64);
+        }
+    });
+
     let first = settings.snapshot.clone();
     let first = tokio::task::spawn_blocking(|| first.map(|path| snapshot_file::read(&path)).transpose()).await??;
     let node = node.map(|node| Box::new(SnapshotThread::new(node, waker.clone())) as _);

@@ -20,6 +20,7 @@ use crate::books::l4_book_updates::{self, L4BookUpdates};
 use crate::books::trigger_book::TriggerBook;
 use crate::channel::Channel;
 use crate::error::Error;
+use crate::feed_status::FeedStatuses;
 use crate::market::{Answer, Viewer, history_kinds as kinds};
 use crate::protocol::{Dialect, Subscription};
 use crate::topic::Topic;
@@ -29,32 +30,32 @@ use crate::trading::candle::CandleSeries;
 use crate::trading::liquidation_fills::LiquidationFills;
 use crate::trading::trades::Trades;
 
+pub const FEED_STATUS: &str = "feedStatus";
+
 pub static TYPES: &[SubscriptionType] = &[
+    channel::<FeedStatuses>(FEED_STATUS),
     // The books.
     channel::<L2Book>("l2Book").shares_socket(Nature::State, Label::Coin),
     channel::<Bbo>("bbo").shares_socket(Nature::State, Label::Coin),
     channel::<AllMids>("allMids").shares_socket(Nature::State, Label::None),
-    channel::<L2BookDiff>("l2BookDiff").replays(Stream::Diffs),
-    channel::<L2BookDiff2>("l2BookDiff2").own_socket(Nature::Events),
-    channel::<L4Book>("l4Book").replays(Stream::Diffs).shares_socket(Nature::Book, Label::Coin),
-    channel::<L4BookUpdates>("l4BookUpdates").own_socket(Nature::Events),
+    channel::<L2BookDiff>("l2BookDiff").resumes(Resuming::Book),
+    channel::<L2BookDiff2>("l2BookDiff2").resumes(Resuming::Numbered).own_socket(Nature::Events),
+    channel::<L4Book>("l4Book").resumes(Resuming::Book).shares_socket(Nature::Book, Label::Coin),
+    channel::<L4BookUpdates>("l4BookUpdates").resumes(Resuming::Numbered).own_socket(Nature::Events),
     channel::<TriggerBook>("triggerBook"),
     // Everyone's trades.
-    channel::<Trades>("trades")
-        .needs(Stream::Fills)
-        .replays(Stream::Fills)
-        .shares_socket(Nature::History(None), Label::Coin),
+    events::<Trades>("trades").needs(Stream::Fills).shares_socket(Nature::History(None), Label::Coin),
     channel::<CandleSeries>("candle").needs(Stream::Fills).shares_socket(Nature::Candles, Label::CoinAndInterval),
-    channel::<AllFills>("allFills").needs(Stream::Fills).replays(Stream::Fills).own_socket(Nature::Events),
-    channel::<LiquidationFills>("liquidationFills").needs(Stream::Fills).own_socket(Nature::Events),
-    channel::<BuilderFills>("builderFills").needs(Stream::Fills).own_socket(Nature::Events),
-    channel::<BuilderLiquidations>("builderLiquidations").needs(Stream::Fills).own_socket(Nature::Events),
+    events::<AllFills>("allFills").needs(Stream::Fills).own_socket(Nature::Events),
+    events::<LiquidationFills>("liquidationFills").needs(Stream::Fills).own_socket(Nature::Events),
+    events::<BuilderFills>("builderFills").needs(Stream::Fills).own_socket(Nature::Events),
+    events::<BuilderLiquidations>("builderLiquidations").needs(Stream::Fills).own_socket(Nature::Events),
     // Users' events.
-    channel::<OrderUpdates>("orderUpdates")
+    events::<OrderUpdates>("orderUpdates")
         .or_list::<WalletOrders>()
         .shares_socket(Nature::Events, Label::None)
         .private(),
-    channel::<UserEvents>("userEvents").needs(Stream::Fills).shares_socket(Nature::Events, Label::None),
+    events::<UserEvents>("userEvents").needs(Stream::Fills).shares_socket(Nature::Events, Label::None),
     channel::<TwapStates>("twapStates").needs(Stream::Twaps).shares_socket(Nature::State, Label::Dex),
     history::<kinds::Fills>().or_list::<WalletFills>().needs(Stream::Fills).private(),
     history::<kinds::Ledger>().or_list::<WalletLedger>().needs(Stream::Misc).private(),
@@ -75,8 +76,8 @@ pub static TYPES: &[SubscriptionType] = &[
     relayed("spotAssetCtxs").shares_socket(Nature::State, Label::None),
     relayed("webData2").shares_socket(Nature::State, Label::None),
     relayed("webData3").shares_socket(Nature::State, Label::None),
-    relayed("notification").shares_socket(Nature::Events, Label::None),
-    relayed("outcomeMetaUpdates").own_socket(Nature::Events),
+    relayed("notification").resumes(Resuming::Events).shares_socket(Nature::Events, Label::None),
+    relayed("outcomeMetaUpdates").resumes(Resuming::Events).own_socket(Nature::Events),
     relayed("fastAssetCtxs").own_socket(Nature::Opaque { heals_on_subscribing: true }),
 ];
 
@@ -109,12 +110,24 @@ pub struct SubscriptionType {
     pub account_state: Option<AccountState>,
     /// An optional stream that its channel cannot do without.
     pub needs: Option<Stream>,
-    /// The stream that `fromHeight` replays, if it takes that field.
-    pub replays: Option<Stream>,
+    pub resuming: Resuming,
     /// Set if upstreams are known to have it.
     pub relaying: Option<Relaying>,
     /// Whether `/private/ws` serves it.
     pub is_private: bool,
+}
+
+/// What `fromHeight` and `fromTime` do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Resuming {
+    /// Nothing: the first message has all that the client needs.
+    State,
+    /// They bring the missed blocks, or a `Snapshot` if those cannot be had.
+    Book,
+    /// They bring the missed events, or an error.
+    Events,
+    /// They are refused, since the numbers belong to one gateway.
+    Numbered,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -168,7 +181,7 @@ const fn relayed(name: &'static str) -> SubscriptionType {
         list_channel: None,
         account_state: None,
         needs: None,
-        replays: None,
+        resuming: Resuming::State,
         relaying: None,
         is_private: false,
     }
@@ -178,8 +191,12 @@ const fn channel<C: Channel>(name: &'static str) -> SubscriptionType {
     SubscriptionType { channel: Some(Topic::parse::<C>), ..relayed(name) }
 }
 
+const fn events<C: Channel>(name: &'static str) -> SubscriptionType {
+    channel::<C>(name).resumes(Resuming::Events)
+}
+
 const fn history<K: kinds::HistoryKind>() -> SubscriptionType {
-    channel::<UserHistory<K>>(K::TYPE).shares_socket(Nature::History(Some(K::LIST)), Label::None)
+    events::<UserHistory<K>>(K::TYPE).shares_socket(Nature::History(Some(K::LIST)), Label::None)
 }
 
 const fn polled(name: &'static str, state: AccountState) -> SubscriptionType {
@@ -201,8 +218,8 @@ impl SubscriptionType {
         Self { needs: Some(stream), ..self }
     }
 
-    const fn replays(self, stream: Stream) -> Self {
-        Self { replays: Some(stream), ..self }
+    const fn resumes(self, resuming: Resuming) -> Self {
+        Self { resuming, ..self }
     }
 
     const fn shares_socket(self, nature: Nature, label: Label) -> Self {

@@ -3,21 +3,16 @@
 use std::hash::Hash;
 use std::sync::Arc;
 
-use hypergate_core::Stamp;
-use hypergate_core::update::{Fills, Update};
-use hypergate_websocket::Close;
+use hypergate_core::{Coin, Stamp};
 use serde_json::Value;
 
 use crate::error::Error;
 use crate::joiner::{Greeting, Joiner};
 use crate::market::{Start, Viewer};
-use crate::message::{Deferred, Message, Messages};
+use crate::message::Messages;
 use crate::mirror::Mirror;
 use crate::protocol::{Dialect, Subscription};
-use crate::publication::{Content, Kind, Publication, Subject};
-
-/// About what a replay holds while it reads.
-pub const REPLAY_BYTES: usize = 4 << 20;
+use crate::publication::{Kind, Publication, Subject};
 
 /// One subscription's meaning. Two that are equal are the same subscription, and get the same frames.
 ///
@@ -35,10 +30,10 @@ pub trait Channel: Ord + Hash + Send + Sync + Sized + 'static {
 
     fn parse(subscription: &mut Subscription, dialect: Dialect) -> Result<Self, Error>;
 
-    /// The publications that it needs. With [`Kind::Reset`], it is greeted again with a new view after a recovery.
+    /// The publications that it needs. With [`Kind::Sync`], it is greeted again with a new view after a recovery.
     fn kinds(&self) -> &'static [Kind];
 
-    /// It gets only the publications that are about one of these.
+    /// It gets only the publications that are about one of these. A coin that is not listed makes it invalid.
     fn subjects(&self) -> Vec<Subject>;
 
     /// Whether subscribing to this ends the connection's subscription to `earlier`.
@@ -49,6 +44,21 @@ pub trait Channel: Ord + Hash + Send + Sync + Sized + 'static {
     /// About how many coins or addresses it covers. Its memory is in proportion.
     fn breadth(&self) -> usize {
         1
+    }
+
+    /// For a book that can be resumed: whether it has this coin's.
+    fn covers(&self, _coin: &Coin) -> bool {
+        false
+    }
+
+    /// Whether a resume gets no message for each missed block, and in [`greet`](Self::greet) what they touched.
+    fn merges_missed(&self) -> bool {
+        false
+    }
+
+    /// Whether its first message tells of the past, which is being rebuilt for a moment after a restart.
+    fn shows_past(&self) -> bool {
+        false
     }
 
     /// The `/info` request that gives the topic's history, should there be an upstream.
@@ -80,6 +90,11 @@ pub trait Channel: Ord + Hash + Send + Sync + Sized + 'static {
     /// nothing but the arguments.
     fn encode(&self, _state: &Self::State, _publication: &Publication, _out: &mut Messages) {}
 
+    /// Makes the messages of one whole block, from the parts that its streams have. It has no state to go by.
+    fn replay(&self, parts: &[Arc<Publication>], out: &mut Messages) {
+        parts.iter().for_each(|part| self.encode(&Self::State::default(), part, out));
+    }
+
     /// For a channel of states: sends the next one that is due. Returns whether there may be more.
     fn send_state(&self, _state: &mut Self::State, _mirror: &Mirror, _out: &mut Messages) -> bool {
         false
@@ -105,18 +120,4 @@ pub enum Cost {
     Medium,
     /// It goes out when there is time, and a burst of blocks may give one message.
     High,
-}
-
-/// For a resuming subscriber of a channel of fills: sends what [`Channel::encode`] makes of each block that it missed.
-pub fn replay_fills<C: Channel<State = ()>>(topic: &Arc<C>, joiner: &mut Joiner) {
-    let Some(after) = joiner.start.resume_after.filter(|&after| after < joiner.cut.fills_height) else { return };
-    let topic = topic.clone();
-    let steps = joiner.cut.history.fills(after, joiner.cut.fills_height).map(move |batch| {
-        let batch = batch.map_err(|_| Close::REPLAY_FAILED)?;
-        let content = Content::Update(Update::Fills(Fills::parse(&batch).into()));
-        let mut out = Messages::new(Some(batch.stamp.height));
-        topic.encode(&(), &Publication::new(content, batch.stamp.height, Arc::default()), &mut out);
-        Ok(if let Some(Message::Stream(frame)) = out.into_vec().pop() { Some(frame) } else { None })
-    });
-    joiner.deferred = Some(Deferred::new(REPLAY_BYTES, steps));
 }

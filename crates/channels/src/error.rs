@@ -17,6 +17,12 @@ pub enum Error {
     /// Its view is too large to take in one go. What was done is kept, so asking again gets further.
     #[error("its view is not finished")]
     Unfinished,
+    /// The subscriber resumes, and has more to catch up on before it can join.
+    #[error("it has not caught up")]
+    Behind,
+    /// A query about a coin whose book waits for a snapshot.
+    #[error("the book is stale")]
+    Stale,
 }
 
 impl Error {

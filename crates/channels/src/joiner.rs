@@ -3,19 +3,24 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use hypergate_core::{Height, History, Stamp};
+use hypergate_core::{Coin, Stamp};
 
 use crate::market::Start;
 use crate::message::{Deferred, Messages};
 use crate::mirror::Mirror;
+use crate::status::FeedStatus;
+use crate::touched::Touched;
 
 /// Where a view was taken.
 pub struct Cut {
     /// The last block in the books.
     pub stamp: Stamp,
-    /// The last block whose fills were published.
-    pub fills_height: Height,
-    pub history: Arc<dyn History>,
+    /// The last block of which the topic's streams were published.
+    pub events: Stamp,
+    /// Those of the topic's books that wait for a snapshot.
+    pub stale: Vec<Coin>,
+    /// The block that the subscriber's books stay at for as long as it waits for a snapshot.
+    pub had: Stamp,
 }
 
 /// The subscription that a new one replaces, and that has just ended.
@@ -32,6 +37,10 @@ pub struct Joiner<'a> {
     /// How often `greet` has been called for this joiner before.
     pub step: usize,
     pub mirror: &'a mut Mirror,
+    /// What the blocks that it missed did to its books.
+    pub touched: &'a mut Touched,
+    /// For the joiner.
+    pub status: Option<Arc<FeedStatus>>,
     /// For the joiner.
     pub out: Messages,
     /// For the joiner, after `out`.

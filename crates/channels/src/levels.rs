@@ -39,6 +39,8 @@ pub struct BookLevels {
     /// See [`Market::number`](hypergate_core::book::Market::number).
     pub number: u64,
     pub levels: Arc<Levels>,
+    /// If so, it has no levels, and nothing may be said of it.
+    pub is_stale: bool,
 }
 
 impl Levels {

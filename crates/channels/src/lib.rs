@@ -6,6 +6,8 @@
 //!   books do not (candles, recent trades, histories), and gives each joiner its view of the market.
 //! - A [`Hub`] holds some subscribers. It takes the same publications and views in the same order, and makes messages.
 //!
+//! A subscriber that resumes is first fed by a [`Resume`], from a [`Store`] of past blocks.
+//!
 //! [`catalogue`] lists every subscription type. Each is one file in `books`, `trading` or `accounts`.
 //!
 //! This crate is a part of hypergate, and its items change with any release.
@@ -18,6 +20,7 @@ mod channel;
 mod checksum;
 mod coins;
 mod error;
+mod feed_status;
 mod fill_pairs;
 mod hub;
 mod joiner;
@@ -26,16 +29,22 @@ mod market;
 pub mod memory;
 mod message;
 mod mirror;
+mod past;
 pub mod protocol;
 mod publication;
+mod resume;
+pub mod status;
 mod topic;
+mod touched;
 mod trading;
 
 pub use books::l4_json;
 pub use checksum::QueueChecksum;
 pub use error::Error;
 pub use hub::{FeedId, Hub, Join, Member, Sink, Step, Subscriber, Subscribers};
-pub use market::{Answer, MarketState, Start, Viewer};
+pub use market::{Answer, MarketState, Rebuild, Start, Viewer};
 pub use message::{Deferred, Frame, LazyFrame, Message, SharedFrame};
+pub use past::Store;
 pub use publication::{Kind, Publication};
+pub use resume::{Resume, Resumed};
 pub use topic::{Topic, View};

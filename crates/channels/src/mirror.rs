@@ -85,7 +85,21 @@ impl Mirror {
         let mirrored = self.entry(coin, diffs.number());
         let before = &mirrored.book.levels;
         mirrored.book.levels = block.shared(diffs.number(), || (Arc::new(before.changed(&diffs.level_changes())), 0));
-        mirrored.changed_at = block.height;
+        mirrored.changed_at = block.stamp.height;
+    }
+
+    /// Takes the book of a coin that was stale.
+    pub fn replace(&mut self, book: &BookLevels) {
+        if self.numbers.contains_key(&book.coin) || self.has_wildcard_for(&book.coin) {
+            self.entry(&book.coin, book.number).book.levels = book.levels.clone();
+        }
+    }
+
+    /// Whatever has not been sent of these coins' books is no longer due.
+    pub fn spoil(&mut self, coins: &[Coin]) {
+        for number in coins.iter().filter_map(|coin| self.numbers.get(coin)) {
+            self.books.entry(*number).and_modify(|mirrored| mirrored.changed_at = 0);
+        }
     }
 
     /// Drops the books that nobody watches any more.
@@ -113,7 +127,7 @@ impl Mirror {
     fn entry(&mut self, coin: &Coin, number: u64) -> &mut MirroredBook {
         self.books.entry(number).or_insert_with(|| {
             self.numbers.insert(coin.clone(), number);
-            let book = BookLevels { coin: coin.clone(), number, levels: Levels::empty() };
+            let book = BookLevels { coin: coin.clone(), number, levels: Levels::empty(), is_stale: false };
             MirroredBook { book, changed_at: 0, lease: Lease::default() }
         })
     }

@@ -5,16 +5,17 @@ use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use hypergate_core::Stamp;
 use hypergate_core::book::Lease;
+use hypergate_core::{Coin, Stamp};
 use serde_json::Value;
 
 use crate::channel::{Channel, Due};
 use crate::error::Error;
 use crate::joiner::{Cut, Greeting, Joiner};
 use crate::market::{Start, Viewer};
-use crate::message::Messages;
+use crate::message::{Message, Messages};
 use crate::mirror::Mirror;
+use crate::past::Missed;
 use crate::protocol::{Dialect, Subscription};
 use crate::publication::{Kind, Publication, Subject};
 
@@ -29,8 +30,11 @@ pub struct Topic(pub(crate) Arc<dyn AnyChannel>);
 
 /// What a joiner needs to know of the market, as of one moment between two publications.
 pub struct View {
-    pub(crate) content: Box<dyn Any + Send>,
+    /// `None` if the topic needs the books, and they are being recovered. It is greeted once they are back.
+    pub(crate) content: Option<Box<dyn Any + Send>>,
     pub(crate) cut: Cut,
+    /// For a subscriber that resumes, the last blocks before the cut.
+    pub(crate) missed: Missed,
     pub(crate) leases: Vec<Lease>,
 }
 
@@ -39,8 +43,25 @@ impl Topic {
         Ok(Self(Arc::new(C::parse(subscription, dialect)?)))
     }
 
-    pub fn kinds(&self) -> &'static [Kind] {
-        self.0.kinds()
+    /// The publications that it needs. To show heights, a topic of several streams must get each block's together.
+    pub fn kinds(&self, wants_heights: bool) -> &'static [Kind] {
+        let kinds = self.0.kinds();
+        if wants_heights && kinds.len() > 1 { &[Kind::Block] } else { kinds }
+    }
+
+    /// Whether it is about the books, and so can always start again from a snapshot.
+    pub fn needs_books(&self) -> bool {
+        self.0.kinds().iter().any(|kind| kind.needs_books())
+    }
+
+    pub fn shows_past(&self) -> bool {
+        self.0.shows_past()
+    }
+
+    /// One whole block's messages, which are made once for all who have this topic.
+    pub(crate) fn replay(&self, parts: &[Arc<Publication>], wants_heights: bool) -> Arc<[Message]> {
+        let Some(first) = parts.first() else { return Arc::default() };
+        first.messages((self.clone(), wants_heights, parts.len()), wants_heights, |out| self.0.replay(parts, out))
     }
 
     pub fn replaces(&self, earlier: &Self) -> bool {
@@ -63,10 +84,25 @@ impl Topic {
 
     /// After [`Error::Unfinished`], call it again with the same `start`.
     pub fn view(&self, mut market: Viewer, start: &mut Start) -> Result<View, Error> {
-        let content = self.0.view(&mut market, start)?;
-        let fills_height = market.state.fills_height.unwrap_or_default();
-        let cut = Cut { stamp: market.books.stamp, fills_height, history: market.history.clone() };
-        Ok(View { content, cut, leases: market.leases })
+        market.lease(&self.0.subjects())?;
+        let needs_books = self.needs_books();
+        let has_view = market.is_live || !needs_books;
+        let stale: Vec<_> = market.books.stale().iter().filter(|coin| self.0.covers(coin)).cloned().collect();
+        let had = start.resume_after.map_or(market.books.stamp, |after| Stamp::new(after, 0));
+        let has_gap = || start.cursor.as_ref().is_some_and(|cursor| cursor.known_gap(&market.state.store).is_some());
+        let is_cut_off = |after| market.has_changed_since(after, |coin| self.0.covers(coin)) || has_gap();
+        if needs_books && start.resume_after.is_some_and(|after| !has_view || is_cut_off(after)) {
+            start.resume_after = None;
+        }
+        let missed = match start.cursor.as_ref().filter(|_| start.resume_after.is_some()) {
+            Some(cursor) if cursor.is_near(&market.state.store) => cursor.fetch_rest(&market.state.store)?,
+            Some(_) => return Err(Error::Behind),
+            None => Missed::default(),
+        };
+        let content = has_view.then(|| self.0.view(&mut market, start)).transpose()?;
+        let events = market.state.published_through(self.0.kinds());
+        let cut = Cut { stamp: market.books.stamp, events, stale, had };
+        Ok(View { content, cut, missed, leases: market.leases })
     }
 }
 
@@ -104,6 +140,9 @@ pub(crate) trait AnyChannel: Any + Send + Sync {
     fn subjects(&self) -> Vec<Subject>;
     fn replaces(&self, earlier: &dyn Any) -> bool;
     fn breadth(&self) -> usize;
+    fn covers(&self, coin: &Coin) -> bool;
+    fn merges_missed(&self) -> bool;
+    fn shows_past(&self) -> bool;
     fn history_request(&self, now: Stamp) -> Option<Value>;
     fn digest_history(&self, history: Vec<Value>) -> Vec<Value>;
     fn view(&self, market: &mut Viewer, start: &mut Start) -> Result<Box<dyn Any + Send>, Error>;
@@ -111,6 +150,7 @@ pub(crate) trait AnyChannel: Any + Send + Sync {
     fn greet(self: Arc<Self>, state: &mut dyn Any, view: &mut dyn Any, joiner: &mut Joiner) -> Greeting;
     fn follow(&self, state: &mut dyn Any, publication: &Publication, mirror: &Mirror) -> Due;
     fn encode(&self, state: &dyn Any, publication: &Publication, out: &mut Messages);
+    fn replay(&self, parts: &[Arc<Publication>], out: &mut Messages);
     fn send_state(&self, state: &mut dyn Any, mirror: &Mirror, out: &mut Messages) -> bool;
 }
 
@@ -137,6 +177,22 @@ impl<C: Channel> AnyChannel for C {
 
     fn breadth(&self) -> usize {
         Channel::breadth(self)
+    }
+
+    fn covers(&self, coin: &Coin) -> bool {
+        Channel::covers(self, coin)
+    }
+
+    fn merges_missed(&self) -> bool {
+        Channel::merges_missed(self)
+    }
+
+    fn shows_past(&self) -> bool {
+        Channel::shows_past(self)
+    }
+
+    fn replay(&self, parts: &[Arc<Publication>], out: &mut Messages) {
+        Channel::replay(self, parts, out);
     }
 
     fn history_request(&self, now: Stamp) -> Option<Value> {

@@ -16,7 +16,7 @@ use std::io::{self, BufRead, BufReader};
 use std::time::{Duration, Instant};
 use std::{env, mem, thread};
 
-use hypergate_core::lines::{BatchAssembler, BlockAssembler, Layout};
+use hypergate_core::lines::{BatchAssembler, BlockAssembler, Layout, Paired};
 use hypergate_core::update::Update;
 use hypergate_core::{Coin, Follower, Input, Output, Side, snapshot};
 
@@ -33,7 +33,7 @@ impl Tail {
 
     /// Reads until a batch is ready, or the file ends for now.
     fn read_into(&mut self, batches: &mut BatchAssembler) -> io::Result<()> {
-        while batches.peek().is_none() && self.file.read_until(b'\n', &mut self.line)? > 0 {
+        while !batches.is_ready() && self.file.read_until(b'\n', &mut self.line)? > 0 {
             if self.line.ends_with(b"\n") {
                 batches.push(mem::take(&mut self.line).into());
             }
@@ -59,9 +59,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     loop {
         diffs.read_into(&mut blocks.diffs)?;
         statuses.read_into(&mut blocks.statuses)?;
-        let inputs = match blocks.pop()? {
-            Some(block) => Vec::from(block.into_batches().map(Input::Batch)),
-            None => vec![Input::Drained { stalled: blocks.stalled() }],
+        let inputs = match blocks.pop() {
+            Some(Paired::Block(block)) => Vec::from(block.into_batches().map(Input::Batch)),
+            Some(Paired::Statuses(batch)) => vec![Input::Batch(batch)],
+            Some(Paired::Gap(gap)) => vec![Input::Gap(gap)],
+            None => vec![Input::DRAINED],
         };
         for input in inputs {
             if input.is_idle() {

@@ -1,4 +1,4 @@
-use crate::values::{Coin, Decimal, Height, Stream};
+use crate::values::{Coin, Decimal};
 
 /// How much of an unreadable event an error quotes.
 const MAX_QUOTED_BYTES: usize = 600;
@@ -16,10 +16,6 @@ pub enum Error {
     Conflict { coin: Coin, oid: u64, conflict: Conflict },
     #[error("there are more than {0} coins")]
     TooManyCoins(usize),
-    #[error("blocks {} to {} are missing from {}", after + 1, next - 1, stream.folder())]
-    MissingBlocks { stream: Stream, after: Height, next: Height },
-    #[error("in {}, {cause}", stream.folder())]
-    DamagedStream { stream: Stream, cause: &'static str },
     #[error("at byte {position}: {cause}")]
     BadSnapshot { position: usize, cause: String },
     /// A [`History`](crate::History) cannot give a block.

@@ -11,7 +11,7 @@
 //! ```
 //! use std::time::Instant;
 //!
-//! use hypergate_core::lines::{BlockAssembler, Layout};
+//! use hypergate_core::lines::{BlockAssembler, Layout, Paired};
 //! use hypergate_core::{Coin, Follower, Input, Side, Stream, snapshot};
 //!
 //! let books = snapshot::read(&br#"[100,[["BTC",[[],[]]]]]"#[..])?;
@@ -26,7 +26,7 @@
 //! blocks.diffs.push(format!("{head}[{diff}]}}\n").into());
 //! blocks.statuses.push(format!("{head}[]}}\n").into());
 //!
-//! while let Some(block) = blocks.pop()? {
+//! while let Some(Paired::Block(block)) = blocks.pop() {
 //!     for batch in block.into_batches() {
 //!         follower.step(Input::Batch(batch), Instant::now());
 //!     }
@@ -54,4 +54,7 @@ mod values;
 pub use error::{Conflict, Error};
 pub use follower::{Follower, Health, Input, Output, Phase};
 pub use history::{History, Past};
-pub use values::{Address, Batch, Block, Coin, Decimal, Height, MarketType, Millis, Side, Stamp, Stream, parse_time};
+pub use values::{
+    Address, Batch, Block, ByStream, Cause, Coin, Decimal, Gap, Height, Item, MarketType, Micros, Millis, Side, Stamp,
+    Stream, parse_micros, parse_time,
+};

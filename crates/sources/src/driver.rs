@@ -1,7 +1,7 @@
 use std::time::Instant;
 
 use hypergate_core::update::Update;
-use hypergate_core::{Follower, Input, Output};
+use hypergate_core::{Follower, Input, Item, Output, Stream};
 
 use crate::source::Source;
 
@@ -53,8 +53,13 @@ impl Driver {
                     tracing::info!(height = books.stamp.height, orders = books.order_count(), "loaded a snapshot");
                 }
                 Output::Update(Update::Reset(stamp)) => tracing::info!(height = stamp.height, "the books are current"),
+                Output::Update(Update::Resynced(coins)) => tracing::info!(?coins, "these books are current again"),
+                Output::Events(Item::Gap(gap)) if Stream::OPTIONAL.contains(&gap.stream) => tracing::warn!("{gap}"),
                 Output::Desync(cause) => {
-                    tracing::warn!("the books are in doubt: {cause}");
+                    match &self.follower.health().stale[..] {
+                        [] => tracing::warn!("the books are in doubt: {cause}"),
+                        coins => tracing::warn!(?coins, "some books are stale: {cause}"),
+                    }
                     self.source.resync(now);
                 }
                 Output::Lost(cause) => tracing::error!("the books are lost: {cause}"),

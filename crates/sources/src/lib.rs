@@ -5,6 +5,7 @@
 //!
 //! This crate is a part of hypergate, and its items change with any release.
 
+mod catch_up;
 mod driver;
 mod error;
 pub mod nats;

@@ -8,10 +8,11 @@ use hypergate_core::{History, Input, Stream};
 /// It runs on the thread that keeps the books, so that a block needs no hop to get there. No method may wait. A source
 /// calls its [`Waker`](crate::Waker) when it has more, and is polled every 100 ms besides.
 pub trait Source: Send {
-    /// The next thing that it has. Each optional stream's batches come in order, once, and never ahead of their block.
+    /// The next thing that it has. Each stream's batches come in order and once, whatever becomes of the books, and an
+    /// optional stream's never ahead of their block. An empty one says how far a quiet stream has come.
     fn poll(&mut self, now: Instant) -> Input;
 
-    /// The books are wrong, so the source must come up with a new snapshot.
+    /// Some or all books are wrong, so the source must come up with a new snapshot. Blocks go on meanwhile.
     fn resync(&mut self, now: Instant);
 
     /// Whether the node writes this stream.

@@ -1,7 +1,7 @@
 //! The nine subscription types.
 
 use hypergate_channels::catalogue;
-use hypergate_channels::protocol::Subscription;
+use hypergate_channels::protocol::{Since, Subscription};
 use hypergate_core::Address;
 use serde_json::{Value, json};
 
@@ -41,7 +41,14 @@ impl AccountStream {
         Ok(Self { user, json: served.to_string() })
     }
 
-    pub fn subscription(&self) -> Result<Subscription, Error> {
-        Subscription::parse(&self.json).ok_or(Error::User)
+    /// With the client's `fromHeight` or `fromTime`, which do not make it another stream.
+    pub fn subscription(&self, sent: Option<&Subscription>) -> Result<Subscription, Error> {
+        let mut served: Value = serde_json::from_str(&self.json).map_err(|_| Error::User)?;
+        for key in Since::KEYS {
+            if let Some(since) = sent.and_then(|sent| sent.fields().get(key)) {
+                served[key] = since.clone();
+            }
+        }
+        Subscription::parse(&served.to_string()).ok_or(Error::User)
     }
 }

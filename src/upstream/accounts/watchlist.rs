@@ -32,7 +32,7 @@ impl Watchlist {
             }
             // The hourly funding has far more users than are watched.
             Update::Misc(misc) => {
-                let Misc { fundings, ledger } = misc.parsed();
+                let Misc { fundings, ledger, .. } = misc.parsed();
                 let is_paid = |&user: &Address| fundings.of(user).chain(ledger.of(user)).next().is_some();
                 self.0.lock().keys().copied().filter(is_paid).collect()
             }

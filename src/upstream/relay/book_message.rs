@@ -47,7 +47,7 @@ impl BookMessage {
             Sent::Snapshot { coin, time, block_height: height, levels, checksum } => {
                 let coin = Coin::named(&coin);
                 let mut books = load(&coin, &levels)?;
-                books.stamp = Stamp { height, time };
+                books.stamp = Stamp::new(height, time);
                 Self { content: BookContent::Snapshot(coin, Box::new(books)), checksum }
             }
             Sent::Updates { time, block_height: height, order_statuses, book_diffs, checksum } => {
@@ -55,7 +55,7 @@ impl BookMessage {
                 events::parse::<Diff>(book_diffs.get().as_bytes(), &mut diffs).ok()?;
                 events::parse::<Status>(order_statuses.get().as_bytes(), &mut statuses).ok()?;
                 let block = Block {
-                    stamp: Stamp { height, time },
+                    stamp: Stamp::new(height, time),
                     diffs: quickest(diffs, book_diffs),
                     statuses: quickest(statuses, order_statuses),
                 };

@@ -15,7 +15,7 @@ use crate::joiner::{Greeting, Joiner};
 use crate::market::histories::Chunk;
 use crate::market::history_kinds::{HistoryKind, Wanted};
 use crate::market::{Start, Viewer};
-use crate::message::{Deferred, Frame, Messages};
+use crate::message::{Deferred, Message, Messages};
 use crate::protocol::{Dialect, Subscription};
 use crate::publication::{Kind, Publication, Subject};
 
@@ -55,18 +55,26 @@ impl<K: HistoryKind> Channel for UserHistory<K> {
         vec![Subject::User(self.user)]
     }
 
+    fn shows_past(&self) -> bool {
+        true
+    }
+
     fn history_request(&self, now: Stamp) -> Option<Value> {
         Some(K::request(self.user, now.time))
     }
 
     fn view(&self, market: &mut Viewer, _: &mut Start) -> Result<Search, Error> {
         if K::KIND == Kind::Statuses {
-            market.leases.push(market.state.histories.watch(self.user));
+            market.leases.push(market.state.tape.histories.watch(self.user));
         }
-        Ok(Search { unsearched: market.state.histories.chunks::<K>(), newest_first: Vec::new() })
+        Ok(Search { unsearched: market.state.tape.histories.chunks::<K>(), newest_first: Vec::new() })
     }
 
     fn greet(self: &Arc<Self>, (): &mut (), search: &mut Search, joiner: &mut Joiner) -> Greeting {
+        if joiner.start.resume_after.is_some() {
+            return Greeting::Done;
+        }
+        let height = joiner.start.wants_heights.then_some(joiner.cut.events.height);
         let room = MAX_HISTORY_ITEMS - search.newest_first.len();
         if let Some(chunk) = search.unsearched.pop().filter(|_| room > 0) {
             let own = chunk.iter().rev().flat_map(|items| items.of(self.user).rev());
@@ -77,16 +85,20 @@ impl<K: HistoryKind> Channel for UserHistory<K> {
         let upstream = std::mem::take(&mut joiner.start.upstream_history);
         if upstream.is_empty() && (!self.aggregates || seen.is_empty()) {
             let seen: Vec<&[u8]> = seen.iter().rev().map(|item| &item[..]).collect();
-            joiner.out.stream(self.first_message(&seen));
+            self.send_first(&seen, &mut joiner.out);
             return Greeting::Done;
         }
-        let (topic, now) = (self.clone(), joiner.cut.stamp.time);
+        let (topic, now) = (self.clone(), joiner.cut.events.time);
         let weight = (seen.len() + upstream.len()) * PARSED_ITEM_BYTES;
         let first = iter::once_with(move || {
             let items = merge_histories::<K>(upstream, parse(seen.iter().rev()), now);
-            Ok(Some(topic.first_message(&if topic.aggregates { aggregate(topic.user, items) } else { items })))
+            let mut out = Messages::new(height);
+            topic.send_first(&if topic.aggregates { aggregate(topic.user, items) } else { items }, &mut out);
+            out.into_vec()
         });
-        joiner.deferred = Some(Deferred::new(weight, first));
+        let frames =
+            first.flatten().filter_map(|message| if let Message::Stream(frame) = message { Some(frame) } else { None });
+        joiner.deferred = Some(Deferred::new(weight, frames));
         Greeting::Done
     }
 
@@ -106,11 +118,8 @@ impl<K: HistoryKind> Channel for UserHistory<K> {
 }
 
 impl<K: HistoryKind> UserHistory<K> {
-    fn first_message(&self, items: &[impl Put]) -> Frame {
-        Frame::build(160 + items.len() * ITEM_BYTES, |out| {
-            self.put_unclosed(out, true, items);
-            out.push(b'}');
-        })
+    fn send_first(&self, items: &[impl Put], out: &mut Messages) {
+        out.event(160 + items.len() * ITEM_BYTES, |out| self.put_unclosed(out, true, items));
     }
 
     /// Writes a message without its last brace.

@@ -37,6 +37,10 @@ impl Channel for TwapStates {
         vec![Subject::User(self.user)]
     }
 
+    fn shows_past(&self) -> bool {
+        true
+    }
+
     fn history_request(&self, now: Stamp) -> Option<Value> {
         Some(TwapHistory::request(self.user, now.time))
     }
@@ -47,8 +51,8 @@ impl Channel for TwapStates {
 
     fn view(&self, market: &mut Viewer, start: &mut Start) -> Result<RunningTwaps, Error> {
         market.check_dex(&self.dex)?;
-        market.state.twaps.learn(self.user, std::mem::take(&mut start.upstream_history));
-        Ok(market.state.twaps.of(self.user))
+        market.state.tape.twaps.learn(self.user, std::mem::take(&mut start.upstream_history));
+        Ok(market.state.tape.twaps.of(self.user))
     }
 
     fn greet(self: &Arc<Self>, (): &mut (), running: &mut RunningTwaps, joiner: &mut Joiner) -> Greeting {

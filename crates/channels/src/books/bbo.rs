@@ -37,7 +37,7 @@ impl Channel for Bbo {
     }
 
     fn kinds(&self) -> &'static [Kind] {
-        &[Kind::Diffs, Kind::Reset]
+        &[Kind::Diffs, Kind::Sync]
     }
 
     fn subjects(&self) -> Vec<Subject> {
@@ -52,20 +52,21 @@ impl Channel for Bbo {
         if let [book] = &books[..] {
             let _mirrored = joiner.mirror.add(&self.coins(), books);
             *state = State { number: book.number, best: best(book), _mirrored };
-            joiner.out.latest(0, self.message(state, joiner.cut.stamp));
+            if !book.is_stale {
+                joiner.out.latest(0, self.message(state, joiner.cut.stamp));
+            }
         }
         Greeting::Done
     }
 
-    fn follow(&self, state: &mut State, _: &Publication, mirror: &Mirror) -> Due {
+    fn follow(&self, state: &mut State, publication: &Publication, mirror: &Mirror) -> Due {
         let Some(now) = mirror.get(state.number).map(|mirrored| best(&mirrored.book)) else { return Due::Nothing };
-        if std::mem::replace(&mut state.best, now) == now { Due::Nothing } else { Due::Encode }
+        let is_resynced = publication.resynced(|coin| *coin == self.0).next().is_some();
+        if std::mem::replace(&mut state.best, now) == now && !is_resynced { Due::Nothing } else { Due::Encode }
     }
 
     fn encode(&self, state: &State, publication: &Publication, out: &mut Messages) {
-        if let Some(diffs) = publication.diffs() {
-            out.latest(0, self.message(state, diffs.stamp));
-        }
+        out.latest(0, self.message(state, publication.stamp));
     }
 }
 

@@ -19,7 +19,7 @@ use crate::market::{Answer, Start, Viewer};
 use crate::message::{Frame, Messages};
 use crate::mirror::{Mirror, MirroredBook};
 use crate::protocol::{Dialect, Subscription};
-use crate::publication::{Kind, Publication, Subject};
+use crate::publication::{FreshBook, Kind, Publication, Subject};
 
 const USUAL_DEPTH: usize = 20;
 const FAST_DEPTH: usize = 5;
@@ -99,7 +99,7 @@ impl Channel for L2Book {
     }
 
     fn kinds(&self) -> &'static [Kind] {
-        &[Kind::Diffs, Kind::Reset, Kind::Delisted]
+        &[Kind::Diffs, Kind::Sync, Kind::Delisted]
     }
 
     fn subjects(&self) -> Vec<Subject> {
@@ -126,6 +126,9 @@ impl Channel for L2Book {
             state.named.sort_unstable();
         }
         let Some(book) = books.get(joiner.step) else { return Greeting::Done };
+        if book.is_stale {
+            return Greeting::More;
+        }
         let top = Top::of(self.shape, |side| book.levels.side(side));
         let frame = || top.frame(&book.coin, joiner.cut.stamp, self.shape).clone();
 
@@ -145,14 +148,20 @@ impl Channel for L2Book {
     }
 
     fn follow(&self, state: &mut State, publication: &Publication, mirror: &Mirror) -> Due {
+        if publication.kind() == Kind::Sync {
+            for FreshBook { book, .. } in publication.resynced(|coin| self.coins.covers(coin)) {
+                state.note_sent(book.number, Top::of(self.shape, |side| book.levels.side(side)).fingerprint);
+            }
+            return Due::Encode;
+        }
         let Some(diffs) = publication.diffs() else {
             // Coins were delisted. Any of them that is still here had become empty before its turn came.
             state.sent.retain(|&number, _| mirror.get(number).is_some());
             return Due::Nothing;
         };
         if state.round.is_none() {
-            state.sent_through = publication.height.saturating_sub(1);
-            state.round = Some(Round { height: publication.height, next_number: 0 });
+            state.sent_through = publication.stamp.height.saturating_sub(1);
+            state.round = Some(Round { height: publication.stamp.height, next_number: 0 });
         }
         let cost = match self.shape {
             Shape { depth: USUAL_DEPTH | FAST_DEPTH, rounding: None, .. } => Cost::Low,
@@ -163,12 +172,20 @@ impl Channel for L2Book {
         Due::States(self.breadth().min(diffs.coins().len()), cost)
     }
 
+    fn encode(&self, _: &State, publication: &Publication, out: &mut Messages) {
+        for FreshBook { book, .. } in publication.resynced(|coin| self.coins.covers(coin)) {
+            let top = Top::of(self.shape, |side| book.levels.side(side));
+            out.latest(book.number, top.frame(&book.coin, publication.stamp, self.shape).clone());
+        }
+    }
+
     fn send_state(&self, state: &mut State, mirror: &Mirror, out: &mut Messages) -> bool {
         let (Some(round), Some(block)) = (state.round.take(), mirror.block()) else { return false };
         let Some(MirroredBook { book, .. }) = self.next_changed(state, round.next_number, mirror) else {
             // If blocks came during the round, it has passed some of the books that they changed.
             state.sent_through = round.height;
-            state.round = (block.height > round.height).then_some(Round { height: block.height, next_number: 0 });
+            state.round =
+                (block.stamp.height > round.height).then_some(Round { height: block.stamp.height, next_number: 0 });
             return state.round.is_some();
         };
         state.round = Some(Round { next_number: book.number + 1, ..round });
@@ -252,7 +269,10 @@ impl Top {
 pub fn answer(request: &mut Subscription, dialect: Dialect, market: &mut Viewer) -> Result<Answer, Error> {
     let shape = L2Book::parse(request, dialect)?.shape;
     // Hyperliquid answers an unknown coin in the same way.
-    let Some(found) = market.books.get(&request.coin()?) else { return Ok(Answer::Ready(b"null".into())) };
+    let found = match market.fresh_market(&request.coin()?) {
+        Err(Error::Invalid) => return Ok(Answer::Ready(b"null".into())),
+        found => found?,
+    };
     let mut json = Vec::new();
     Top::of(shape, |side| found.book.levels(side)).put(&mut json, &found.coin, market.books.stamp, shape);
     Ok(Answer::Ready(json))

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use hypergate_core::Coin;
 use hypergate_core::update::CoinDiffs;
 
 use super::l2_json::{self, LEVEL_BYTES};
@@ -43,7 +44,7 @@ impl Channel for L2BookDiff {
     }
 
     fn kinds(&self) -> &'static [Kind] {
-        &[Kind::Diffs, Kind::Reset]
+        &[Kind::Diffs, Kind::Sync]
     }
 
     fn subjects(&self) -> Vec<Subject> {
@@ -58,6 +59,14 @@ impl Channel for L2BookDiff {
         self.coins.usual_count()
     }
 
+    fn covers(&self, coin: &Coin) -> bool {
+        self.coins.covers(coin)
+    }
+
+    fn merges_missed(&self) -> bool {
+        true
+    }
+
     fn view(&self, market: &mut Viewer, start: &mut Start) -> Result<Self::View, Error> {
         let (stamp, checksum) = (market.books.stamp, self.checksum);
         let books = market.levels(&self.coins, start)?.into_iter().map(|book| {
@@ -66,7 +75,7 @@ impl Channel for L2BookDiff {
                 let BookLevels { coin, levels, .. } = book.clone();
                 LazyFrame::new(0, count * LEVEL_BYTES, || move || l2_json::snapshot(&coin, stamp, &levels, checksum))
             };
-            let is_large = count >= SMALL_BOOK;
+            let is_large = count >= SMALL_BOOK && start.resume_after.is_none();
             let snapshot = is_large.then(|| market.snapshot(&book.coin, SnapshotKind::Levels { checksum }, make));
             (book, snapshot)
         });
@@ -76,11 +85,10 @@ impl Channel for L2BookDiff {
     fn greet(self: &Arc<Self>, sums: &mut Checksums, books: &mut Self::View, joiner: &mut Joiner) -> Greeting {
         let stamp = joiner.cut.stamp;
         let Some((book, snapshot)) = books.get(joiner.step) else {
-            if let Some(after) = joiner.start.resume_after.filter(|&after| after < stamp.height) {
-                let books = books.drain(..).map(|(book, _)| book).collect();
-                let blocks = joiner.cut.history.blocks(after, stamp.height);
+            if !joiner.touched.0.is_empty() {
+                let (touched, books) = (std::mem::take(joiner.touched), books.drain(..).map(|(book, _)| book));
                 let options = l2_replay::Options { is_wildcard: self.coins.is_wildcard(), checksum: self.checksum };
-                joiner.deferred = Some(l2_replay::merged(blocks, books, stamp, options));
+                joiner.deferred = Some(l2_replay::merged(touched, books, stamp, options));
             }
             return Greeting::Done;
         };
@@ -93,7 +101,7 @@ impl Channel for L2BookDiff {
             None => joiner.start.resume_after.is_none(),
         };
         match snapshot {
-            _ if !needs_snapshot => {}
+            _ if !needs_snapshot || book.is_stale => {}
             Some(snapshot) => joiner.out.push(Message::Lazy(snapshot.clone())),
             None => joiner.out.stream(l2_json::snapshot(&book.coin, stamp, &book.levels, self.checksum)),
         }
@@ -101,6 +109,9 @@ impl Channel for L2BookDiff {
     }
 
     fn follow(&self, sums: &mut Checksums, publication: &Publication, _: &Mirror) -> Due {
+        for fresh in publication.resynced(|coin| self.checksum && self.covers(coin)) {
+            set_sum(sums, fresh.book.number, fresh.book.levels.checksum());
+        }
         if let Some(diffs) = publication.diffs().filter(|_| self.checksum) {
             for changed in changed_levels(&self.coins, diffs) {
                 let added = checksum::of_changes(&changed.level_changes());
@@ -111,6 +122,9 @@ impl Channel for L2BookDiff {
     }
 
     fn encode(&self, sums: &Checksums, publication: &Publication, out: &mut Messages) {
+        for fresh in publication.resynced(|coin| self.covers(coin)) {
+            out.stream(l2_json::snapshot(&fresh.book.coin, publication.stamp, &fresh.book.levels, self.checksum));
+        }
         let Some(diffs) = publication.diffs() else { return };
         let mut changed = changed_levels(&self.coins, diffs);
         // A wildcard's client has never heard of a book that was empty, and would drop its diffs.

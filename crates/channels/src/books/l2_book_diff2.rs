@@ -7,7 +7,7 @@ use super::updates_json::{changed_levels, put_numbered_start, snapshot_start, up
 use crate::channel::Channel;
 use crate::coins::{Coins, MarketTypes};
 use crate::error::Error;
-use crate::market::{Answer, Start, Viewer};
+use crate::market::{Answer, Viewer};
 use crate::message::Messages;
 use crate::protocol::{Dialect, Subscription};
 use crate::publication::{Kind, Publication, Subject};
@@ -39,10 +39,6 @@ impl Channel for L2BookDiff2 {
         if self.0.is_wildcard() { 1 } else { self.0.usual_count() }
     }
 
-    fn view(&self, market: &mut Viewer, _: &mut Start) -> Result<(), Error> {
-        market.markets(&self.0).map(drop)
-    }
-
     fn encode(&self, (): &(), publication: &Publication, out: &mut Messages) {
         let Some(diffs) = publication.diffs() else { return };
         let changed = changed_levels(&self.0, diffs);
@@ -61,7 +57,7 @@ impl Channel for L2BookDiff2 {
 
 /// `l2BookDiffSnapshot`.
 pub fn answer(request: &mut Subscription, _: Dialect, market: &mut Viewer) -> Result<Answer, Error> {
-    let found = market.market(&request.coin()?)?;
+    let found = market.fresh_market(&request.coin()?)?;
     let mut json = snapshot_start(&found.coin, market.books.stamp, &market.state.epoch, found.levels_sequence);
     let copies = &mut market.state.copies;
     let levels = copies.levels(found).unwrap_or_else(|| copies.copy_levels(found));

@@ -2,17 +2,16 @@
 
 use std::sync::Arc;
 
-use hypergate_core::events::{self, Diff, Status};
+use hypergate_core::Coin;
+use hypergate_core::events::{Diff, Status};
 use hypergate_core::update::Update;
-use hypergate_core::{Block, Coin};
-use hypergate_websocket::Close;
 
 use super::l4_json;
-use crate::channel::{Channel, REPLAY_BYTES};
+use crate::channel::Channel;
 use crate::error::Error;
 use crate::joiner::{Greeting, Joiner};
 use crate::market::{SnapshotKind, Start, Viewer};
-use crate::message::{Deferred, Frame, LazyFrame, Message, Messages};
+use crate::message::{LazyFrame, Message, Messages};
 use crate::protocol::{Dialect, Subscription};
 use crate::publication::{Content, Kind, Publication, Subject};
 
@@ -35,11 +34,15 @@ impl Channel for L4Book {
     }
 
     fn kinds(&self) -> &'static [Kind] {
-        if self.checksum { &[Kind::Checksums, Kind::Reset] } else { &[Kind::Orders, Kind::Reset] }
+        if self.checksum { &[Kind::Checksums, Kind::Sync] } else { &[Kind::Orders, Kind::Sync] }
     }
 
     fn subjects(&self) -> Vec<Subject> {
         vec![Subject::Coin(self.coin.clone())]
+    }
+
+    fn covers(&self, coin: &Coin) -> bool {
+        *coin == self.coin
     }
 
     fn view(&self, market: &mut Viewer, start: &mut Start) -> Result<Self::View, Error> {
@@ -49,24 +52,21 @@ impl Channel for L4Book {
         let stamp = market.books.stamp;
         let kind = SnapshotKind::Orders { checksum: self.checksum };
         let snapshot = || market.snapshot(&self.coin, kind, || l4_json::lazy_snapshot(found, stamp, checksum));
-        Ok(start.resume_after.is_none().then(snapshot))
+        Ok((start.resume_after.is_none() && !found.is_stale).then(snapshot))
     }
 
     fn greet(self: &Arc<Self>, (): &mut (), snapshot: &mut Self::View, joiner: &mut Joiner) -> Greeting {
         if let Some(snapshot) = snapshot.take() {
             joiner.out.push(Message::Lazy(snapshot));
         }
-        if let Some(after) = joiner.start.resume_after.filter(|&after| after < joiner.cut.stamp.height) {
-            let topic = self.clone();
-            let blocks = joiner.cut.history.blocks(after, joiner.cut.stamp.height);
-            let steps =
-                blocks.map(move |block| topic.replay(&block?)).map(|step| step.map_err(|_| Close::REPLAY_FAILED));
-            joiner.deferred = Some(Deferred::new(REPLAY_BYTES, steps));
-        }
         Greeting::Done
     }
 
     fn encode(&self, (): &(), publication: &Publication, out: &mut Messages) {
+        for fresh in publication.resynced(|coin| self.covers(coin)) {
+            let checksum = fresh.orders_checksum.filter(|_| self.checksum);
+            out.push(Message::Lazy(l4_json::lazy_snapshot_of(&self.coin, publication.stamp, &fresh.orders, checksum)));
+        }
         let (orders, checksum) = match &publication.content {
             Content::Update(Update::Orders(orders)) => (orders, None),
             Content::Checksums(orders, sums) => (orders, sums.get(&self.coin).copied()),
@@ -78,21 +78,23 @@ impl Channel for L4Book {
             out.stream(frame);
         }
     }
+
+    /// There is no book to take a checksum of.
+    fn replay(&self, parts: &[Arc<Publication>], out: &mut Messages) {
+        let Some(first) = parts.first() else { return };
+        let diffs = parts.iter().flat_map(|part| part.raw_diffs());
+        let mut diffs: Vec<Diff> = diffs.filter(|diff| diff.coin == self.coin.json()).copied().collect();
+        let statuses = parts.iter().filter_map(|part| part.statuses()).flat_map(|statuses| statuses.all());
+        let statuses: Vec<Status> =
+            statuses.filter(|status| status.order.coin() == self.coin.json()).copied().collect();
+        Diff::take_sides(&mut diffs, &statuses);
+        let shown = statuses.iter().filter(|status| self.shows(status));
+        l4_json::updates(first.stamp, shown, diffs.iter(), None).into_iter().for_each(|frame| out.stream(frame));
+    }
 }
 
 impl L4Book {
     fn shows(&self, status: &Status) -> bool {
         self.rejections || !status.is_rejection()
-    }
-
-    /// A past block's message, if it has one. There is no book to take a checksum of.
-    fn replay(&self, block: &Block) -> Result<Option<Frame>, hypergate_core::Error> {
-        let (mut respelled_diffs, mut respelled_statuses) = Default::default();
-        let mut diffs: Vec<Diff> = events::parse(&block.diffs, &mut respelled_diffs)?;
-        let mut statuses: Vec<Status> = events::parse(&block.statuses, &mut respelled_statuses)?;
-        diffs.retain(|diff| diff.coin == self.coin.json());
-        statuses.retain(|status| status.order.coin() == self.coin.json());
-        Diff::take_sides(&mut diffs, &statuses);
-        Ok(l4_json::updates(block.stamp, statuses.iter().filter(|status| self.shows(status)), diffs.iter(), None))
     }
 }

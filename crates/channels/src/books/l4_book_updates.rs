@@ -8,7 +8,7 @@ use super::updates_json::{put_numbered_start, snapshot_start, updates};
 use crate::channel::Channel;
 use crate::coins::{Coins, MarketTypes};
 use crate::error::Error;
-use crate::market::{Answer, Start, Viewer};
+use crate::market::{Answer, Viewer};
 use crate::message::Messages;
 use crate::protocol::{Dialect, Subscription};
 use crate::publication::{Kind, Publication, Subject};
@@ -41,10 +41,6 @@ impl Channel for L4BookUpdates {
         self.0.usual_count()
     }
 
-    fn view(&self, market: &mut Viewer, _: &mut Start) -> Result<(), Error> {
-        market.markets(&self.0).map(drop)
-    }
-
     fn encode(&self, (): &(), publication: &Publication, out: &mut Messages) {
         let Some(orders) = publication.orders() else { return };
         let active = self.0.select(orders.coins(), |coin| orders.get(coin), |own| (own.coin(), own.number()));
@@ -72,7 +68,7 @@ fn put_entry(out: &mut Vec<u8>, own: CoinOrders) {
 /// `l4BookSnapshot`.
 pub fn answer(request: &mut Subscription, _: Dialect, market: &mut Viewer) -> Result<Answer, Error> {
     let coin = request.coin()?;
-    let found = market.market(&coin)?;
+    let found = market.fresh_market(&coin)?;
     let mut json = snapshot_start(&coin, market.books.stamp, &market.state.epoch, found.orders_sequence);
     let bytes = 16 + found.book.len() * ORDER_BYTES;
     Ok(Answer::slow(found.book.copy_bytes(), bytes, || {

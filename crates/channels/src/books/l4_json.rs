@@ -23,6 +23,12 @@ pub fn lazy_snapshot(market: &Market, stamp: Stamp, checksum: Option<u32>) -> Ar
     })
 }
 
+/// For a copy that has been taken.
+pub fn lazy_snapshot_of(coin: &Coin, stamp: Stamp, book: &Arc<BookCopy>, checksum: Option<u32>) -> Arc<LazyFrame> {
+    let (coin, book) = (coin.clone(), book.clone());
+    LazyFrame::new(0, book.order_count() * ORDER_BYTES, || move || snapshot(&coin, stamp, &book, checksum))
+}
+
 pub fn snapshot(coin: &Coin, stamp: Stamp, book: &BookCopy, checksum: Option<u32>) -> Frame {
     Frame::build(200 + book.order_count() * ORDER_BYTES, |out| {
         put!(out, r#"{"channel":"l4Book","data":{"Snapshot":{"coin":"#, coin, r#","time":"#, stamp.time);

@@ -26,7 +26,7 @@ impl Channel for TriggerBook {
     }
 
     fn kinds(&self) -> &'static [Kind] {
-        &[Kind::Orders, Kind::Reset]
+        &[Kind::Orders, Kind::Sync]
     }
 
     fn subjects(&self) -> Vec<Subject> {
@@ -34,20 +34,15 @@ impl Channel for TriggerBook {
     }
 
     fn view(&self, market: &mut Viewer, _: &mut Start) -> Result<Self::View, Error> {
-        let untriggered = &market.market(&self.0)?.untriggered;
+        let found = market.market(&self.0)?;
         if !market.books.knows_untriggered {
             return Err(Error::unavailable(
                 "the snapshot had no untriggered orders: it needs includeTriggerOrders, and no --no-trigger-book",
             ));
         }
-        let (coin, stamp) = (self.0.clone(), market.books.stamp);
-        let bytes = untriggered.len() * ORDER_BYTES;
-        let prepare = || {
-            let orders: Vec<_> = untriggered.values().cloned().collect();
-            move || message("Snapshot", &coin, stamp, bytes, |out| put_orders(out, "orders", orders.iter()))
-        };
-        let source_bytes = untriggered.len() * size_of::<Arc<[u8]>>();
-        Ok(Some(market.snapshot(&self.0, SnapshotKind::Untriggered, || LazyFrame::new(source_bytes, bytes, prepare))))
+        let stamp = market.books.stamp;
+        let make = || self.snapshot(stamp, found.untriggered.values());
+        Ok((!found.is_stale).then(|| market.snapshot(&self.0, SnapshotKind::Untriggered, make)))
     }
 
     fn greet(self: &Arc<Self>, (): &mut (), snapshot: &mut Self::View, joiner: &mut Joiner) -> Greeting {
@@ -58,6 +53,9 @@ impl Channel for TriggerBook {
     }
 
     fn encode(&self, (): &(), publication: &Publication, out: &mut Messages) {
+        for fresh in publication.resynced(|coin| *coin == self.0) {
+            out.push(Message::Lazy(self.snapshot(publication.stamp, fresh.untriggered.iter())));
+        }
         let Some(orders) = publication.orders() else { return };
         let changed = orders.get(&self.0).map(|own| own.untriggered());
         let Some(changed) = changed.filter(|changed| !changed.is_empty()) else { return };
@@ -66,6 +64,16 @@ impl Channel for TriggerBook {
             put!(out, r#","removed":"#);
             put_array(out, changed.iter().filter(|(_, order)| order.is_none()), |out, (oid, _)| put!(out, oid));
         }));
+    }
+}
+
+impl TriggerBook {
+    fn snapshot<'a>(&self, stamp: Stamp, orders: impl ExactSizeIterator<Item = &'a Arc<[u8]>>) -> Arc<LazyFrame> {
+        let (coin, bytes) = (self.0.clone(), orders.len() * ORDER_BYTES);
+        LazyFrame::new(orders.len() * size_of::<Arc<[u8]>>(), bytes, || {
+            let orders: Vec<_> = orders.cloned().collect();
+            move || message("Snapshot", &coin, stamp, bytes, |out| put_orders(out, "orders", orders.iter()))
+        })
     }
 }
 

@@ -41,7 +41,7 @@ pub fn put_numbered_start(out: &mut Vec<u8>, coin: &Coin, seq: u64) {
 }
 
 /// The keys of a numbered channel's `/info` snapshot, up to the value of `levels`.
-pub fn snapshot_start(coin: &Coin, Stamp { height, time }: Stamp, epoch: &str, seq: u64) -> Vec<u8> {
+pub fn snapshot_start(coin: &Coin, Stamp { height, time, .. }: Stamp, epoch: &str, seq: u64) -> Vec<u8> {
     let mut json = Vec::new();
     put!(&mut json, r#"{"coin":"#, coin, r#","time":"#, time, r#","height":"#, height);
     put!(&mut json, r#","epoch":""#, epoch, r#"","seq":"#, seq, r#","levels":"#);

@@ -5,8 +5,8 @@
 use std::any::Any;
 use std::collections::{BTreeMap, BTreeSet};
 
-use hypergate_core::Height;
 use hypergate_core::book::Lease;
+use hypergate_core::{Coin, Height, Stamp};
 
 use super::subscribers::{Sink, Subscribers};
 use crate::message::Message;
@@ -29,6 +29,8 @@ pub struct Feed {
     pub leases: Vec<Lease>,
     /// The books were reset, and it waits for a new view. Until then it gets nothing.
     pub is_stale: bool,
+    /// Those of its books that wait for a snapshot, if it can be resumed.
+    pub stale_coins: Vec<Coin>,
     /// It has states to send, and is in one of the hub's queues.
     pub is_queued: bool,
     /// The number of the last publication that reached it. One can be about several of its subjects.
@@ -36,6 +38,10 @@ pub struct Feed {
 }
 
 impl Feed {
+    /// See [`Sink::hold`].
+    pub fn hold(&self, at: Option<Stamp>, sink: &mut impl Sink) {
+        self.subscribers.keys().for_each(|&subscriber| sink.hold(subscriber, at));
+    }
     /// To those who do not have the block yet.
     pub fn send(&self, messages: &[Message], height: Height, sink: &mut impl Sink) {
         for message in messages {
@@ -73,7 +79,7 @@ impl Index {
         }
         self.last_id.0 += 1;
         let id = self.last_id;
-        self.routes.extend(routes(&key.0, id));
+        self.routes.extend(routes(&key, id));
         self.open.insert(key.clone(), id);
         let feed = Feed {
             state: key.0.0.new_state(),
@@ -81,6 +87,7 @@ impl Index {
             subscribers: Subscribers::new(),
             leases: Vec::new(),
             is_stale: false,
+            stale_coins: Vec::new(),
             is_queued: false,
             last_publication: 0,
         };
@@ -100,7 +107,7 @@ impl Index {
 
     pub fn remove(&mut self, id: FeedId) {
         self.set_open(id, false);
-        for route in self.feeds.remove(&id).iter().flat_map(|feed| routes(&feed.key.0, id)) {
+        for route in self.feeds.remove(&id).iter().flat_map(|feed| routes(&feed.key, id)) {
             self.routes.remove(&route);
         }
     }
@@ -122,11 +129,11 @@ impl Index {
     }
 }
 
-fn routes(topic: &Topic, id: FeedId) -> Vec<Route> {
+fn routes((topic, wants_heights): &FeedKey, id: FeedId) -> Vec<Route> {
     let subjects = topic.0.subjects();
     let of_kind = |&kind: &Kind| match kind {
-        Kind::Reset | Kind::Delisted => vec![(kind, Subject::Any, id)],
+        Kind::Sync | Kind::Delisted => vec![(kind, Subject::Any, id)],
         _ => subjects.iter().map(|subject| (kind, subject.clone(), id)).collect(),
     };
-    topic.kinds().iter().flat_map(of_kind).collect()
+    topic.kinds(*wants_heights).iter().flat_map(of_kind).collect()
 }

@@ -9,7 +9,9 @@ use super::subscribers::Subscriber;
 use crate::joiner::Replaced;
 use crate::market::Start;
 use crate::publication::Publication;
+use crate::resume::Resume;
 use crate::topic::{Topic, View};
+use crate::touched::Touched;
 
 /// A subscriber that is about to get its first messages.
 pub struct Join {
@@ -17,6 +19,8 @@ pub struct Join {
     pub topic: Topic,
     pub start: Start,
     pub view: View,
+    /// Set if it has been catching up.
+    pub resume: Option<Box<Resume>>,
     /// The subscription that ends as this one begins.
     pub replaces: Option<Member>,
 }
@@ -45,6 +49,9 @@ pub struct Greeter {
     pub subscriber: Option<Subscriber>,
     pub start: Start,
     pub view: View,
+    /// Until it has had the last blocks before the view.
+    pub resume: Option<Box<Resume>>,
+    pub touched: Touched,
     pub replaced: Option<Replaced>,
     pub step: usize,
 }

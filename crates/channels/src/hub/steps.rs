@@ -11,10 +11,12 @@ use super::subscribers::Sink;
 use crate::channel::{Cost, Due};
 use crate::joiner::{Greeting, Joiner, Replaced};
 use crate::market::Start;
-use crate::message::{Message, Messages};
+use crate::message::Messages;
 use crate::mirror::Mirror;
-use crate::publication::{Kind, Publication, Subject};
+use crate::publication::{Content, Kind, Publication, Subject};
+use crate::resume::Resumed;
 use crate::topic::{Topic, View};
+use crate::touched::Touched;
 
 /// A topic with more states than this in one block, such as a wildcard, is put off until the rest has gone out.
 const MAX_PROMPT_STATES_PER_FEED: usize = 32;
@@ -61,7 +63,8 @@ impl Hub {
         match publication.update() {
             Some(Update::Reset(_)) => self.mirror = Mirror::default(),
             Some(Update::Delisted(coins)) => self.mirror.forget(coins),
-            _ => {}
+            Some(Update::Stale(coins)) => self.mirror.spoil(coins),
+            _ => publication.resynced(|_| true).for_each(|fresh| self.mirror.replace(&fresh.book)),
         }
         self.publications += 1;
         self.publishing = Some(Publishing {
@@ -74,18 +77,16 @@ impl Hub {
     }
 
     /// The view must have been taken right after the last publication that this hub was given.
-    pub fn join(&mut self, Join { subscriber, topic, mut start, view, replaces }: Join) -> Member {
+    pub fn join(&mut self, Join { subscriber, topic, start, view, resume, replaces }: Join) -> Member {
         self.sweep();
         let replaced = replaces.and_then(|earlier| self.replace(earlier, view.cut.stamp.height));
-        if replaced.is_some() {
-            // It is up to date in some coins, so it cannot resume in all.
-            start.resume_after = None;
-        }
         let id = self.index.find_or_add((topic, start.wants_heights));
         if let Some(feed) = self.index.get_mut(id) {
             feed.subscribers.insert(subscriber, start.resume_after.unwrap_or(0));
         }
-        self.greeter = Some(Greeter { feed: id, subscriber: Some(subscriber), start, view, replaced, step: 0 });
+        let (resume, touched) = (resume.filter(|_| start.resume_after.is_some()), Touched::default());
+        let greeted = Some(subscriber);
+        self.greeter = Some(Greeter { feed: id, subscriber: greeted, start, view, resume, touched, replaced, step: 0 });
         Member { subscriber, feed: id }
     }
 
@@ -122,7 +123,8 @@ impl Hub {
         feed.is_stale = false;
         feed.subscribers.values_mut().for_each(|has| *has = 0);
         self.index.set_open(id, true);
-        self.greeter = Some(Greeter { feed: id, subscriber: None, start, view, replaced: None, step: 0 });
+        let (resume, touched, replaced) = Default::default();
+        self.greeter = Some(Greeter { feed: id, subscriber: None, start, view, resume, touched, replaced, step: 0 });
     }
 
     /// Does a little of the job that was begun last.
@@ -193,22 +195,39 @@ impl Hub {
         }
         let (topic, wants_heights) = &feed.key;
         let publication = &*job.publication;
-        if publication.kind() == Kind::Reset {
-            feed.is_stale = true;
-            self.stale.push((id, topic.clone()));
-            return self.index.set_open(id, false);
+        let height = publication.stamp.height;
+        match &publication.content {
+            Content::Update(Update::Reset(_)) => {
+                feed.is_stale = true;
+                feed.hold(Some(publication.stamp), sink);
+                self.stale.push((id, topic.clone()));
+                return self.index.set_open(id, false);
+            }
+            Content::Update(Update::Stale(coins)) => {
+                feed.stale_coins.extend(coins.iter().filter(|coin| topic.0.covers(coin)).cloned());
+                return feed.hold((!feed.stale_coins.is_empty()).then_some(publication.stamp), sink);
+            }
+            Content::Status(status) => return feed.subscribers.keys().for_each(|&to| sink.status(to, status)),
+            Content::Block(_) => return feed.send(&topic.replay(&publication.parts(), *wants_heights), height, sink),
+            _ => {}
         }
         match topic.0.follow(&mut *feed.state, publication, &self.mirror) {
             Due::Nothing => {}
             Due::Encode => {
-                let messages: Arc<[Message]> = publication.shared(feed.key.clone(), || {
-                    let mut out = Messages::new(wants_heights.then_some(publication.height));
-                    topic.0.encode(&*feed.state, publication, &mut out);
-                    let messages = out.into_vec();
-                    let bytes = messages.iter().map(Message::weight).sum();
-                    (messages.into(), bytes)
-                });
-                feed.send(&messages, publication.height, sink);
+                let encode = |out: &mut _| topic.0.encode(&*feed.state, publication, out);
+                let messages = publication.messages(feed.key.clone(), *wants_heights, encode);
+                if publication.kind() != Kind::Sync {
+                    return feed.send(&messages, height, sink);
+                }
+                // A subscriber that came from a replica that is ahead of us starts again from this snapshot too.
+                if !messages.is_empty() {
+                    feed.subscribers.values_mut().for_each(|has| *has = 0);
+                }
+                feed.send(&messages, Height::MAX, sink);
+                feed.stale_coins.retain(|stale| publication.resynced(|coin| coin == stale).next().is_none());
+                if feed.stale_coins.is_empty() {
+                    feed.hold(None, sink);
+                }
             }
             Due::States(..) if feed.is_queued => {}
             Due::States(count, cost) => {
@@ -237,29 +256,47 @@ impl Hub {
     fn greet(&mut self, greeter: &mut Greeter, sink: &mut impl Sink) -> Greeting {
         let Some(feed) = self.index.get_mut(greeter.feed) else { return Greeting::Done };
         let (topic, wants_heights) = &feed.key;
-        let View { content, cut, leases } = &mut greeter.view;
+        let View { content, cut, missed, leases } = &mut greeter.view;
+        if let Some((subscriber, resume)) = greeter.subscriber.zip(greeter.resume.as_mut()) {
+            match resume.next(missed) {
+                Some(Resumed::Messages(messages)) => messages.iter().for_each(|message| sink.send(subscriber, message)),
+                Some(Resumed::Gap(gap)) => sink.gap(subscriber, gap),
+                None => greeter.touched = greeter.resume.take().map(|resume| resume.into_touched()).unwrap_or_default(),
+            }
+            return Greeting::More;
+        }
         if greeter.step == 0 {
             feed.leases = std::mem::take(leases);
+            feed.stale_coins.clone_from(&cut.stale);
+            let held_at = (content.is_none() || !cut.stale.is_empty()).then_some(cut.had);
+            match greeter.subscriber {
+                Some(subscriber) => sink.hold(subscriber, held_at),
+                None => feed.hold(held_at, sink),
+            }
         }
+        let Some(content) = content else { return Greeting::Done };
         let mut joiner = Joiner {
             start: &mut greeter.start,
             cut,
             replaced: greeter.replaced.as_ref(),
             step: greeter.step,
             mirror: &mut self.mirror,
-            out: Messages::new(wants_heights.then_some(cut.fills_height)),
+            touched: &mut greeter.touched,
+            status: None,
+            out: Messages::new(wants_heights.then_some(cut.events.height)),
             deferred: None,
             others: Messages::default(),
         };
         let greeting = topic.0.clone().greet(&mut *feed.state, &mut **content, &mut joiner);
         greeter.step += 1;
 
-        let Joiner { out, deferred, others, .. } = joiner;
+        let Joiner { out, status, deferred, others, .. } = joiner;
         let Some(subscriber) = greeter.subscriber else {
             feed.send(&out.into_vec(), Height::MAX, sink);
             return greeting;
         };
         out.into_vec().iter().for_each(|message| sink.send(subscriber, message));
+        status.inspect(|status| sink.status(subscriber, status));
         deferred.into_iter().for_each(|deferred| sink.defer(subscriber, deferred));
         for message in others.into_vec() {
             let others = feed.subscribers.keys().filter(|&&other| other != subscriber);

@@ -1,8 +1,10 @@
 use std::collections::BTreeMap;
 
+use hypergate_core::{Gap, Stamp};
 use hypergate_websocket::Close;
 
 use crate::message::{Deferred, Message};
+use crate::status::FeedStatus;
 
 /// One subscription of one connection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -20,4 +22,11 @@ pub trait Sink {
     fn send(&mut self, to: Subscriber, message: &Message);
     fn defer(&mut self, to: Subscriber, deferred: Deferred);
     fn close(&mut self, to: Subscriber, close: Close);
+    fn status(&mut self, to: Subscriber, status: &FeedStatus);
+
+    /// A subscriber that resumes has come to a gap.
+    fn gap(&mut self, to: Subscriber, gap: Gap);
+
+    /// The subscriber's book stays at this block until its next snapshot, which is told with `None`.
+    fn hold(&mut self, subscriber: Subscriber, at: Option<Stamp>);
 }

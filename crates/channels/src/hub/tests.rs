@@ -3,25 +3,32 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use hypergate_core::{Batch, Block, Follower, Height, History, Input, Output, Past, Stamp, Stream, snapshot};
+use hypergate_core::{
+    Batch, Error, Follower, Gap, Height, History, Input, Item, Output, Past, Stamp, Stream, snapshot,
+};
 use hypergate_websocket::Close;
 use serde_json::{Value, json};
 
 use super::{Hub, Join, Member, Sink, Step, Subscriber};
 use crate::protocol::{Dialect, Subscription};
-use crate::{Deferred, Frame, MarketState, Message, Start, Topic, View, Viewer, catalogue};
+use crate::status::FeedStatus;
+use crate::{Deferred, Frame, MarketState, Message, Start, Store, Topic, View, Viewer, catalogue};
 
 const USER: &str = "0x00000000000000000000000000000000000000a1";
 
 struct NoHistory;
 
 impl History for NoHistory {
-    fn blocks(&self, _: Height, _: Height) -> Past<Block> {
+    fn read(&self, _: &[Stream], _: Height, _: Height) -> Past<Item> {
         Box::new(std::iter::empty())
     }
 
-    fn fills(&self, _: Height, _: Height) -> Past<Batch> {
-        Box::new(std::iter::empty())
+    fn start(&self, _: Stream) -> Result<Height, Error> {
+        Ok(Height::MAX)
+    }
+
+    fn stamp_after(&self, _: Stream, _: Height) -> Result<Option<Stamp>, Error> {
+        Ok(None)
     }
 }
 
@@ -45,6 +52,14 @@ impl Sink for Sent {
     fn close(&mut self, _: Subscriber, close: Close) {
         panic!("closed with {}", close.code);
     }
+
+    fn status(&mut self, _: Subscriber, _: &FeedStatus) {}
+
+    fn gap(&mut self, _: Subscriber, _: Gap) {
+        panic!("nobody resumes");
+    }
+
+    fn hold(&mut self, _: Subscriber, _: Option<Stamp>) {}
 }
 
 struct Rig {
@@ -57,7 +72,8 @@ struct Rig {
 impl Rig {
     /// Live at block 10, with empty books for A and B.
     fn new() -> Self {
-        let (state, hubs, sent) = Default::default();
+        let (hubs, sent) = Default::default();
+        let state = MarketState::new(Arc::new(Store::new(Arc::new(NoHistory), 0)));
         let mut rig = Self { follower: Follower::new(Instant::now()), state, hubs, sent };
         rig.load(10);
         rig
@@ -66,7 +82,7 @@ impl Rig {
     fn load(&mut self, height: Height) {
         let books = snapshot::read(format!(r#"[{height},[["A",[[],[]]],["B",[[],[]]]]]"#).as_bytes()).unwrap();
         self.feed(Input::Snapshot(books.into()));
-        self.feed(Input::Drained { stalled: None });
+        self.feed(Input::DRAINED);
     }
 
     fn feed(&mut self, input: Input) {
@@ -84,7 +100,7 @@ impl Rig {
 
     /// One block, with a new bid at each of these coins and prices.
     fn bid(&mut self, bids: &[(&str, &str)]) {
-        let stamp = Stamp { height: self.follower.books().stamp.height + 1, time: 1 };
+        let stamp = Stamp::new(self.follower.books().stamp.height + 1, 1);
         let diffs = bids.iter().zip(100 * stamp.height..).map(|((coin, px), oid)| {
             json!({"user": USER, "oid": oid, "coin": coin, "side": "B", "px": px, "raw_book_diff": {"new": {"sz": "1.0"}}})
         });
@@ -94,8 +110,7 @@ impl Rig {
     }
 
     fn view(&mut self, topic: &Topic, start: &mut Start) -> View {
-        let history: Arc<dyn History> = Arc::new(NoHistory);
-        topic.view(Viewer::new(self.follower.books(), &mut self.state, &history), start).unwrap()
+        topic.view(Viewer::new(self.follower.books(), &mut self.state, true), start).unwrap()
     }
 
     /// Even connections are in the first hub, and odd ones in the second.
@@ -107,7 +122,7 @@ impl Rig {
         let view = self.view(&topic, &mut start);
         let hub = &mut self.hubs[connection as usize % 2];
         let subscriber = Subscriber { connection, subscription: 0 };
-        let member = hub.join(Join { subscriber, topic, start, view, replaces: None });
+        let member = hub.join(Join { subscriber, topic, start, view, resume: None, replaces: None });
         while hub.step(&mut self.sent) != Step::Done {}
         member
     }
@@ -183,7 +198,7 @@ fn after_a_reset_a_feed_is_silent_until_it_has_a_new_view() {
     let mut rig = Rig::new();
     rig.join(0, json!({"type": "l4Book", "coin": "A"}));
     rig.take();
-    rig.feed(Input::Gap("a block is missing".into()));
+    rig.feed(Input::Gap(Gap::within(Stream::Diffs, 11, "it is missing")));
     rig.load(20);
     rig.bid(&[("A", "1.0")]);
     assert!(rig.take().is_empty());

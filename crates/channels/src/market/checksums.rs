@@ -35,6 +35,13 @@ impl Checksums {
         (kept.checksum.sum, kept.lease.clone())
     }
 
+    /// For a book that was replaced. Returns its new checksum, if one is kept.
+    pub fn start_again(&mut self, market: &Market) -> Option<u32> {
+        let kept = self.kept.get_mut(&market.coin)?;
+        kept.checksum = QueueChecksum::of(&market.book);
+        Some(kept.checksum.sum)
+    }
+
     /// The checksums of the block's coins. `None` if none is kept.
     pub fn follow(&mut self, orders: &BookOrders, books: &Books) -> Option<BTreeMap<Coin, u32>> {
         if orders.stamp.height.abs_diff(self.swept_at) > LINGER_BLOCKS {

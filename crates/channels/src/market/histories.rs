@@ -49,6 +49,18 @@ impl Histories {
         }
     }
 
+    /// A rebuild reads the orders only up to where `old` began, so those of `old` follow on.
+    pub fn inherit(&mut self, mut old: Self) {
+        let later = old.kinds.remove(Orders::TYPE).unwrap_or_default();
+        let orders = self.kinds.entry(Orders::TYPE).or_default();
+        later
+            .chunks
+            .iter()
+            .flat_map(|chunk| chunk.iter())
+            .for_each(|items| orders.push(items.clone(), Orders::HISTORY_BYTES));
+        (self.watched, self.watched_after_last_sweep) = (old.watched, old.watched_after_last_sweep);
+    }
+
     /// Oldest first.
     pub fn chunks<K: HistoryKind>(&self) -> Vec<Chunk> {
         self.kinds.get(K::TYPE).map(|history| history.chunks.iter().cloned().collect()).unwrap_or_default()

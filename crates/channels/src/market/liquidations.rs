@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use hypergate_core::events::Fill;
+use hypergate_core::json::{put, put_array};
 use hypergate_core::update::Fills;
-use hypergate_core::{Address, Coin};
+use hypergate_core::{Address, Batch, Coin, Stream};
 
 use crate::publication::Liquidations;
 
@@ -18,20 +19,29 @@ pub struct Builders([HashMap<(Address, Coin), Address>; 2]);
 
 impl Builders {
     /// `None` if no builder's user was liquidated.
-    pub fn follow(&mut self, fills: &Arc<Fills>) -> Option<Liquidations> {
+    pub fn follow(&mut self, fills: &Fills) -> Option<Liquidations> {
+        let mut own = Vec::new();
         let mut by_builder: BTreeMap<Address, Vec<u32>> = BTreeMap::new();
-        for (fill, position) in fills.all().iter().zip(0..) {
+        for fill in fills.all() {
             match fill.liquidation {
                 None => self.note(fill),
                 Some(liquidation) if liquidation.liquidated_user == Some(fill.user) => {
                     if let Some(builder) = fill.builder.or_else(|| self.last(fill)) {
-                        by_builder.entry(builder).or_default().push(position);
+                        by_builder.entry(builder).or_default().push(own.len() as u32);
+                        own.push(fill);
                     }
                 }
                 Some(_) => {}
             }
         }
-        (!by_builder.is_empty()).then(|| Liquidations { fills: fills.clone(), by_builder })
+        if own.is_empty() {
+            return None;
+        }
+        // They are kept for long, so they must not keep the whole block alive.
+        let mut events = Vec::new();
+        put_array(&mut events, own, |out, fill| put!(out, "[", fill.user, ",", fill.json, "]"));
+        let fills = Fills::parse(&Batch { stream: Stream::Fills, stamp: fills.stamp, events: events.into() });
+        Some(Liquidations { fills: Arc::new(fills), by_builder })
     }
 
     fn last(&self, fill: &Fill) -> Option<Address> {

@@ -7,11 +7,16 @@ pub(crate) mod histories;
 pub(crate) mod history_kinds;
 mod liquidations;
 mod mids;
+mod rebuild;
 mod state;
+mod tape;
 pub(crate) mod trades;
 pub(crate) mod twaps;
 mod viewer;
+mod watch;
+mod whole_blocks;
 
 pub(crate) use copies::SnapshotKind;
+pub use rebuild::Rebuild;
 pub use state::MarketState;
 pub use viewer::{Answer, Start, Viewer};

@@ -1,99 +1,213 @@
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use hypergate_core::Height;
 use hypergate_core::book::Books;
-use hypergate_core::update::{Fills, Update};
+use hypergate_core::update::Update;
+use hypergate_core::{ByStream, Coin, Health, Stamp, Stream};
 
-use super::candles::Candles;
 use super::checksums::Checksums;
 use super::copies::Copies;
-use super::histories::Histories;
-use super::liquidations::Builders;
 use super::mids::MidPrices;
-use super::trades::RecentTrades;
-use super::twaps::Twaps;
-use crate::publication::{Content, Publication};
+use super::rebuild::Rebuild;
+use super::tape::Tape;
+use super::watch::Watch;
+use super::whole_blocks::WholeBlocks;
+use crate::levels::BookLevels;
+use crate::past::{Lane, Ring, Store};
+use crate::publication::{Content, FreshBook, Kind, Publication};
+use crate::status::FeedStatus;
+
+const STATUS_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Follows every update, and turns it into publications.
-#[derive(Default)]
 pub struct MarketState {
     pub(crate) epoch: Arc<str>,
-    /// How far the fills have come, which can be a moment behind the books.
-    pub(crate) fills_height: Option<Height>,
+    pub(crate) store: Arc<Store>,
     pub(crate) copies: Copies,
     pub(crate) checksums: Checksums,
     pub(crate) mids: MidPrices,
-    pub(crate) candles: Candles,
-    pub(crate) trades: RecentTrades,
-    pub(crate) twaps: Twaps,
-    pub(crate) histories: Histories,
-    builders: Builders,
+    pub(crate) tape: Tape,
+    whole_blocks: WholeBlocks,
+    watch: Watch,
+    status: FeedStatus,
+    /// The status that was published last, and when.
+    published: Option<(Arc<FeedStatus>, Instant)>,
 }
 
 impl MarketState {
+    pub fn new(store: Arc<Store>) -> Self {
+        let (epoch, copies, checksums, mids, tape, whole_blocks, watch, status) = Default::default();
+        Self { epoch, store, copies, checksums, mids, tape, whole_blocks, watch, status, published: None }
+    }
+
+    /// Call it at the first snapshot. All that comes after that block will be recorded.
+    pub fn begin(&mut self, start: Stamp) {
+        Lane::all().for_each(|lane| self.store.replace(lane, Ring::new(lane, start)));
+        self.store.recent().whole = start;
+        self.tape.whole_since = start.time;
+    }
+
     /// Publishes the update itself first, so that the hubs can start on it while the rest is worked out.
     pub fn record(&mut self, update: &Update, books: &Books, publish: &mut impl FnMut(Publication)) {
         if let Update::Reset(_) = update {
             self.epoch = uuid::Uuid::new_v4().to_string().into();
         }
-        let height = update.stamp().unwrap_or(books.stamp).height;
-        let epoch = self.epoch.clone();
-        let mut publish = |content| publish(Publication::new(content, height, epoch.clone()));
-        publish(Content::Update(update.clone()));
-
+        let stamp = match update {
+            &Update::Progress(stream, stamp) => return self.store.advance(stream, stamp),
+            // The last block that these books' subscribers have whole.
+            Update::Reset(_) | Update::Stale(_) => self.store.recent().through(Stream::Diffs),
+            _ => update.stamp().unwrap_or(books.stamp),
+        };
+        let (epoch, store) = (self.epoch.clone(), self.store.clone());
+        let mut publish = |content: Content| {
+            let kept = lane_of(&content).map(|lane| (lane, content.clone()));
+            publish(Publication::new(content, stamp, epoch.clone()));
+            kept.into_iter().for_each(|(lane, content)| store.push(lane, stamp, content));
+        };
+        if let Some(gap) = update.loss() {
+            store.recent().add_gap(gap);
+            publish(Content::Update(Update::Gap(gap)));
+        }
         match update {
-            Update::Reset(stamp) => {
-                self.fills_height.get_or_insert(stamp.height);
+            Update::Gap(_) => {}
+            Update::Resynced(coins) => publish(Content::Resynced(self.fresh_books(coins, books))),
+            _ => publish(Content::Update(update.clone())),
+        }
+        self.tape.record(update, &mut publish);
+        self.follow(update, stamp, books, &mut publish);
+    }
+
+    fn follow(&mut self, update: &Update, stamp: Stamp, books: &Books, publish: &mut impl FnMut(Content)) {
+        let trades = &self.tape.trades;
+        match update {
+            &Update::Reset(stamp) => {
+                self.store.replace(Lane::Node(Stream::Diffs), Ring::new(Lane::Node(Stream::Diffs), stamp));
                 self.copies = Copies::default();
                 self.checksums = Checksums::default();
-                self.mids.start_again(books);
-                self.candles.seen_since = Some(stamp.time);
+                self.mids.start_again(books, trades);
             }
             Update::Orders(orders) => {
                 if let Some(sums) = self.checksums.follow(orders, books) {
                     publish(Content::Checksums(orders.clone(), sums));
                 }
-                orders.diffs.coins().for_each(|diffs| self.mids.refresh(diffs.coin(), books));
+                orders.diffs.coins().for_each(|diffs| self.mids.refresh(diffs.coin(), books, trades));
             }
-            Update::Fills(fills) => self.record_fills(fills, books, &mut publish),
-            Update::Twaps(twaps) => self.twaps.follow(&twaps.statuses),
+            Update::Stale(coins) | Update::Resynced(coins) => {
+                coins.iter().for_each(|coin| self.mids.refresh(coin, books, trades));
+            }
+            Update::Fills(fills) => fills.traded_coins().for_each(|coin| self.mids.refresh(coin, books, trades)),
             Update::Delisted(coins) => {
                 for coin in coins.iter() {
                     self.copies.forget(coin);
-                    self.candles.forget(coin);
-                    self.trades.forget(coin);
+                    self.tape.forget(coin);
                 }
                 self.mids.forget(coins);
             }
-            Update::Diffs(_) | Update::Statuses(_) | Update::Misc(_) => {}
+            _ => {}
         }
-        if let Some(states) = self.twaps.take_changes() {
-            publish(Content::TwapStates(states));
+        if let Update::Statuses(_) | Update::Fills(_) | Update::Twaps(_) | Update::Misc(_) = update {
+            self.whole_blocks.push(stamp, update.clone());
         }
-        self.histories.record(update);
     }
 
-    fn record_fills(&mut self, fills: &Arc<Fills>, books: &Books, publish: &mut impl FnMut(Content)) {
-        self.fills_height = Some(fills.stamp.height);
-        publish(Content::Candles(self.candles.follow(fills)));
-        if let Some(liquidations) = self.builders.follow(fills) {
-            publish(Content::Liquidations(liquidations));
-        }
-        self.twaps.add_slices(fills.all());
-        self.trades.follow(fills);
-        self.mids.follow_trades(fills, books);
+    fn fresh_books(&mut self, coins: &[Coin], books: &Books) -> Arc<[FreshBook]> {
+        let fresh = coins.iter().filter_map(|coin| books.get(coin)).map(|market| {
+            self.copies.forget(&market.coin);
+            let levels = self.copies.copy_levels(market);
+            FreshBook {
+                book: BookLevels { coin: market.coin.clone(), number: market.number, levels, is_stale: false },
+                orders: market.book.copy().into(),
+                orders_checksum: self.checksums.start_again(market),
+                untriggered: market.untriggered.values().cloned().collect(),
+            }
+        });
+        fresh.collect()
     }
 
-    /// Notes a block whose fills were read, even if it had none.
-    pub fn note_fills_height(&mut self, height: Option<Height>) {
-        self.fills_height = height.or(self.fills_height);
+    /// Publishes what has piled up. Call it between blocks, and after each view. `books` is `None` unless they are live.
+    pub fn settle(
+        &mut self,
+        books: Option<&Books>,
+        (health, is_written): (&Health, ByStream<bool>),
+        now: Instant,
+        publish: &mut impl FnMut(Publication),
+    ) {
+        let mut recent = self.store.recent();
+        recent.is_written = is_written;
+        self.status.through = ByStream::from_fn(|stream| is_written[stream].then(|| recent.through(stream)));
+        let last = recent.through(Stream::Statuses);
+        drop(recent);
+        self.watch.judge(&mut self.status, health, now);
+
+        let epoch = self.epoch.clone();
+        let mut publish = |content, stamp| publish(Publication::new(content, stamp, epoch.clone()));
+        let moving = Stream::EVENTS.into_iter().filter(|stream| !self.status.stalled.contains(stream));
+        let throughs = moving.filter_map(|stream| self.status.through[stream]);
+        let mut whole = throughs.min_by_key(|stamp| stamp.height).unwrap_or(last).later(self.store.recent().whole);
+        while let Some((stamp, updates)) = self.whole_blocks.pop_through(whole.height) {
+            whole = whole.later(stamp);
+            publish(Content::Block(updates), stamp);
+        }
+        self.store.recent().whole = whole;
+        (self.status.whole, self.status.history_from) = (Some(whole), Some(self.tape.whole_since));
+
+        if let Some((books, mids)) = books.and_then(|books| Some((books, self.mids.take_changes()?))) {
+            publish(Content::Mids(mids), books.stamp);
+        }
+        self.tape.twaps.take_changes().into_iter().for_each(|states| publish(Content::TwapStates(states), last));
+        let is_due =
+            |(told, at): &(Arc<FeedStatus>, Instant)| told.differs(&self.status) || now - *at >= STATUS_INTERVAL;
+        if self.published.as_ref().is_none_or(is_due) {
+            let (status, _) = self.published.insert((self.status(), now));
+            publish(Content::Status(status.clone()), last);
+            self.store.sweep();
+        }
     }
 
-    /// Publishes what has piled up. Call it while the books are current, after each block and each view.
-    pub fn settle(&mut self, books: &Books, publish: &mut impl FnMut(Publication)) {
-        let changes = [self.mids.take_changes().map(Content::Mids), self.twaps.take_changes().map(Content::TwapStates)];
-        for content in changes.into_iter().flatten() {
-            publish(Publication::new(content, books.stamp.height, self.epoch.clone()));
+    /// As of the last [`settle`](Self::settle).
+    pub fn status(&self) -> Arc<FeedStatus> {
+        Arc::new(self.status.clone())
+    }
+
+    /// The last block of which these kinds were published.
+    pub(crate) fn published_through(&self, kinds: &[Kind]) -> Stamp {
+        self.status.published_through(kinds.iter().copied()).unwrap_or_default()
+    }
+
+    /// Goes on with what a rebuild has worked out. Gives it back if it has more to catch up on.
+    pub fn adopt(
+        &mut self,
+        mut rebuild: Box<Rebuild>,
+        books: &Books,
+        publish: &mut impl FnMut(Publication),
+    ) -> Result<(), Box<Rebuild>> {
+        if !rebuild.is_near(&self.store) || rebuild.finish(&self.store).is_err() {
+            return Err(rebuild);
         }
+        let Rebuild { mut tape, mut liquidations, gaps, .. } = *rebuild;
+        let mut recent = self.store.recent();
+        liquidations.through = recent.through(Stream::Fills);
+        gaps.into_iter().for_each(|gap| recent.add_gap(gap));
+        drop(recent);
+        self.store.replace(Lane::Liquidations, liquidations);
+
+        tape.trades.coins().into_iter().filter(|coin| books.get(coin).is_none()).for_each(|coin| tape.forget(&coin));
+        let candles = tape.candles.news_to(&self.tape.candles, books.stamp.time);
+        let old = std::mem::replace(&mut self.tape, tape);
+        self.tape.inherit(old);
+        self.tape.trades.coins().iter().for_each(|coin| self.mids.refresh(coin, books, &self.tape.trades));
+        publish(Publication::new(Content::Candles(candles), books.stamp, self.epoch.clone()));
+        Ok(())
+    }
+}
+
+/// Where it is kept for those who resume.
+fn lane_of(content: &Content) -> Option<Lane> {
+    match content.kind() {
+        Kind::Liquidations => Some(Lane::Liquidations),
+        kind @ (Kind::Diffs | Kind::Statuses | Kind::Fills | Kind::Twaps | Kind::Misc) => {
+            Some(Lane::Node(kind.streams()[0]))
+        }
+        _ => None,
     }
 }

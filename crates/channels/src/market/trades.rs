@@ -51,6 +51,14 @@ impl RecentTrades {
         self.0.get(coin).into_iter().flatten().cloned().collect()
     }
 
+    pub fn last_px(&self, coin: &Coin) -> Option<Decimal> {
+        Some(self.0.get(coin)?.back()?.px)
+    }
+
+    pub fn coins(&self) -> Vec<Coin> {
+        self.0.keys().cloned().collect()
+    }
+
     pub fn forget(&mut self, coin: &Coin) {
         self.0.remove(coin);
     }

@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use hypergate_core::Address;
-use hypergate_core::events::{Fill, TwapStatus};
+use hypergate_core::events::Fill;
+use hypergate_core::update::{self, Fills};
+use hypergate_core::{Address, Decimal, Height};
 use serde_json::Value;
 
 use crate::aggregate::{number, spell};
@@ -12,6 +13,7 @@ use crate::publication::RunningTwaps;
 
 const MAX_RUNNING: usize = 50_000;
 const MAX_ENDED: usize = 1_024;
+const MAX_LAST_SLICES: usize = 4_096;
 
 struct Twap {
     state: Arc<Value>,
@@ -25,13 +27,27 @@ pub struct Twaps {
     /// The ids that ended lately, so that an upstream that lags cannot bring one back.
     ended: VecDeque<u64>,
     changed: BTreeSet<Address>,
+    /// The last slices. A block's fills can be read before its TWAP statuses.
+    last_slices: VecDeque<(Height, Slice)>,
+}
+
+#[derive(Clone, Copy)]
+struct Slice {
+    twap: (Address, u64),
+    px: Decimal,
+    sz: Decimal,
 }
 
 impl Twaps {
-    pub fn follow(&mut self, statuses: &[TwapStatus]) {
-        for twap in statuses {
+    pub fn follow(&mut self, twaps: &update::Twaps) {
+        for twap in &twaps.statuses {
             if is_running(&twap.status) {
                 self.start(twap.user, twap.id, Twap { state: twap.state.clone().into(), is_followed: true });
+                let is_own = |&&(height, slice): &&(Height, Slice)| {
+                    slice.twap == (twap.user, twap.id) && height >= twaps.stamp.height
+                };
+                let early: Vec<_> = self.last_slices.iter().filter(is_own).map(|&(_, slice)| slice).collect();
+                early.into_iter().for_each(|slice| _ = self.add_slice(slice));
             } else {
                 self.running.remove(&(twap.user, twap.id));
                 self.ended.truncate(MAX_ENDED);
@@ -41,10 +57,26 @@ impl Twaps {
         }
     }
 
-    pub fn add_slices(&mut self, fills: &[Fill]) {
-        for fill in fills {
-            if self.add_slice(fill).is_some() {
-                self.changed.insert(fill.user);
+    pub fn add_slices(&mut self, fills: &Fills) {
+        let slice = |fill: &Fill| Some(Slice { twap: (fill.user, fill.twap_id?), px: fill.px, sz: fill.sz });
+        for slice in fills.all().iter().filter_map(slice) {
+            if self.add_slice(slice).is_some() {
+                self.changed.insert(slice.twap.0);
+            }
+            self.last_slices.drain(..self.last_slices.len().saturating_sub(MAX_LAST_SLICES));
+            self.last_slices.push_back((fills.stamp.height, slice));
+        }
+    }
+
+    /// Keeps those of `old` that came from an upstream. What differs from `old` counts as changed.
+    pub fn inherit(&mut self, old: Self) {
+        let is_new =
+            |(key, twap): &(&(Address, u64), &Twap)| old.running.get(key).is_none_or(|it| it.state != twap.state);
+        self.changed = self.running.iter().filter(is_new).map(|(&(user, _), _)| user).chain(old.changed).collect();
+        for ((user, id), twap) in old.running.into_iter().filter(|(_, twap)| !twap.is_followed) {
+            match self.ended.contains(&id) {
+                true => _ = self.changed.insert(user),
+                false => _ = self.running.entry((user, id)).or_insert(twap),
             }
         }
     }
@@ -82,9 +114,9 @@ impl Twaps {
         self.changed.insert(user);
     }
 
-    fn add_slice(&mut self, fill: &Fill) -> Option<()> {
-        let twap = self.running.get_mut(&(fill.user, fill.twap_id?)).filter(|twap| twap.is_followed)?;
-        let [px, sz] = [fill.px, fill.sz].map(|value| number(&value.to_string().into()));
+    fn add_slice(&mut self, slice: Slice) -> Option<()> {
+        let twap = self.running.get_mut(&slice.twap).filter(|twap| twap.is_followed)?;
+        let [px, sz] = [slice.px, slice.sz].map(|value| number(&value.to_string().into()));
         for (key, amount) in [("executedSz", sz?), ("executedNtl", px?.checked_mul(sz?)?)] {
             let total = Arc::make_mut(&mut twap.state).get_mut(key)?;
             *total = spell(number(total)?.checked_add(amount)?);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hypergate_core::book::{Books, Lease, Market};
-use hypergate_core::{Coin, Height, History};
+use hypergate_core::{Coin, Height};
 use serde_json::Value;
 
 use super::copies::SnapshotKind;
@@ -13,6 +13,8 @@ use crate::error::Error;
 use crate::levels::{BookLevels, Levels};
 use crate::memory::Counted;
 use crate::message::LazyFrame;
+use crate::past::Cursor;
+use crate::publication::Subject;
 
 /// One attempt at a view stops after copying this many levels, which takes about a quarter of a millisecond.
 const LEVELS_PER_ATTEMPT: usize = 8_000;
@@ -22,10 +24,13 @@ const MAX_ATTEMPTS: usize = 100;
 /// What a subscriber is to get of the time before it joined.
 #[derive(Default)]
 pub struct Start {
-    /// The request had the key `fromHeight`, if only with `null`.
+    /// The request had `fromHeight` or `fromTime`, if only with `null`, and the topic's messages have no height.
     pub wants_heights: bool,
-    /// The client has everything up to this block, and the later ones can be had. It may lie ahead of our own.
-    pub resume_after: Option<Height>,
+    /// The client had everything up to this block, and gets the later ones. It may lie ahead of our own. A view clears
+    /// it if the books have to start afresh.
+    pub(crate) resume_after: Option<Height>,
+    /// How far it has caught up since.
+    pub(crate) cursor: Option<Cursor>,
     /// What the upstream answered to [`Topic::history_request`](crate::Topic::history_request).
     pub upstream_history: Vec<Value>,
     /// The subscriber may have been told of books that are empty by now, so its view includes those.
@@ -33,6 +38,12 @@ pub struct Start {
     /// Keeps the copies of earlier attempts alive.
     copied: Vec<Arc<Levels>>,
     attempts: usize,
+}
+
+impl Start {
+    pub(crate) fn resume(&mut self, after: Height, cursor: Cursor) {
+        (self.resume_after, self.cursor) = (Some(after), Some(cursor));
+    }
 }
 
 /// The JSON for an `/info` request.
@@ -65,25 +76,44 @@ impl Answer {
 pub struct Viewer<'a> {
     pub(crate) books: &'a Books,
     pub(crate) state: &'a mut MarketState,
-    pub(crate) history: &'a Arc<dyn History>,
+    /// If not, the books only say which coins there are.
+    pub(crate) is_live: bool,
     /// What the subscriber needs to be kept for as long as it stays.
     pub(crate) leases: Vec<Lease>,
 }
 
 impl<'a> Viewer<'a> {
-    pub fn new(books: &'a Books, state: &'a mut MarketState, history: &'a Arc<dyn History>) -> Self {
-        Self { books, state, history, leases: Vec::new() }
+    pub fn new(books: &'a Books, state: &'a mut MarketState, is_live: bool) -> Self {
+        Self { books, state, is_live, leases: Vec::new() }
     }
 
     /// An unknown coin makes a subscription invalid. A known one stays listed while the subscription lasts.
-    pub(crate) fn market(&mut self, coin: &Coin) -> Result<&'a Market, Error> {
-        let market = self.books.get(coin).ok_or(Error::Invalid)?;
-        self.leases.push(market.lease());
-        Ok(market)
+    pub(crate) fn lease(&mut self, subjects: &[Subject]) -> Result<(), Error> {
+        for subject in subjects {
+            if let Subject::Coin(coin) = subject {
+                self.leases.push(self.market(coin)?.lease());
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn market(&self, coin: &Coin) -> Result<&'a Market, Error> {
+        self.books.get(coin).ok_or(Error::Invalid)
+    }
+
+    /// For a query, which cannot wait for a stale book.
+    pub(crate) fn fresh_market(&self, coin: &Coin) -> Result<&'a Market, Error> {
+        self.market(coin).and_then(|market| if market.is_stale { Err(Error::Stale) } else { Ok(market) })
+    }
+
+    /// Whether any of these books was replaced after this block, or is about to be, so that no diffs lead to it.
+    pub(crate) fn has_changed_since(&self, height: Height, covers: impl Fn(&Coin) -> bool) -> bool {
+        let is_replaced = |market: &&Market| market.is_stale || market.resynced_at > height;
+        self.books.resynced_at > height || self.books.iter().filter(is_replaced).any(|market| covers(&market.coin))
     }
 
     /// Named coins come in the order of their names, and a wildcard's in that of their numbers.
-    pub(crate) fn markets(&mut self, coins: &Coins) -> Result<Vec<&'a Market>, Error> {
+    fn markets(&self, coins: &Coins) -> Result<Vec<&'a Market>, Error> {
         match coins {
             Coins::Named(named) => named.iter().map(|coin| self.market(coin)).collect(),
             Coins::Wildcard(_) => Ok(self.books.iter().filter(|market| coins.covers(&market.coin)).collect()),
@@ -118,7 +148,12 @@ impl<'a> Viewer<'a> {
                     levels
                 }
             };
-            books.push(BookLevels { coin: market.coin.clone(), number: market.number, levels });
+            books.push(BookLevels {
+                coin: market.coin.clone(),
+                number: market.number,
+                levels,
+                is_stale: market.is_stale,
+            });
         }
         start.copied.clear();
         Ok(books)

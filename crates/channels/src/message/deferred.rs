@@ -1,20 +1,15 @@
 use std::iter;
 use std::sync::Arc;
 
-use hypergate_websocket::Close;
-
 use super::frame::Frame;
 use super::lazy::LazyFrame;
 use crate::memory::{Counted, Hold, Owner};
 
-/// `Ok(None)` is a step that made no frame. An error closes the connection, since what follows would leave a hole.
-pub type Step = Result<Option<Frame>, Close>;
-
-/// Frames that are yet to be made, such as a snapshot or a replay.
+/// Frames that are yet to be made, such as a snapshot.
 ///
 /// It holds their place in a connection's queue. The work is done on a worker thread, when the socket is ready for it.
 pub struct Deferred {
-    steps: Box<dyn Iterator<Item = Step> + Send>,
+    steps: Box<dyn Iterator<Item = Frame> + Send>,
     memory: Memory,
 }
 
@@ -25,7 +20,7 @@ enum Memory {
 
 impl Deferred {
     /// `bytes` is about how much memory the steps keep alive. Each step should be short.
-    pub fn new(bytes: usize, steps: impl Iterator<Item = Step> + Send + 'static) -> Self {
+    pub fn new(bytes: usize, steps: impl Iterator<Item = Frame> + Send + 'static) -> Self {
         Self { steps: Box::new(steps.fuse()), memory: Memory::Own { bytes, _counted: Counted::new(bytes) } }
     }
 
@@ -55,14 +50,14 @@ impl Deferred {
 impl From<Arc<LazyFrame>> for Deferred {
     fn from(frame: Arc<LazyFrame>) -> Self {
         let memory = Memory::Shared(frame.clone());
-        Self { steps: Box::new(iter::once_with(move || Ok(Some(frame.get().clone())))), memory }
+        Self { steps: Box::new(iter::once_with(move || frame.get().clone())), memory }
     }
 }
 
 impl Iterator for Deferred {
-    type Item = Step;
+    type Item = Frame;
 
-    fn next(&mut self) -> Option<Step> {
+    fn next(&mut self) -> Option<Frame> {
         self.steps.next()
     }
 }

@@ -41,11 +41,13 @@ pub struct Messages {
     list: Vec<Message>,
     /// Set if the subscribers asked for heights.
     shown_height: Option<Height>,
+    /// The last [`event`](Self::event), which cannot be closed before it is known whether another follows.
+    unclosed: Option<Vec<u8>>,
 }
 
 impl Messages {
     pub fn new(shown_height: Option<Height>) -> Self {
-        Self { list: Vec::new(), shown_height }
+        Self { list: Vec::new(), shown_height, unclosed: None }
     }
 
     pub fn push(&mut self, message: Message) {
@@ -62,17 +64,26 @@ impl Messages {
 
     /// A message that has no height of its own. `write` leaves out the last brace, so that one can be added.
     pub fn event(&mut self, capacity: usize, write: impl FnOnce(&mut Vec<u8>)) {
-        let shown_height = self.shown_height;
-        self.stream(Frame::build(capacity + 40, |out| {
-            write(out);
-            if let Some(height) = shown_height {
-                put!(out, r#","block_height":"#, height);
-            }
-            out.push(b'}');
-        }));
+        if self.shown_height.is_none() {
+            return self.stream(Frame::build(capacity + 1, |out| {
+                write(out);
+                out.push(b'}');
+            }));
+        }
+        self.close_event(r#","more":true"#);
+        write(self.unclosed.insert(Vec::with_capacity(capacity)));
     }
 
-    pub fn into_vec(self) -> Vec<Message> {
+    fn close_event(&mut self, mark: &str) {
+        if let Some((text, height)) = self.unclosed.take().zip(self.shown_height) {
+            self.stream(Frame::build(text.len() + 64, |out| {
+                put!(out, text[..], mark, r#","block_height":"#, height, "}")
+            }));
+        }
+    }
+
+    pub fn into_vec(mut self) -> Vec<Message> {
+        self.close_event("");
         self.list
     }
 }

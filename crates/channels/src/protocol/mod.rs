@@ -9,4 +9,4 @@ mod subscription;
 pub use dialect::Dialect;
 pub use nesting::is_shallow;
 pub use request::{MAX_REQUEST_BYTES, Post, Request};
-pub use subscription::Subscription;
+pub use subscription::{Since, Subscription};

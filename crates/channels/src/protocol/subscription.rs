@@ -1,10 +1,29 @@
-use hypergate_core::{Address, Coin};
+use std::fmt;
+
+use hypergate_core::{Address, Coin, Height, Millis};
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use crate::error::Error;
 
 const MAX_ADDRESSES: usize = 1_000;
+
+/// The client has everything up to this point.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Since {
+    Height(Height),
+    Time(Millis),
+}
+
+impl Since {
+    pub const KEYS: [&str; 2] = ["fromHeight", "fromTime"];
+}
+
+impl fmt::Display for Since {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(Self::KEYS[usize::from(matches!(self, Self::Time(_)))])
+    }
+}
 
 /// A subscription's fields. Reading them fills in defaults and lowers addresses, which is what the acknowledgement
 /// then shows.
@@ -53,6 +72,18 @@ impl Subscription {
             self.fields.insert(key.into(), default.into());
         }
         T::deserialize(&self.fields[key]).map_err(|_| Error::Invalid)
+    }
+
+    /// Whether it has `fromHeight` or `fromTime`, if only with `null`.
+    pub fn mentions_since(&self) -> bool {
+        Since::KEYS.iter().any(|&key| self.fields.contains_key(key))
+    }
+
+    pub fn since(&self) -> Result<Option<Since>, Error> {
+        match Since::KEYS.map(|key| self.optional(key)) {
+            [Ok(Some(_)), Ok(Some(_))] => Err(Error::unavailable("give fromHeight or fromTime, and not both")),
+            [height, time] => Ok(height?.map(Since::Height).or(time?.map(Since::Time))),
+        }
     }
 
     pub fn coin(&self) -> Result<Coin, Error> {

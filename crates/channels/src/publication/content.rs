@@ -1,12 +1,15 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use hypergate_core::update::{BookOrders, Update};
+use hypergate_core::update::{BookOrders, PastDiffs, Update};
 use hypergate_core::{Address, Coin};
 
-use super::derived::{Candle, Liquidations, Mids, RunningTwaps};
+use super::derived::{Candle, FreshBook, Liquidations, Mids, RunningTwaps};
+use super::kind::Kind;
 use super::subject::Subject;
+use crate::status::FeedStatus;
 
+#[derive(Clone)]
 pub enum Content {
     /// As the follower gave it.
     Update(Update),
@@ -18,35 +21,23 @@ pub enum Content {
     /// For each user whose TWAPs changed, all that now run.
     TwapStates(BTreeMap<Address, RunningTwaps>),
     Liquidations(Liquidations),
-}
-
-/// Which kind of [`Content`] a publication has. A hub is sent only the kinds that its subscribers need.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
-    Reset,
-    Diffs,
-    Orders,
-    Statuses,
-    Fills,
-    Twaps,
-    Misc,
-    Delisted,
-    Checksums,
-    Mids,
-    Candles,
-    TwapStates,
-    Liquidations,
-}
-
-impl Kind {
-    pub const COUNT: usize = Self::Liquidations as usize + 1;
+    /// The books of coins that were stale.
+    Resynced(Arc<[FreshBook]>),
+    /// All events of one block.
+    Block(Vec<Update>),
+    Status(Arc<FeedStatus>),
+    /// Only in a replay.
+    PastDiffs(Arc<PastDiffs>),
 }
 
 impl Content {
     pub fn kind(&self) -> Kind {
         match self {
-            Self::Update(Update::Reset(_)) => Kind::Reset,
-            Self::Update(Update::Diffs(_)) => Kind::Diffs,
+            Self::Update(Update::Reset(_) | Update::Stale(_) | Update::Resynced(_)) | Self::Resynced(_) => Kind::Sync,
+            Self::Update(Update::Diffs(_)) | Self::PastDiffs(_) => Kind::Diffs,
+            Self::Update(Update::Gap(_)) => Kind::Gap,
+            Self::Update(Update::Progress(..)) | Self::Status(_) => Kind::Status,
+            Self::Block(_) => Kind::Block,
             Self::Update(Update::Orders(_)) => Kind::Orders,
             Self::Update(Update::Statuses(_)) => Kind::Statuses,
             Self::Update(Update::Fills(_)) => Kind::Fills,
@@ -63,6 +54,10 @@ impl Content {
 
     /// The first subject that this is about and that does not sort before `from`.
     pub fn first_subject_from(&self, from: &Subject) -> Subject {
+        if let Self::Block(updates) = self {
+            let firsts = updates.iter().map(|update| Self::Update(update.clone()).first_subject_from(from));
+            return firsts.min().unwrap_or(Subject::Any);
+        }
         let coin = |from| self.first_coin_from(from).cloned().map(Subject::Coin);
         let user = |from| self.first_user_from(from).map(Subject::User);
         let builder = |from| self.first_builder_from(from).map(Subject::Builder);
@@ -112,7 +107,7 @@ impl Content {
     }
 
     /// About how much memory it keeps alive.
-    pub(super) fn bytes(&self) -> usize {
+    pub fn bytes(&self) -> usize {
         match self {
             Self::Update(Update::Diffs(diffs)) => diffs.bytes(),
             Self::Update(Update::Orders(orders)) | Self::Checksums(orders, _) => orders.bytes(),
@@ -121,7 +116,11 @@ impl Content {
             Self::Update(Update::Misc(misc)) => 2 * misc.bytes(),
             Self::Mids(mids) => size_of_val(&mids.all[..]),
             Self::Candles(candles) => candles.values().map(|list| size_of_val(&list[..])).sum(),
-            Self::Update(Update::Reset(_) | Update::Twaps(_) | Update::Delisted(_)) | Self::TwapStates(_) => 1 << 10,
+            Self::Update(Update::Twaps(twaps)) => twaps.statuses.len() << 11,
+            Self::Block(updates) => updates.iter().map(|update| Self::Update(update.clone()).bytes()).sum(),
+            Self::PastDiffs(diffs) => diffs.bytes(),
+            Self::Resynced(books) => books.iter().map(|book| book.orders.order_count() << 7).sum(),
+            Self::Update(_) | Self::TwapStates(_) | Self::Status(_) => 1 << 10,
         }
     }
 }

@@ -3,9 +3,21 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use hypergate_core::book::BookCopy;
 use hypergate_core::update::Fills;
 use hypergate_core::{Address, Coin, Decimal, Millis};
 use serde_json::Value;
+
+use crate::levels::BookLevels;
+
+/// All that a channel may show of one book.
+pub struct FreshBook {
+    pub book: BookLevels,
+    pub orders: Arc<BookCopy>,
+    /// Set if anyone has asked for it.
+    pub orders_checksum: Option<u32>,
+    pub untriggered: Vec<Arc<[u8]>>,
+}
 
 #[derive(Clone)]
 pub struct Mid {
@@ -14,6 +26,7 @@ pub struct Mid {
     pub px: Decimal,
 }
 
+#[derive(Clone)]
 pub struct Mids {
     /// Sorted by their markets' numbers.
     pub all: Arc<Vec<Mid>>,
@@ -35,7 +48,9 @@ pub struct Candle {
 /// One user's running TWAPs: each one's id and state.
 pub type RunningTwaps = Vec<(u64, Arc<Value>)>;
 
+#[derive(Clone)]
 pub struct Liquidations {
+    /// Only the liquidated users' own.
     pub fills: Arc<Fills>,
     /// The positions of the liquidated users' fills, by the builder that each user last traded through.
     pub by_builder: BTreeMap<Address, Vec<u32>>,

@@ -38,6 +38,10 @@ impl Memo {
         value.clone()
     }
 
+    pub fn bytes(&self) -> usize {
+        self.bytes.load(Ordering::Relaxed)
+    }
+
     fn cell<K, V>(&self, key: K) -> Option<Arc<OnceLock<V>>>
     where
         K: Eq + Hash + Send + 'static,

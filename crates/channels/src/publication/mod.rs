@@ -3,10 +3,12 @@
 mod content;
 mod derived;
 mod envelope;
+mod kind;
 mod memo;
 mod subject;
 
-pub use content::{Content, Kind};
-pub use derived::{Candle, Liquidations, Mid, Mids, RunningTwaps};
+pub use content::Content;
+pub use derived::{Candle, FreshBook, Liquidations, Mid, Mids, RunningTwaps};
 pub use envelope::Publication;
+pub use kind::Kind;
 pub use subject::Subject;

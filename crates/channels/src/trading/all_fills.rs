@@ -1,14 +1,10 @@
 //! `allFills`: both sides of every trade, in one coin or in all.
 
-use std::sync::Arc;
-
 use hypergate_core::Coin;
 
-use crate::channel::{Channel, replay_fills};
+use crate::channel::Channel;
 use crate::error::Error;
 use crate::fill_pairs;
-use crate::joiner::{Greeting, Joiner};
-use crate::market::{Start, Viewer};
 use crate::message::Messages;
 use crate::protocol::{Dialect, Subscription};
 use crate::publication::{Kind, Publication, Subject};
@@ -34,15 +30,6 @@ impl Channel for AllFills {
 
     fn subjects(&self) -> Vec<Subject> {
         vec![self.coin.clone().map_or(Subject::Any, Subject::Coin)]
-    }
-
-    fn view(&self, market: &mut Viewer, _: &mut Start) -> Result<(), Error> {
-        self.coin.iter().try_for_each(|coin| market.market(coin).map(drop))
-    }
-
-    fn greet(self: &Arc<Self>, (): &mut (), (): &mut (), joiner: &mut Joiner) -> Greeting {
-        replay_fills(self, joiner);
-        Greeting::Done
     }
 
     fn encode(&self, (): &(), publication: &Publication, out: &mut Messages) {

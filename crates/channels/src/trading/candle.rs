@@ -40,6 +40,10 @@ impl Channel for CandleSeries {
         vec![Subject::Coin(self.coin.clone())]
     }
 
+    fn shows_past(&self) -> bool {
+        true
+    }
+
     fn history_request(&self, now: Stamp) -> Option<Value> {
         let (name, length) = INTERVALS[self.interval];
         let start = now.time - now.time % length;
@@ -49,9 +53,9 @@ impl Channel for CandleSeries {
     }
 
     fn view(&self, market: &mut Viewer, start: &mut Start) -> Result<Self::View, Error> {
-        market.market(&self.coin)?;
         let upstream = start.upstream_history.iter().filter_map(from_upstream);
-        Ok(market.state.candles.open(&self.coin, self.interval, market.books.stamp.time, upstream))
+        let times = (market.state.tape.whole_since, market.state.published_through(&[Kind::Statuses]).time);
+        Ok(market.state.tape.candles.open(&self.coin, self.interval, times, upstream))
     }
 
     fn greet(self: &Arc<Self>, (): &mut (), open: &mut Self::View, joiner: &mut Joiner) -> Greeting {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hypergate_core::Coin;
 use hypergate_core::json::{put, put_array};
 
-use crate::channel::{Channel, replay_fills};
+use crate::channel::Channel;
 use crate::error::Error;
 use crate::joiner::{Greeting, Joiner};
 use crate::market::trades::KeptTrade;
@@ -35,14 +35,17 @@ impl Channel for Trades {
         vec![Subject::Coin(self.0.clone())]
     }
 
+    fn shows_past(&self) -> bool {
+        true
+    }
+
     fn view(&self, market: &mut Viewer, start: &mut Start) -> Result<Self::View, Error> {
-        market.market(&self.0)?;
-        Ok(if start.resume_after.is_some() { Vec::new() } else { market.state.trades.of(&self.0) })
+        Ok(if start.resume_after.is_some() { Vec::new() } else { market.state.tape.trades.of(&self.0) })
     }
 
     fn greet(self: &Arc<Self>, (): &mut (), recent: &mut Self::View, joiner: &mut Joiner) -> Greeting {
         self.send(recent.drain(..), &mut joiner.out);
-        replay_fills(self, joiner);
+
         Greeting::Done
     }
 

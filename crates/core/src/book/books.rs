@@ -9,7 +9,7 @@ use super::order::{Order, TermsCache};
 use super::queues::Book;
 use crate::error::Error;
 use crate::events::{Change, Diff, Entry, Status};
-use crate::values::{Coin, Stamp};
+use crate::values::{Coin, Height, Stamp};
 
 const MAX_COINS: usize = 1 << 20;
 /// Outcome markets come and go without end. Of the coins with no order and no [`Lease`](super::Lease), this many of
@@ -29,6 +29,10 @@ pub struct Books {
     pub stamp: Stamp,
     /// Whether the snapshot listed the untriggered orders. If not, none are kept.
     pub knows_untriggered: bool,
+    /// The block at which all books were last resynced. The diffs up to there do not lead to them.
+    pub resynced_at: Height,
+    /// Sorted.
+    stale: Vec<Coin>,
     indexes: HashMap<Coin, MarketIndex>,
     /// In the order of their numbers.
     markets: Vec<Market>,
@@ -39,6 +43,14 @@ pub struct Books {
     added: HashSet<u64>,
     /// Where a [`Loader`] collects one coin's orders. It is kept between coins for its memory.
     loading: Book,
+}
+
+/// What [`Books::apply`] did.
+pub struct Applied {
+    /// One for each diff.
+    pub effects: Vec<(MarketIndex, Effect)>,
+    /// The first diff that did not fit.
+    pub misfit: Option<Error>,
 }
 
 /// What [`Books::describe`] found in a block's statuses.
@@ -58,6 +70,11 @@ impl Books {
     /// In the order in which the coins were first seen.
     pub fn iter(&self) -> impl Iterator<Item = &Market> {
         self.markets.iter()
+    }
+
+    /// The coins whose books went wrong, sorted.
+    pub fn stale(&self) -> &[Coin] {
+        &self.stale
     }
 
     /// The resting orders of all coins.
@@ -122,17 +139,45 @@ impl Books {
     pub(crate) fn reset(&mut self, snapshot: Self) -> Result<(), Error> {
         self.stamp = snapshot.stamp;
         self.knows_untriggered = snapshot.knows_untriggered;
-        for market in &mut self.markets {
-            market.book = Book::default();
-            market.untriggered.clear();
-        }
-        for fresh in snapshot.markets {
+        self.stale = snapshot.stale;
+        self.markets.iter_mut().for_each(|market| market.replace_orders(None));
+        for mut fresh in snapshot.markets {
             let index = self.list(fresh.coin.json())?;
-            let market = self.market_mut(index);
-            market.book = fresh.book;
-            market.untriggered = fresh.untriggered;
+            self.market_mut(index).replace_orders(Some(&mut fresh));
         }
         Ok(())
+    }
+
+    /// Takes the stale coins' orders from a snapshot of the same block. Returns the coins that are right again.
+    pub(crate) fn mend(&mut self, mut snapshot: Self) -> Vec<Coin> {
+        let mended: Vec<_> = self.stale.extract_if(.., |coin| !snapshot.stale.contains(coin)).collect();
+        for coin in &mended {
+            let Some(&index) = self.indexes.get(coin) else { continue };
+            let market = &mut self.markets[index.0 as usize];
+            market.replace_orders(snapshot.indexes.get(coin).copied().map(|index| snapshot.market_mut(index)));
+            market.resynced_at = self.stamp.height;
+            // The skipped number tells the clients of the numbered channels.
+            market.levels_sequence += 1;
+            market.orders_sequence += 1;
+        }
+        mended
+    }
+
+    /// Gives up one coin's book.
+    pub(crate) fn spoil(&mut self, coin: &Coin) -> Result<(), Error> {
+        let index = self.list(coin.json())?;
+        if let Err(at) = self.stale.binary_search(coin) {
+            self.stale.insert(at, coin.clone());
+            let market = self.market_mut(index);
+            market.replace_orders(None);
+            market.is_stale = true;
+        }
+        Ok(())
+    }
+
+    /// Whether a status of this order, in the block that was described last, would have changed what is kept.
+    pub(crate) fn depends_on_status(&self, coin: &Coin, oid: u64) -> bool {
+        self.added.contains(&oid) || self.get(coin).is_some_and(|market| market.untriggered.contains_key(&oid))
     }
 
     pub(crate) fn restart_sequences(&mut self) {
@@ -154,20 +199,23 @@ impl Books {
     }
 
     /// Applies a block's diffs, which alone decide every price, size and place. [`describe`](Self::describe) must
-    /// follow. After an error the books are wrong.
-    pub(crate) fn apply(&mut self, stamp: Stamp, diffs: &mut [Diff]) -> Result<Vec<(MarketIndex, Effect)>, Error> {
+    /// follow. A diff that does not fit makes its coin stale.
+    pub(crate) fn apply(&mut self, stamp: Stamp, diffs: &mut [Diff]) -> Result<Applied, Error> {
         self.stamp = stamp;
         self.added.clear();
-        let mut effects = Vec::with_capacity(diffs.len());
+        let mut applied = Applied { effects: Vec::with_capacity(diffs.len()), misfit: None };
         for diff in diffs {
             let index = self.list(diff.coin)?;
             let market = self.market_mut(index);
-            match market.apply(diff, stamp.time) {
-                Ok(effect) => effects.push((index, effect)),
-                Err(conflict) => return Err(Error::Conflict { coin: market.coin.clone(), oid: diff.oid, conflict }),
+            let outcome = if market.is_stale { Ok(Effect::none(diff.px)) } else { market.apply(diff, stamp.time) };
+            if let Err(conflict) = outcome {
+                let coin = market.coin.clone();
+                self.spoil(&coin)?;
+                applied.misfit.get_or_insert(Error::Conflict { coin, oid: diff.oid, conflict });
             }
+            applied.effects.push((index, outcome.unwrap_or(Effect::none(diff.px))));
         }
-        Ok(effects)
+        Ok(applied)
     }
 
     /// Completes the block's new orders from its statuses, and follows the untriggered ones.
@@ -193,7 +241,7 @@ impl Books {
             {
                 order.describe(status, self.stamp.time, &mut self.terms);
             }
-            if self.knows_untriggered && market.follow_untriggered(status) {
+            if self.knows_untriggered && !market.is_stale && market.follow_untriggered(status) {
                 described.untriggered.push((index, status.order.oid()));
             }
         }

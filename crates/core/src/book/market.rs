@@ -1,6 +1,7 @@
 //! All that is kept for one coin.
 
 use std::collections::BTreeMap;
+use std::mem;
 use std::sync::Arc;
 
 use super::order::Order;
@@ -8,7 +9,7 @@ use super::queues::{Book, Level};
 use crate::error::Conflict;
 use crate::events::{Change, Diff, OrderText, Status};
 use crate::json::put;
-use crate::values::{Address, Coin, Height, Millis, Side};
+use crate::values::{Address, Coin, Decimal, Height, Millis, Side};
 
 /// One coin's resting and untriggered orders.
 pub struct Market {
@@ -24,6 +25,10 @@ pub struct Market {
     pub levels_sequence: u64,
     /// How many blocks have had a diff or a status for it since then.
     pub orders_sequence: u64,
+    /// Its book went wrong, and is empty until a snapshot brings the right one.
+    pub is_stale: bool,
+    /// The block at which it was last resynced by itself. The diffs up to there do not lead to its book.
+    pub resynced_at: Height,
     /// The last block in which any event named it.
     pub(super) last_seen: Height,
     pub(super) lease: Lease,
@@ -48,6 +53,13 @@ pub struct Effect {
     pub now: Level,
 }
 
+impl Effect {
+    /// For a diff that was not applied.
+    pub(super) fn none(px: Decimal) -> Self {
+        Self { side: Side::Bid, was: Level::empty(px), now: Level::empty(px) }
+    }
+}
+
 impl Market {
     pub(super) fn new(coin: Coin, number: u64) -> Self {
         Self {
@@ -57,6 +69,8 @@ impl Market {
             number,
             levels_sequence: 0,
             orders_sequence: 0,
+            is_stale: false,
+            resynced_at: 0,
             last_seen: 0,
             lease: Lease::default(),
         }
@@ -68,7 +82,15 @@ impl Market {
     }
 
     pub(super) fn is_idle(&self) -> bool {
-        self.book.is_empty() && self.untriggered.is_empty() && !self.lease.is_held()
+        self.book.is_empty() && self.untriggered.is_empty() && !self.lease.is_held() && !self.is_stale
+    }
+
+    /// Takes on the orders of the same coin in a snapshot, where it may be absent.
+    pub(super) fn replace_orders(&mut self, fresh: Option<&mut Self>) {
+        (self.book, self.untriggered, self.is_stale) = match fresh {
+            Some(fresh) => (mem::take(&mut fresh.book), mem::take(&mut fresh.untriggered), fresh.is_stale),
+            None => Default::default(),
+        };
     }
 
     /// Also fills in what the node may leave out of a diff: its side, and the size before an update.

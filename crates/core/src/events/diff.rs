@@ -68,6 +68,9 @@ impl Diff<'_> {
 
 impl<'a> Event<'a> for Diff<'a> {
     const USUAL_BYTES: usize = 120;
+    const START: &'static [u8] = br#"{"user":"#;
+
+    type In<'b> = Diff<'b>;
 
     #[inline]
     fn scan(text: &'a [u8]) -> Option<(Self, usize)> {

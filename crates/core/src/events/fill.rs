@@ -5,7 +5,6 @@ use std::borrow::Cow;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::list::read_each;
 use crate::values::{Address, Coin, Decimal, Millis, Side};
 
 /// One side of a trade, as `node_fills` has it.
@@ -64,14 +63,8 @@ struct Fields<'a> {
 }
 
 impl<'a> Fill<'a> {
-    /// Reads a batch's fills. Those that cannot be read are logged and left out.
-    pub fn parse_all(events: &'a [u8]) -> Vec<Self> {
-        let mut fills = Vec::new();
-        read_each(events, "fill", |event| Self::parse(event).map(|fill| fills.push(fill)));
-        fills
-    }
-
-    fn parse(event: &'a str) -> Option<Self> {
+    /// Reads one element of `node_fills`.
+    pub fn parse(event: &'a str) -> Option<Self> {
         let (user, fill): (Address, &RawValue) = serde_json::from_str(event).ok()?;
         let Fields { coin, px, sz, side, time, hash, tid, crossed, twap_id, builder, liquidation } =
             serde_json::from_str(fill.get()).ok()?;

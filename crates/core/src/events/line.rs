@@ -6,13 +6,14 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::scanner::Scanner;
-use crate::values::{Height, Stamp, parse_time};
+use crate::values::{Height, Stamp, parse_micros, parse_time};
 
 /// The envelope of one line of a node's file.
 pub struct Line<'a> {
     /// Its block's height.
     pub height: Height,
     block_time: &'a [u8],
+    local_time: &'a [u8],
     /// From the opening bracket of `events` to the end of the line.
     pub events: Range<usize>,
 }
@@ -28,28 +29,31 @@ impl<'a> Line<'a> {
 
     /// `None` if the block's time cannot be read.
     pub fn stamp(&self) -> Option<Stamp> {
-        Some(Stamp { height: self.height, time: parse_time(self.block_time)? })
+        let node_time = parse_micros(self.local_time).unwrap_or(0);
+        Some(Stamp { height: self.height, time: parse_time(self.block_time)?, node_time })
     }
 
     fn scan(text: &'a [u8]) -> Option<Self> {
         let mut scanner = Scanner::new(text);
-        scanner.after(br#"{"local_time":"#)?.string()?;
+        let local_time = scanner.after(br#"{"local_time":"#)?.string()?.inside(text);
         let block_time = scanner.after(br#","block_time":"#)?.string()?.inside(text);
         let height = scanner.after(br#","block_number":"#)?.number()?;
         let bracket = scanner.after(br#","events":["#)?.scanned().len() - 1;
-        Some(Self { height, block_time, events: bracket..text.len() })
+        Some(Self { height, block_time, local_time, events: bracket..text.len() })
     }
 
     fn deserialize(text: &'a [u8]) -> Option<Self> {
         #[derive(Deserialize)]
         struct Envelope<'a> {
             block_time: &'a str,
+            local_time: Option<&'a str>,
             block_number: Height,
             #[serde(borrow)]
             events: &'a RawValue,
         }
-        let Envelope { block_time, block_number, events } = serde_json::from_slice(text).ok()?;
+        let Envelope { block_time, local_time, block_number, events } = serde_json::from_slice(text).ok()?;
         let bracket = events.get().as_ptr().addr() - text.as_ptr().addr();
-        Some(Self { height: block_number, block_time: block_time.as_bytes(), events: bracket..text.len() })
+        let (block_time, local_time) = (block_time.as_bytes(), local_time.unwrap_or_default().as_bytes());
+        Some(Self { height: block_number, block_time, local_time, events: bracket..text.len() })
     }
 }

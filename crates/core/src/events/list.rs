@@ -1,20 +1,37 @@
 //! Walks the events of a batch.
 
+use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
 use crate::error::Error;
+use crate::values::Stream;
+
+/// Past this many in one batch, the rest count as one of which nothing is known.
+const MAX_UNREADABLE: usize = 64;
 
 /// An event that the scanner can read.
 pub trait Event<'a>: Sized {
     /// Roughly, for sizing a list in advance.
     const USUAL_BYTES: usize;
+    /// How the node begins each one. After broken JSON, reading goes on from there.
+    const START: &'static [u8];
+
+    /// The same kind of event, borrowed from another text.
+    type In<'b>: Event<'b>;
 
     /// Reads the event at the start of `text`, and gives its length.
     fn scan(text: &'a [u8]) -> Option<(Self, usize)>;
 
     /// Writes the event as [`scan`](Self::scan) expects it.
     fn respell(event: &Value, out: &mut Vec<u8>);
+}
+
+/// An event that was left out.
+pub(crate) struct Unreadable {
+    /// `Null` if it is not even JSON.
+    pub json: Value,
+    pub error: Error,
 }
 
 /// Reads a batch's events. They borrow from `events`, or from `respelled` if any has an unusual spelling.
@@ -26,57 +43,65 @@ pub fn parse<'a, E: Event<'a>>(events: &'a [u8], respelled: &'a mut Vec<u8>) -> 
     if let Ok(scanned) = scan_all(events) {
         return Ok(scanned);
     }
-    *respelled = respell_all::<E>(events)?;
-    scan_all(respelled)
+    let unreadable;
+    (*respelled, unreadable) = respell_all::<E>(events);
+    unreadable.into_iter().next().map_or_else(|| scan_all(respelled), |first| Err(first.error))
 }
 
-/// Writes a batch again, with every event in the spelling that the scanner knows.
-pub(crate) fn respell_all<'a, E: Event<'a>>(events: &'a [u8]) -> Result<Vec<u8>, Error> {
+/// Writes a batch again, with every event in the spelling that the scanner knows. Those that it cannot read are left out.
+pub(crate) fn respell_all<'a, E: Event<'a>>(events: &'a [u8]) -> (Vec<u8>, Vec<Unreadable>) {
     let mut respelled = Vec::with_capacity(events.len());
-    walk(events, |text| {
-        respelled.push(b'[');
-        let length = match E::scan(text) {
-            Some((_, length)) => {
-                respelled.extend_from_slice(&text[..length]);
-                length
-            }
-            None => {
-                let mut values = serde_json::Deserializer::from_slice(text).into_iter();
-                E::respell(&values.next()?.ok()?, &mut respelled);
-                values.byte_offset()
-            }
-        };
-        respelled.extend_from_slice(b"]\n");
+    let mut unreadable = Vec::new();
+    let mut event = Vec::new();
+    let broken = walk_past_errors(events, E::START, |text| {
+        if let Some((_, length)) = E::scan(text) {
+            respelled.extend([b"[", &text[..length], b"]\n"].into_iter().flatten());
+            return Some(length);
+        }
+        let (json, length) = first_value::<Value>(text)?;
+        event.clear();
+        E::respell(&json, &mut event);
+        if E::In::scan(&event).is_some() {
+            respelled.extend([b"[", &event[..], b"]\n"].into_iter().flatten());
+        } else if unreadable.len() <= MAX_UNREADABLE {
+            let json = if unreadable.len() < MAX_UNREADABLE { json } else { Value::Null };
+            unreadable.push(Unreadable { json, error: Error::bad_event(text) });
+        }
         Some(length)
-    })?;
-    Ok(respelled)
+    });
+    unreadable.extend(broken.map(|text| Unreadable { json: Value::Null, error: Error::bad_event(text) }));
+    (respelled, unreadable)
 }
 
 pub(crate) fn scan_all<'a, E: Event<'a>>(events: &'a [u8]) -> Result<Vec<E>, Error> {
     let mut scanned = Vec::with_capacity(events.len() / E::USUAL_BYTES + 1);
-    walk(events, |text| {
+    let read = |text| {
         let (event, length) = E::scan(text)?;
         scanned.push(event);
         Some(length)
-    })?;
+    };
+    walk(events, false, read).map_err(Error::bad_event)?;
     Ok(scanned)
 }
 
-/// Calls `read` with the JSON of each of a batch's events. An event for which it returns `None` is logged and skipped.
-///
-/// This suits fills and the like, where each event stands alone. It does not suit diffs, where it would corrupt a book.
-pub fn read_each<'a>(events: &'a [u8], what: &str, mut read: impl FnMut(&'a str) -> Option<()>) {
-    let mut unreadable = None;
-    let walked = walk(events, |text| {
-        let mut values = serde_json::Deserializer::from_slice(text).into_iter::<&RawValue>();
-        if read(values.next()?.ok()?.get()).is_none() {
-            unreadable.get_or_insert_with(|| Error::bad_event(text));
+/// Calls `read` with the JSON of each of a batch's events, and returns whether it could read them all. One that is
+/// broken, or for which `read` returns `None`, is logged and skipped.
+pub fn read_each<'a>(events: &'a [u8], stream: Stream, mut read: impl FnMut(&'a str) -> Option<()>) -> bool {
+    let start: &[u8] = match stream {
+        Stream::Diffs => br#"{"user":"#,
+        Stream::Fills => br#"["0x"#,
+        Stream::Statuses | Stream::Twaps | Stream::Misc => br#"{"time":"#,
+    };
+    let mut refused = None;
+    let broken = walk_past_errors(events, start, |text| {
+        let (json, length) = first_value::<&RawValue>(text)?;
+        if read(json.get()).is_none() {
+            refused.get_or_insert(text);
         }
-        Some(values.byte_offset())
+        Some(length)
     });
-    if let Some(error) = walked.err().or(unreadable) {
-        tracing::warn!("skipping a {what}: {error}");
-    }
+    let skipped = broken.or(refused);
+    skipped.inspect(|text| tracing::warn!("in {}, {}", stream.folder(), Error::bad_event(text))).is_none()
 }
 
 /// True for the node's spelling of a batch with no events.
@@ -84,22 +109,64 @@ pub fn is_empty(events: &[u8]) -> bool {
     matches!(events.trim_ascii_end(), b"" | b"[]" | b"[]}")
 }
 
-/// Calls `read` at the start of each event. It gives the event's length.
+/// The value at the start of `text`, and its length.
+fn first_value<'a, T: Deserialize<'a>>(text: &'a [u8]) -> Option<(T, usize)> {
+    let mut values = serde_json::Deserializer::from_slice(text).into_iter();
+    Some((values.next()?.ok()?, values.byte_offset()))
+}
+
+/// As [`walk`], but after an error it goes on at the next event that begins with `start`, or at the next line. Returns
+/// the text at the first error.
+fn walk_past_errors<'a>(
+    events: &'a [u8],
+    start: &[u8],
+    mut read: impl FnMut(&'a [u8]) -> Option<usize>,
+) -> Option<&'a [u8]> {
+    let (mut rest, mut is_in_list, mut first_error) = (events, false, None);
+    while let Err(broken) = walk(rest, is_in_list, &mut read) {
+        first_error.get_or_insert(broken);
+        let is_fresh_start = |&at: &usize| broken[at] == b'\n' || broken[at + 1..].starts_with(start);
+        let Some(at) = memchr::memchr2_iter(b',', b'\n', broken).find(is_fresh_start) else { break };
+        (rest, is_in_list) = (&broken[at + 1..], broken[at] == b',');
+    }
+    first_error
+}
+
+/// Calls `read` at the start of each event. It gives the event's length. The error is the text that cannot be read.
 #[inline]
-fn walk<'a>(events: &'a [u8], mut read: impl FnMut(&'a [u8]) -> Option<usize>) -> Result<(), Error> {
-    let mut rest = events;
+fn walk<'a>(
+    mut rest: &'a [u8],
+    mut is_in_list: bool,
+    mut read: impl FnMut(&'a [u8]) -> Option<usize>,
+) -> Result<(), &'a [u8]> {
     while !rest.is_empty() {
-        rest = rest.strip_prefix(b"[").ok_or_else(|| Error::bad_event(rest))?.trim_ascii_start();
-        let mut more = !rest.starts_with(b"]");
-        while more {
-            let after = rest[read(rest).ok_or_else(|| Error::bad_event(rest))?..].trim_ascii_start();
-            (more, rest) = match after {
+        if !is_in_list {
+            rest = rest.strip_prefix(b"[").ok_or(rest)?.trim_ascii_start();
+            is_in_list = !rest.starts_with(b"]");
+        }
+        while is_in_list {
+            let after = rest[read(rest).ok_or(rest)?..].trim_ascii_start();
+            (is_in_list, rest) = match after {
                 [b',', next @ ..] => (true, next.trim_ascii_start()),
                 [b']', ..] => (false, after),
-                _ => return Err(Error::bad_event(rest)),
+                _ => return Err(after),
             };
         }
         rest = memchr::memchr(b'\n', rest).map_or(&[], |end| &rest[end + 1..]);
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_broken_event_spares_the_rest_of_its_line_and_batch() {
+        let batch =
+            b"[{\"time\":1},{\"time\":tru,\"x\":[1,2]},{\"time\":3}]}\nrubbish\n[{\"time\":4} {},{\"time\":5}]}\n";
+        let mut read = Vec::new();
+        let is_whole = read_each(batch, Stream::Misc, |event| event.get(8..9).map(|digit| read.push(digit)));
+        assert_eq!((read.concat().as_str(), is_whole), ("1345", false));
+    }
 }

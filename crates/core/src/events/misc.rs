@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use super::list::read_each;
 use super::user_items::UserItems;
 use crate::json::put;
-use crate::values::{Address, parse_time};
+use crate::values::{Address, Stream, parse_time};
 
 /// A batch of `misc_events`, by user.
 pub struct Misc {
@@ -16,6 +16,8 @@ pub struct Misc {
     pub fundings: Arc<UserItems>,
     /// Ledger updates, as `userNonFundingLedgerUpdates` has them.
     pub ledger: Arc<UserItems>,
+    /// Whether every event could be read.
+    pub is_whole: bool,
 }
 
 #[derive(Deserialize)]
@@ -61,11 +63,13 @@ struct LedgerUpdate<'a> {
 impl Misc {
     /// Events that cannot be read are logged and left out.
     pub fn parse(events: &[u8]) -> Self {
-        let mut ledger = UserItems::default();
+        let (mut ledger, mut is_whole) = (UserItems::default(), true);
         let fundings = UserItems::build(|fundings| {
-            ledger = UserItems::build(|ledger| read_each(events, "misc event", |event| read(event, fundings, ledger)));
+            ledger = UserItems::build(|ledger| {
+                is_whole = read_each(events, Stream::Misc, |event| read(event, fundings, ledger));
+            });
         });
-        Self { fundings: Arc::new(fundings), ledger: Arc::new(ledger) }
+        Self { fundings: Arc::new(fundings), ledger: Arc::new(ledger), is_whole }
     }
 }
 

@@ -19,7 +19,7 @@ pub use diff::{Change, Diff};
 pub use fill::{Fill, Liquidation};
 pub use line::Line;
 pub use list::{Event, is_empty, parse, read_each};
-pub(crate) use list::{respell_all, scan_all};
+pub(crate) use list::{Unreadable, respell_all, scan_all};
 pub use misc::Misc;
 pub use order::{Entry, OrderText};
 pub use status::Status;

@@ -209,6 +209,9 @@ pub struct Entry<'a> {
 
 impl<'a> Event<'a> for Entry<'a> {
     const USUAL_BYTES: usize = 300;
+    const START: &'static [u8] = br#"["0x"#;
+
+    type In<'b> = Entry<'b>;
 
     fn scan(text: &'a [u8]) -> Option<(Self, usize)> {
         let mut scanner = Scanner::new(text);

@@ -72,6 +72,9 @@ impl<'a> Status<'a> {
 
 impl<'a> Event<'a> for Status<'a> {
     const USUAL_BYTES: usize = 420;
+    const START: &'static [u8] = br#"{"time":"#;
+
+    type In<'b> = Status<'b>;
 
     #[inline]
     fn scan(text: &'a [u8]) -> Option<(Self, usize)> {

@@ -3,7 +3,6 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::list::read_each;
 use crate::values::{Address, Millis, parse_time};
 
 /// One element of `node_twap_statuses`.
@@ -21,14 +20,8 @@ pub struct TwapStatus {
 }
 
 impl TwapStatus {
-    /// Reads a batch's statuses. Those that cannot be read are logged and left out.
-    pub fn parse_all(events: &[u8]) -> Vec<Self> {
-        let mut statuses = Vec::new();
-        read_each(events, "TWAP status", |event| Self::parse(event).map(|status| statuses.push(status)));
-        statuses
-    }
-
-    fn parse(event: &str) -> Option<Self> {
+    /// Reads one element of `node_twap_statuses`.
+    pub fn parse(event: &str) -> Option<Self> {
         #[derive(Deserialize)]
         struct Fields {
             time: String,

@@ -2,14 +2,14 @@
 
 use std::time::Instant;
 
-use crate::values::{Height, Stamp, Stream};
+use crate::values::{Coin, Stamp, Stream};
 
 /// Whether the books can be trusted.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Phase {
     /// They have not been current yet.
     Starting,
-    /// They are right, and have caught up with the source.
+    /// They are right, but for any that are [stale](Health::stale), and have caught up with the source.
     Live,
     /// They went wrong for this reason, and a new snapshot has not caught up yet.
     Recovering(String),
@@ -31,12 +31,10 @@ pub struct Health {
     pub stamp: Stamp,
     /// When that was.
     pub applied_at: Instant,
-    /// The last block whose fills were read. They can be a moment behind the books.
-    pub fills_height: Option<Height>,
-    /// How often the books went wrong.
+    /// The coins whose books wait for a snapshot while the others go on, sorted.
+    pub stale: Vec<Coin>,
+    /// How often some or all books went wrong.
     pub recoveries: u64,
-    /// The source lost something up to this block, so its history is only whole above it.
-    pub whole_after: Height,
 }
 
 impl Health {
@@ -47,9 +45,8 @@ impl Health {
             stalled: None,
             stamp: Stamp::default(),
             applied_at: now,
-            fills_height: None,
+            stale: Vec::new(),
             recoveries: 0,
-            whole_after: 0,
         }
     }
 }

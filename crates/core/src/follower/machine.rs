@@ -8,14 +8,18 @@ use super::health::{Health, Phase};
 use super::steps::{Input, Output};
 use crate::book::Books;
 use crate::error::Error;
-use crate::events::{self, Diff};
-use crate::update::{BookDiffs, BookOrders, Fills, HalfTrades, MiscEvents, ParsedDiffs, Statuses, Twaps, Update};
-use crate::values::{Batch, Block, Height, Stream};
+use crate::events::{self, Diff, Unreadable};
+use crate::update::{BookDiffs, BookOrders, Fills, HalfTrades, ParsedDiffs, Statuses, Update};
+use crate::values::{Batch, Block, Coin, Gap, Item, Stream};
+
+/// With more stale coins than this, the fault is hardly theirs alone.
+const MAX_STALE_COINS: usize = 32;
 
 /// Keeps the books from a source's snapshots and blocks, and tells what changed.
 ///
 /// It tells nothing about books that may be wrong. After a gap, or a diff that does not fit, it returns
-/// [`Output::Desync`] and waits for a snapshot. Once that has caught up, it returns [`Update::Reset`] and goes on.
+/// [`Output::Desync`] and waits for a snapshot. With that it returns [`Update::Reset`], or [`Update::Resynced`] if only
+/// some coins were wrong, and goes on. Events need no book, so they are told throughout.
 pub struct Follower {
     books: Books,
     health: Health,
@@ -24,19 +28,23 @@ pub struct Follower {
     is_synced: bool,
     /// Whether they have also caught up, so that their changes are told.
     is_live: bool,
-    /// The highest block whose changes were told. The books never go live below it, so nobody sees time run back.
-    told_height: Height,
-    /// The last block whose statuses were told. After a snapshot, blocks can come a second time.
-    statuses_height: Height,
+    /// See [`Input::Proven`].
+    is_source_proven: bool,
+    /// Whether that held for every block since the snapshot.
+    are_blocks_proven: bool,
     /// The text of an [`Input::Upcoming`], and its diffs.
     upcoming: Option<(Bytes, ParsedDiffs)>,
     /// The block whose diffs have come, and whose statuses have not.
     open: Option<(Batch, OpenDiffs)>,
+    /// Whether anything was wrong with that block.
+    is_faulty: bool,
     half_trades: HalfTrades,
     outputs: Vec<Output>,
 }
 
 enum OpenDiffs {
+    /// There are no books for them, or the snapshot has them already.
+    Skipped,
     /// A new order has no side, which only its status can give.
     Unapplied(ParsedDiffs),
     /// Applied while the books were not live.
@@ -53,10 +61,11 @@ impl Follower {
             makes_updates: true,
             is_synced: false,
             is_live: false,
-            told_height: 0,
-            statuses_height: 0,
+            is_source_proven: false,
+            are_blocks_proven: false,
             upcoming: None,
             open: None,
+            is_faulty: false,
             half_trades: HalfTrades::default(),
             outputs: Vec::new(),
         }
@@ -72,33 +81,60 @@ impl Follower {
         &self.books
     }
 
+    /// The books, if they are [synced](Self::is_synced).
+    pub fn into_books(self) -> Option<Books> {
+        self.is_synced().then_some(self.books)
+    }
+
     /// Where it stands.
     pub fn health(&self) -> &Health {
         &self.health
     }
 
-    /// Whether the books are those of a whole block, though perhaps not of the newest.
+    /// Whether it has had a snapshot, and no cause since to doubt all books.
+    pub fn has_books(&self) -> bool {
+        self.is_synced
+    }
+
+    /// Whether the books are those of a whole block, though perhaps not of the newest. Some may be
+    /// [stale](Books::stale).
     pub fn is_synced(&self) -> bool {
-        self.is_synced && self.open.is_none()
+        self.is_synced && self.is_between_blocks()
     }
 
     /// Whether the books are exactly what the updates so far have told. A copy that is taken now, and then follows
     /// the later updates, misses nothing and repeats nothing.
     pub fn is_current(&self) -> bool {
-        self.is_live && self.open.is_none()
+        self.is_live && self.is_between_blocks()
+    }
+
+    /// Whether the last block that has begun has ended.
+    pub fn is_between_blocks(&self) -> bool {
+        self.open.is_none()
+    }
+
+    /// Whether the source would notice any loss in the blocks that it gives now.
+    pub fn is_source_proven(&self) -> bool {
+        self.is_source_proven
     }
 
     /// Takes one input, and returns what came of it.
     pub fn step(&mut self, input: Input, now: Instant) -> Vec<Output> {
         match input {
             Input::Snapshot(snapshot) => self.load(*snapshot, now),
-            Input::Batch(batch) => self.take_batch(batch, now),
+            Input::Batch(batch) if batch.stream == Stream::Diffs => self.open_block(batch),
+            Input::Batch(batch) if batch.stream == Stream::Statuses => self.take_statuses(batch, now),
+            Input::Batch(batch) => self.take_events(batch),
             Input::Upcoming(diffs) => self.prepare(diffs),
-            Input::Gap(cause) => self.desync(cause),
+            Input::Gap(gap) => self.take_gap(gap),
+            Input::Proven(is_proven) => self.is_source_proven = is_proven,
             Input::Lost(cause) => self.lose(&cause),
             Input::Waiting(what) => self.wait_for(Some(what), None),
             Input::Busy => {}
-            Input::Drained { stalled } => self.catch_up(stalled),
+            Input::Drained { stalled, waiting } => {
+                self.wait_for(waiting, stalled);
+                self.go_live();
+            }
         }
         mem::take(&mut self.outputs)
     }
@@ -110,131 +146,181 @@ impl Follower {
     }
 
     fn load(&mut self, snapshot: Books, now: Instant) {
-        self.is_live = false;
-        self.open = None;
-        match self.books.reset(snapshot) {
-            Ok(()) => {
-                self.is_synced = true;
-                self.note_progress(now);
-                self.outputs.push(Output::Loaded);
+        if self.is_synced && self.books.stale().is_empty() {
+            return;
+        }
+        let is_alike = |books: &Books| (books.stamp.height, books.knows_untriggered);
+        if self.is_synced() && is_alike(&snapshot) == is_alike(&self.books) {
+            let mended = self.books.mend(snapshot);
+            if self.is_live && !mended.is_empty() {
+                self.tell(Update::Resynced(mended.into()));
             }
-            Err(error) => self.desync(error.to_string()),
+        } else {
+            self.doubt_all("some books were stale");
+            if let Err(error) = self.books.reset(snapshot) {
+                return self.desync(error.to_string());
+            }
+            if self.health.recoveries > 0 {
+                self.books.resynced_at = self.books.stamp.height;
+            }
+            self.is_synced = true;
+            self.are_blocks_proven = true;
+            self.note_progress(now);
+        }
+        self.health.stale = self.books.stale().to_vec();
+        self.outputs.push(Output::Loaded);
+        if let Some(coin) = self.health.stale.first() {
+            self.outputs.push(Output::Desync(format!("the snapshot did not mend {coin:?}")));
         }
     }
 
     /// A node writes a block's diffs before its statuses. The wait between the two is spent on getting ready.
     fn prepare(&mut self, text: Bytes) {
-        if let Ok(diffs) = ParsedDiffs::parse(&text) {
-            self.books.warm(diffs.borrow_dependent());
-            self.upcoming = Some((text, diffs));
-        }
-    }
-
-    fn take_batch(&mut self, batch: Batch, now: Instant) {
-        let height = batch.stamp.height;
-        let outcome = match batch.stream {
-            Stream::Diffs => self.open_block(batch),
-            Stream::Statuses => self.take_statuses(batch, now),
-            Stream::Fills | Stream::Twaps | Stream::Misc => return self.take_events(batch),
-        };
-        if let Err(error) = outcome {
-            self.desync(format!("in block {height}, {error}"));
-        }
+        let (diffs, unreadable) = ParsedDiffs::parse(&text);
+        self.books.warm(diffs.borrow_dependent());
+        self.upcoming = unreadable.is_empty().then_some((text, diffs));
     }
 
     /// Diffs alone decide the price levels, so those are told before the statuses, which are most of the bytes, are read.
-    fn open_block(&mut self, batch: Batch) -> Result<(), Error> {
-        let upcoming = self.upcoming.take();
-        if !self.is_synced {
-            return Ok(());
+    fn open_block(&mut self, batch: Batch) {
+        self.is_faulty = false;
+        let upcoming = self.upcoming.take().filter(|(text, _)| std::ptr::eq(&text[..], &batch.events[..]));
+        let mut diffs = OpenDiffs::Skipped;
+        if self.is_synced && batch.stamp.height > self.books.stamp.height {
+            self.are_blocks_proven &= self.is_source_proven;
+            let outcome = self.read_diffs(&batch, upcoming.map(|(_, diffs)| diffs));
+            diffs = self.unless_failed(&batch, outcome).unwrap_or(OpenDiffs::Skipped);
         }
-        let diffs = match upcoming {
-            Some((text, diffs)) if std::ptr::eq(&text[..], &batch.events[..]) => diffs,
-            _ => ParsedDiffs::parse(&batch.events)?,
-        };
-        let diffs = if diffs.borrow_dependent().iter().any(Diff::is_new_without_side) {
-            OpenDiffs::Unapplied(diffs)
-        } else {
-            self.apply(&batch, diffs)?
-        };
         self.open = Some((batch, diffs));
-        Ok(())
+    }
+
+    fn read_diffs(&mut self, batch: &Batch, parsed: Option<ParsedDiffs>) -> Result<OpenDiffs, Error> {
+        let (diffs, unreadable) = parsed.map_or_else(|| ParsedDiffs::parse(&batch.events), |diffs| (diffs, Vec::new()));
+        for Unreadable { json, error } in unreadable {
+            let Some(coin) = json["coin"].as_str().map(Coin::named).filter(|coin| self.books.get(coin).is_some())
+            else {
+                return Err(error);
+            };
+            self.books.spoil(&coin)?;
+            self.contain(batch, error)?;
+        }
+        if diffs.borrow_dependent().iter().any(Diff::is_new_without_side) {
+            return Ok(OpenDiffs::Unapplied(diffs));
+        }
+        self.apply(batch, diffs)
     }
 
     fn apply(&mut self, batch: &Batch, mut diffs: ParsedDiffs) -> Result<OpenDiffs, Error> {
-        let effects = diffs.with_dependent_mut(|_, diffs| self.books.apply(batch.stamp, diffs))?;
+        let applied = diffs.with_dependent_mut(|_, diffs| self.books.apply(batch.stamp, diffs))?;
+        match applied.misfit {
+            Some(misfit) if self.are_blocks_proven => self.contain(batch, misfit)?,
+            Some(misfit) => return Err(misfit),
+            None => {}
+        }
         if !self.is_live || !self.makes_updates {
             return Ok(OpenDiffs::Untold(diffs));
         }
-        let diffs = Arc::new(BookDiffs::new(diffs, effects, &mut self.books));
-        self.told_height = batch.stamp.height;
+        let diffs = Arc::new(BookDiffs::new(diffs, applied.effects, &mut self.books));
         self.tell(Update::Diffs(diffs.clone()));
         Ok(OpenDiffs::Told(diffs))
     }
 
-    fn take_statuses(&mut self, batch: Batch, now: Instant) -> Result<(), Error> {
-        let open = self.open.take_if(|(diffs, _)| diffs.stamp.height == batch.stamp.height);
-        let statuses = match Statuses::parse(&batch) {
-            Ok(statuses) => Arc::new(statuses),
-            Err(error) if open.is_some() => return Err(error),
-            Err(error) => {
-                tracing::warn!("skipping the statuses of block {}: {error}", batch.stamp.height);
-                return Ok(());
-            }
-        };
-        let closed = open.map(|(diffs_batch, diffs)| {
-            self.close_block(&diffs_batch, diffs, &statuses)?;
-            Ok(Block { stamp: batch.stamp, diffs: diffs_batch.events, statuses: batch.events.clone() })
-        });
-
-        // Whatever became of the books, the statuses are true for their users.
-        let is_new = batch.stamp.height > self.statuses_height;
-        self.statuses_height = self.statuses_height.max(batch.stamp.height);
-        if is_new && !statuses.all().is_empty() {
-            self.tell(Update::Statuses(statuses));
+    /// Tells of the coins that `cause` has just made stale. Fails if there are too many.
+    fn contain(&mut self, batch: &Batch, cause: Error) -> Result<(), Error> {
+        self.is_faulty = true;
+        if self.books.stale().len() > MAX_STALE_COINS {
+            return Err(cause);
         }
-        if let Some(Ok(block)) = closed {
-            self.outputs.push(Output::Applied(block));
-            self.note_progress(now);
-            self.delist_idle_coins();
+        let known = mem::replace(&mut self.health.stale, self.books.stale().to_vec());
+        let new: Arc<[Coin]> = self.health.stale.iter().filter(|coin| !known.contains(coin)).cloned().collect();
+        if new.is_empty() {
             return Ok(());
         }
-        if is_new {
-            self.outputs.push(Output::Events(batch));
+        self.health.recoveries += u64::from(known.is_empty());
+        if self.is_live {
+            self.tell(Update::Stale(new));
         }
-        closed.transpose().map(drop)
+        self.outputs.push(Output::Desync(format!("in block {}, {cause}", batch.stamp.height)));
+        Ok(())
+    }
+
+    fn unless_failed<T>(&mut self, batch: &Batch, outcome: Result<T, Error>) -> Option<T> {
+        self.is_faulty |= outcome.is_err();
+        outcome.inspect_err(|error| self.desync(format!("in block {}, {error}", batch.stamp.height))).ok()
+    }
+
+    fn take_statuses(&mut self, batch: Batch, now: Instant) {
+        let statuses = Arc::new(Statuses::parse(&batch));
+        let mut stored = Output::Events(Item::Batch(batch.clone()));
+        if let Some((diffs_batch, diffs)) = self.open.take() {
+            let is_applied = !matches!(diffs, OpenDiffs::Skipped);
+            let outcome = self.close_block(&diffs_batch, diffs, &statuses);
+            if self.unless_failed(&batch, outcome).is_some() && is_applied {
+                self.note_progress(now);
+            }
+            let block = Block { stamp: batch.stamp, diffs: diffs_batch.events, statuses: batch.events };
+            stored = Output::Block { block, is_faulty: self.is_faulty || !statuses.is_whole() };
+        }
+        // Whatever became of the books, the statuses are true for their users.
+        if !statuses.all().is_empty() || !statuses.is_whole() {
+            self.tell(Update::Statuses(statuses));
+        }
+        self.tell(Update::Progress(Stream::Statuses, batch.stamp));
+        self.outputs.push(stored);
+        self.delist_idle_coins();
     }
 
     fn close_block(&mut self, batch: &Batch, diffs: OpenDiffs, statuses: &Arc<Statuses>) -> Result<(), Error> {
         match diffs {
+            OpenDiffs::Skipped => Ok(()),
             OpenDiffs::Unapplied(mut diffs) => {
                 diffs.with_dependent_mut(|_, diffs| Diff::take_sides(diffs, statuses.all()));
                 let applied = self.apply(batch, diffs)?;
                 self.close_block(batch, applied, statuses)
             }
-            OpenDiffs::Untold(diffs) => self.books.describe(diffs.borrow_dependent(), statuses.all()).map(drop),
+            OpenDiffs::Untold(diffs) => {
+                self.books.describe(diffs.borrow_dependent(), statuses.all())?;
+                self.weigh_unreadable(batch, statuses)
+            }
             OpenDiffs::Told(diffs) => {
                 let described = self.books.describe(diffs.all(), statuses.all())?;
+                self.weigh_unreadable(batch, statuses)?;
                 let orders = BookOrders::new(diffs, statuses.clone(), described, &mut self.books);
                 self.tell(Update::Orders(Arc::new(orders)));
+                self.tell(Update::Progress(Stream::Diffs, batch.stamp));
                 Ok(())
             }
         }
     }
 
-    fn take_events(&mut self, batch: Batch) {
-        if batch.stream == Stream::Fills {
-            self.health.fills_height = Some(batch.stamp.height);
-        }
-        if self.makes_updates && !events::is_empty(&batch.events) {
-            let update = match batch.stream {
-                Stream::Fills => Update::Fills(Arc::new(self.read_fills(&batch))),
-                Stream::Twaps => Update::Twaps(Arc::new(Twaps::parse(&batch))),
-                _ => Update::Misc(Arc::new(MiscEvents::new(&batch))),
+    /// A status that cannot be read costs its coin's book only if it is about an order that the book keeps.
+    fn weigh_unreadable(&mut self, batch: &Batch, statuses: &Statuses) -> Result<(), Error> {
+        for Unreadable { json, error } in &statuses.unreadable {
+            let order = &json["order"];
+            let Some((coin, oid)) = order["coin"].as_str().map(Coin::named).zip(order["oid"].as_u64()) else {
+                continue;
             };
-            self.tell(update);
+            let adds_trigger = self.books.knows_untriggered && json["status"] == "open" && order["isTrigger"] == true;
+            if adds_trigger || self.books.depends_on_status(&coin, oid) {
+                self.books.spoil(&coin)?;
+                self.contain(batch, Error::Unavailable(error.to_string()))?;
+            }
         }
-        self.outputs.push(Output::Events(batch));
+        Ok(())
+    }
+
+    fn take_events(&mut self, batch: Batch) {
+        if self.makes_updates {
+            let update = match batch.stream {
+                Stream::Fills if !events::is_empty(&batch.events) => {
+                    Some(Update::Fills(self.read_fills(&batch).into()))
+                }
+                _ => Update::of_events(&batch),
+            };
+            self.outputs.extend(update.map(Output::Update));
+            self.tell(Update::Progress(batch.stream, batch.stamp));
+        }
+        self.outputs.push(Output::Events(Item::Batch(batch)));
     }
 
     fn read_fills(&mut self, batch: &Batch) -> Fills {
@@ -245,6 +331,14 @@ impl Follower {
             let _ = self.books.list(coin.json());
         }
         fills
+    }
+
+    fn take_gap(&mut self, gap: Gap) {
+        self.tell(Update::Gap(gap));
+        self.outputs.push(Output::Events(Item::Gap(gap)));
+        if Stream::BOOKS.contains(&gap.stream) {
+            self.desync(gap.to_string());
+        }
     }
 
     fn delist_idle_coins(&mut self) {
@@ -265,45 +359,42 @@ impl Follower {
         self.health.stalled = stalled;
     }
 
-    fn catch_up(&mut self, stalled: Option<Stream>) {
-        if !self.is_live && self.books.stamp.height < self.told_height {
-            let what = format!("waiting for the node to get back to block {}", self.told_height);
-            return self.wait_for(Some(what), stalled);
-        }
-        self.wait_for(None, stalled);
+    fn go_live(&mut self) {
         if self.is_live || !self.is_synced() {
             return;
         }
-        let stamp = self.books.stamp;
-
         self.is_live = true;
-        self.told_height = stamp.height;
         self.books.restart_sequences();
         self.health.phase = Phase::Live;
-        if self.health.recoveries > 0 {
-            self.health.whole_after = stamp.height;
-        }
-        self.tell(Update::Reset(stamp));
+        self.tell(Update::Reset(self.books.stamp));
     }
 
     fn desync(&mut self, cause: String) {
-        self.is_live = false;
-        self.is_synced = false;
-        self.open = None;
-        self.health.recoveries += 1;
-        if self.health.phase != Phase::Starting {
-            self.health.phase = Phase::Recovering(cause.clone());
-        }
+        self.health.recoveries += u64::from(self.is_synced);
+        self.doubt_all(&cause);
         self.outputs.push(Output::Desync(cause));
     }
 
-    fn lose(&mut self, remedy: &str) {
-        let cause = match &self.health.phase {
-            Phase::Lost(_) => return,
-            Phase::Recovering(cause) => format!("{cause}, and {remedy}"),
-            Phase::Starting | Phase::Live => format!("the snapshot does not fit the files, and {remedy}"),
-        };
+    fn doubt_all(&mut self, cause: &str) {
+        self.is_live = false;
+        self.is_synced = false;
+        self.health.stale.clear();
+        if let Some((_, diffs)) = &mut self.open {
+            *diffs = OpenDiffs::Skipped;
+        }
+        if self.health.phase == Phase::Live {
+            self.health.phase = Phase::Recovering(cause.into());
+        }
+    }
 
+    fn lose(&mut self, remedy: &str) {
+        let cause = match (&self.health.phase, self.health.stale.first()) {
+            (Phase::Lost(_), _) => return,
+            (Phase::Recovering(cause), _) => format!("{cause}, and {remedy}"),
+            (Phase::Live, Some(coin)) => format!("the book of {coin:?} went wrong, and {remedy}"),
+            (Phase::Starting | Phase::Live, _) => format!("the snapshot does not fit the files, and {remedy}"),
+        };
+        self.doubt_all(&cause);
         self.health.phase = Phase::Lost(cause.clone());
         self.outputs.push(Output::Lost(cause));
     }

@@ -3,13 +3,13 @@ use std::time::Instant;
 use super::{Follower, Input, Output, Phase};
 use crate::book::{Level, MAX_IDLE_COINS};
 use crate::update::Update;
-use crate::values::{Batch, Coin, Decimal, Height, Side, Stamp, Stream};
+use crate::values::{Batch, Cause, Coin, Decimal, Gap, Height, Side, Stamp, Stream};
 
 const USER: &str = "0x00000000000000000000000000000000000000a1";
 
 fn batch(stream: Stream, height: Height, events: &[String]) -> Input {
     let events = format!("[{}]}}\n", events.join(",")).into();
-    Input::Batch(Batch { stream, stamp: Stamp { height, time: height * 70 }, events })
+    Input::Batch(Batch { stream, stamp: Stamp::new(height, height * 70), events })
 }
 
 fn diff(coin: &str, oid: u64, px: &str, change: &str) -> String {
@@ -23,7 +23,11 @@ fn status(coin: &str, oid: u64, word: &str) -> String {
 
 const NEW: &str = r#"{"new":{"sz":"1.0"}}"#;
 const REMOVE: &str = r#""remove""#;
-const DRAINED: Input = Input::Drained { stalled: None };
+const DRAINED: Input = Input::DRAINED;
+
+fn gap() -> Input {
+    Input::Gap(Gap { stream: Stream::Diffs, after: 10, before: 13, cause: Cause::Missing })
+}
 
 fn snapshot(height: Height) -> Input {
     Input::Snapshot(Box::new(crate::snapshot::read(format!("[{height},[]]").as_bytes()).unwrap()))
@@ -49,14 +53,18 @@ fn names(outputs: &[Output]) -> Vec<&'static str> {
         Output::Update(Update::Diffs(_)) => "diffs",
         Output::Update(Update::Orders(_)) => "orders",
         Output::Update(Update::Statuses(_)) => "statuses",
+        Output::Update(Update::Stale(_)) => "stale",
+        Output::Update(Update::Resynced(_)) => "resynced",
+        Output::Update(Update::Gap(_)) => "gap",
         Output::Update(_) => "other",
         Output::Loaded => "loaded",
-        Output::Applied(_) => "applied",
+        Output::Block { is_faulty: false, .. } => "block",
+        Output::Block { is_faulty: true, .. } => "faulty block",
         Output::Events(_) => "events",
         Output::Desync(_) => "desync",
         Output::Lost(_) => "lost",
     };
-    outputs.iter().map(name).collect()
+    outputs.iter().filter(|output| !matches!(output, Output::Update(Update::Progress(..)))).map(name).collect()
 }
 
 #[test]
@@ -65,7 +73,7 @@ fn levels_are_told_before_the_statuses_come() {
     let [diffs, statuses] = block(11, &[diff("X", 1, "5.0", NEW)], &[status("X", 1, "open")]);
     assert_eq!(names(&feed(&mut follower, [diffs])), ["diffs"]);
     assert!(!follower.is_current());
-    assert_eq!(names(&feed(&mut follower, [statuses])), ["orders", "statuses", "applied"]);
+    assert_eq!(names(&feed(&mut follower, [statuses])), ["orders", "statuses", "block"]);
     assert!(follower.is_current());
 }
 
@@ -75,7 +83,7 @@ fn a_new_order_with_no_side_waits_for_its_status() {
     let sideless = diff("X", 1, "5.0", NEW).replace(r#""side":"B","#, "");
     let [diffs, statuses] = block(11, &[sideless], &[status("X", 1, "open")]);
     assert_eq!(names(&feed(&mut follower, [diffs])), [""; 0]);
-    assert_eq!(names(&feed(&mut follower, [statuses])), ["diffs", "orders", "statuses", "applied"]);
+    assert_eq!(names(&feed(&mut follower, [statuses])), ["diffs", "orders", "statuses", "block"]);
     assert!(follower.books().get(&Coin::named("X")).unwrap().book.best(Side::Ask).is_some());
 }
 
@@ -96,32 +104,67 @@ fn level_changes_are_net_of_orders_that_came_and_went() {
 }
 
 #[test]
-fn after_a_misfit_only_statuses_are_told_and_each_of_them_once() {
+fn where_blocks_may_have_been_lost_a_misfit_stops_all_books_and_no_status() {
     let mut follower = live_at(10);
-    let misfit = || block(11, &[diff("X", 9, "5.0", REMOVE)], &[status("X", 9, "canceled")]);
-    assert_eq!(names(&feed(&mut follower, misfit())), ["desync", "statuses", "events"]);
+    let misfit = block(11, &[diff("X", 9, "5.0", REMOVE)], &[status("X", 9, "canceled")]);
+    assert_eq!(names(&feed(&mut follower, misfit)), ["desync", "statuses", "faulty block"]);
     assert!(matches!(&follower.health().phase, Phase::Recovering(cause) if cause.contains("order 9")));
+    let next = block(12, &[diff("Y", 1, "5.0", NEW)], &[status("Y", 1, "open")]);
+    assert_eq!(names(&feed(&mut follower, next)), ["statuses", "block"]);
 
-    assert_eq!(names(&feed(&mut follower, [snapshot(10)])), ["loaded"]);
-    assert_eq!(names(&feed(&mut follower, block(11, &[], &[status("X", 9, "canceled")]))), ["applied"]);
-    assert_eq!(names(&feed(&mut follower, [DRAINED])), ["reset"]);
-    assert_eq!((follower.health().recoveries, follower.health().whole_after), (1, 11));
+    assert_eq!(names(&feed(&mut follower, [snapshot(12), DRAINED])), ["loaded", "reset"]);
+    assert_eq!((follower.health().recoveries, follower.books().resynced_at), (1, 12));
 }
 
 #[test]
-fn the_books_never_go_live_below_what_was_told() {
+fn between_proven_blocks_a_bad_event_costs_only_its_own_coin() {
+    let unreadable = status("X", 2, "open").replace(r#""limitPx":"1.0""#, r#""limitPx":null"#);
+    for (bad_diff, bad_status) in [(REMOVE, None), (r#"{"frozen":{}}"#, None), (NEW, Some(unreadable))] {
+        let mut follower = live_at(10);
+        let [x, y] = ["X", "Y"].map(Coin::named);
+        feed(&mut follower, [Input::Proven(true)].into_iter().chain(block(11, &[diff("X", 1, "5.0", NEW)], &[])));
+        let diffs = [diff("X", 2, "5.0", bad_diff), diff("Y", 3, "5.0", NEW)];
+        let outputs = feed(&mut follower, block(12, &diffs, bad_status.as_slice()));
+        assert!(names(&outputs).contains(&"stale"), "{bad_diff}");
+        assert_eq!((&follower.health().phase, &follower.health().stale[..]), (&Phase::Live, &[x.clone()][..]));
+
+        let diffs = [diff("X", 4, "5.0", NEW), diff("Y", 5, "5.0", NEW)];
+        let outputs = feed(&mut follower, block(13, &diffs, &[]));
+        let Output::Update(Update::Diffs(diffs)) = &outputs[0] else { panic!("no diffs") };
+        assert!(diffs.get(&x).is_none() && diffs.get(&y).is_some());
+
+        let sequence = follower.books().get(&x).unwrap().orders_sequence;
+        assert_eq!(names(&feed(&mut follower, [snapshot(13)])), ["resynced", "loaded"]);
+        assert_eq!(follower.books().get(&x).unwrap().orders_sequence, sequence + 1);
+        assert_eq!((follower.books().get(&y).unwrap().book.len(), follower.health().stale.len()), (2, 0));
+    }
+}
+
+#[test]
+fn an_unreadable_status_of_no_resting_order_is_only_a_loss() {
+    let statuses = [status("X", 1, "rejected"), r#"{"order":7}"#.into(), status("X", 2, "rejected")];
+    let outputs = feed(&mut live_at(10), block(11, &[], &statuses));
+    assert_eq!(names(&outputs), ["diffs", "orders", "statuses", "faulty block"]);
+    let Output::Update(update @ Update::Statuses(told)) = &outputs[3] else { panic!("no statuses") };
+    assert_eq!((told.all().len(), update.loss().map(|gap| (gap.after, gap.before))), (2, Some((10, 12))));
+}
+
+#[test]
+fn blocks_that_a_snapshot_has_already_give_only_their_events() {
     let mut follower = live_at(10);
-    feed(&mut follower, [Input::Gap("a gap".into()), snapshot(9), DRAINED]);
-    assert_eq!(follower.health().waiting.as_deref(), Some("waiting for the node to get back to block 10"));
-    assert_eq!(names(&feed(&mut follower, block(10, &[], &[]).into_iter().chain([DRAINED]))), ["applied", "reset"]);
+    feed(&mut follower, [gap(), snapshot(13), DRAINED]);
+    let passed = block(13, &[diff("X", 9, "5.0", REMOVE)], &[status("X", 9, "canceled")]);
+    assert_eq!(names(&feed(&mut follower, passed)), ["statuses", "block"]);
+    assert!(follower.is_current());
 }
 
 #[test]
 fn a_loss_is_told_once_with_its_cause() {
     let mut follower = live_at(10);
     let lost = || Input::Lost("no snapshots".into());
-    assert_eq!(names(&feed(&mut follower, [Input::Gap("a gap".into()), lost(), lost()])), ["desync", "lost"]);
-    assert_eq!(follower.health().phase, Phase::Lost("a gap, and no snapshots".into()));
+    assert_eq!(names(&feed(&mut follower, [gap(), lost(), lost()])), ["gap", "events", "desync", "lost"]);
+    let cause = "blocks 11 to 12 are missing from node_raw_book_diffs, and no snapshots";
+    assert_eq!(follower.health().phase, Phase::Lost(cause.into()));
 }
 
 #[test]

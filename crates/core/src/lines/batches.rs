@@ -7,24 +7,16 @@ use bytes::Bytes;
 use memchr::memmem::Finder;
 use serde::de::IgnoredAny;
 
+use super::heights::HeightCheck;
 use super::layout::Layout;
 use crate::events::Line;
-use crate::values::{Batch, Height, Stamp, Stream};
+use crate::values::{Batch, Cause, Gap, Height, Item, Stamp, Stream};
 
 const MAX_BATCH_BYTES: usize = 256 << 20;
 /// `streaming` has no lines for empty blocks, about one in twenty. More in a row than this are taken for a loss.
 const MAX_EMPTY_RUN: u64 = 64;
 
 static LINE_START: LazyLock<Finder> = LazyLock::new(|| Finder::new(Line::START));
-
-/// A sign that events may be missing. It is only raised in `streaming`: in `by_block`, a lost line is a missing height.
-#[derive(Debug)]
-pub struct Damage {
-    /// The last height that may be affected.
-    pub through: Height,
-    /// What was seen.
-    pub cause: &'static str,
-}
 
 /// A `streaming` block whose end has not been seen.
 struct Open {
@@ -37,18 +29,23 @@ struct Open {
     repeated: Option<usize>,
 }
 
-/// Takes one stream's lines, and gives each block's events once. Lines that a restarted node repeats are skipped.
+/// Takes one stream's lines, and gives each block's events once, with a [`Gap`] wherever some may be missing. Lines that
+/// a restarted node repeats are skipped.
 pub struct BatchAssembler {
     stream: Stream,
     layout: Layout,
     /// Lines up to this height are repeats, or older than what was asked for.
     done: Height,
     open: Option<Open>,
+    /// A `by_block` line that skips heights, until something shows that its own is right.
+    unconfirmed: Option<Batch>,
     /// Half a line, until the next shows whether anything was lost with it.
     torn: Option<Bytes>,
-    /// Finished batches. A caller that takes them between lines keeps this to the few that one line can finish.
-    ready: VecDeque<Batch>,
-    damage: Option<Damage>,
+    /// A sign that lines were missed. The gap ends at the next new line.
+    missed: Option<&'static str>,
+    /// A caller that takes these between lines keeps them to the few that one line can finish.
+    ready: VecDeque<Item>,
+    heights: HeightCheck,
     first_seen: Option<Height>,
     highest_seen: Height,
     /// The newest block seen that is not above the start.
@@ -64,9 +61,11 @@ impl BatchAssembler {
             layout,
             done: start,
             open: None,
+            unconfirmed: None,
             torn: None,
+            missed: None,
             ready: VecDeque::new(),
-            damage: None,
+            heights: HeightCheck::default(),
             first_seen: None,
             highest_seen: 0,
             before_start: None,
@@ -74,19 +73,19 @@ impl BatchAssembler {
         }
     }
 
+    /// Whether it has a batch or a gap to give.
+    pub fn is_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
     /// The next finished batch.
     pub fn peek(&self) -> Option<&Batch> {
-        self.ready.front()
+        self.ready.iter().find_map(|item| if let Item::Batch(batch) = item { Some(batch) } else { None })
     }
 
-    /// Takes the next finished batch, unless it is of a block above `height`.
-    pub fn pop_through(&mut self, height: Height) -> Option<Batch> {
-        self.ready.pop_front_if(|batch| batch.stamp.height <= height)
-    }
-
-    /// Takes the report of the latest damage, if there was any since the last call.
-    pub fn take_damage(&mut self) -> Option<Damage> {
-        self.damage.take()
+    /// Takes the next gap or finished batch, unless that is of a block above `height`.
+    pub fn pop_through(&mut self, height: Height) -> Option<Item> {
+        self.ready.pop_front_if(|item| !matches!(item, Item::Batch(batch) if batch.stamp.height > height))
     }
 
     /// The height of the first line seen.
@@ -94,14 +93,32 @@ impl BatchAssembler {
         self.first_seen
     }
 
-    /// The highest height of any line seen.
+    /// The highest height of any line that is believed.
     pub fn highest_seen(&self) -> Height {
         self.highest_seen
     }
 
+    /// The height above which it needs lines.
+    pub fn position(&self) -> Height {
+        self.highest_seen.max(self.start)
+    }
+
     /// The lowest block that has not been taken yet, if any has begun.
     pub fn next_stamp(&self) -> Option<Stamp> {
-        self.ready.front().map(|batch| batch.stamp).or(self.open.as_ref().map(|open| open.stamp))
+        self.peek().map(|batch| batch.stamp).or(self.open.as_ref().map(|open| open.stamp))
+    }
+
+    /// A line that skips heights, and waits for the next line or for [`confirm`](Self::confirm).
+    pub fn unconfirmed(&self) -> Option<Stamp> {
+        self.unconfirmed.as_ref().map(|batch| batch.stamp)
+    }
+
+    /// Tells it that the node has reached this block, as is known from elsewhere.
+    pub fn confirm(&mut self, reached: Stamp) {
+        self.heights.know(reached);
+        if let Some(batch) = self.unconfirmed.take_if(|batch| batch.stamp.height <= reached.height) {
+            self.accept(batch);
+        }
     }
 
     /// Takes one line with its newline. After a crash, that can be half a line with a whole one glued to it.
@@ -122,10 +139,16 @@ impl BatchAssembler {
         }
     }
 
-    /// Tells it that the reader of the files may have missed lines.
+    /// Tells it that the reader of the files may have missed lines. In `by_block`, the heights would show that.
     pub fn missed(&mut self, cause: &'static str) {
+        self.missed = Some(cause).filter(|_| self.layout == Layout::Streaming);
+    }
+
+    /// Tells it that lines of this block were found after it had passed them.
+    pub fn came_late(&mut self, height: Height) {
         if self.layout == Layout::Streaming {
-            self.report(Height::MAX, cause);
+            let cause = Cause::Other("an earlier hour's file grew after the next had begun");
+            self.report(height.saturating_sub(1), self.position().saturating_add(1), cause);
         }
     }
 
@@ -137,7 +160,7 @@ impl BatchAssembler {
         {
             let events = Bytes::copy_from_slice(&open.events[open.given..]);
             open.given = open.events.len();
-            self.ready.push_back(Batch { stream: self.stream, stamp: open.stamp, events });
+            self.ready.push_back(Item::Batch(Batch { stream: self.stream, stamp: open.stamp, events }));
         }
     }
 
@@ -155,49 +178,84 @@ impl BatchAssembler {
             _ => line.stamp(),
         };
         let Some(stamp) = stamp else { return self.tear(text) };
-        self.check_skip(stamp.height);
-        self.first_seen.get_or_insert(stamp.height);
-        self.highest_seen = self.highest_seen.max(stamp.height);
+        if !self.heights.accepts(stamp, Stream::BOOKS.contains(&self.stream)) {
+            return self.missed("a line has a wrong block number");
+        }
         if stamp.height <= self.start && self.before_start.is_none_or(|before| before.height < stamp.height) {
             self.before_start = Some(stamp);
         }
         let torn = self.torn.take();
         if self.layout == Layout::Streaming {
+            self.check_skip(stamp.height);
             self.push_event(stamp, &text[line.events], torn);
-        } else if stamp.height > self.done {
-            self.done = stamp.height;
-            self.ready.push_back(Batch { stream: self.stream, stamp, events: text.slice(line.events) });
+        } else {
+            self.push_batch(Batch { stream: self.stream, stamp, events: text.slice(line.events) });
         }
+        self.first_seen.get_or_insert(stamp.height);
+    }
+
+    fn believe(&mut self, stamp: Stamp) {
+        self.highest_seen = self.highest_seen.max(stamp.height);
+        self.heights.know(stamp);
+    }
+
+    fn push_batch(&mut self, batch: Batch) {
+        if batch.stamp.height <= self.done {
+            return self.believe(batch.stamp);
+        }
+        // If the heights do not go on from it, its number was wrong.
+        if let Some(earlier) = self.unconfirmed.take().filter(|earlier| earlier.stamp.height < batch.stamp.height) {
+            self.accept(earlier);
+        }
+        if batch.stamp.height - self.done == 1 { self.accept(batch) } else { self.unconfirmed = Some(batch) }
+    }
+
+    fn accept(&mut self, batch: Batch) {
+        self.report(self.done, batch.stamp.height, Cause::Missing);
+        self.done = batch.stamp.height;
+        self.believe(batch.stamp);
+        self.ready.push_back(Item::Batch(batch));
     }
 
     /// A hole may begin within the open block, so it is reported before that block is given out.
     fn check_skip(&mut self, next: Height) {
-        let last = if self.first_seen.is_some() { self.highest_seen } else { self.start };
-        if self.layout == Layout::Streaming
-            && next.saturating_sub(last) > MAX_EMPTY_RUN + 1
-            && Stream::BOOKS.contains(&self.stream)
-        {
-            self.report(next - 1, "more than 64 blocks in a row are missing");
+        if !Stream::BOOKS.contains(&self.stream) {
+            return;
+        }
+        if self.first_seen.is_none() {
+            // A skipped height counts as an empty block only if the lines begin early enough to have shown it.
+            self.report(self.start, next, Cause::BeginsLate);
+        } else if next.saturating_sub(self.highest_seen) > MAX_EMPTY_RUN + 1 {
+            self.report(self.highest_seen.saturating_sub(1), next, Cause::Missing);
         }
     }
 
     fn push_event(&mut self, stamp: Stamp, events: &[u8], torn: Option<Bytes>) {
         // A restarted node goes back to an earlier block or to the start of this one, and loses nothing.
         let went_back = stamp.height <= self.done
-            || self
-                .open
-                .as_ref()
-                .is_some_and(|open| open.stamp == stamp && open.events[..open.first_line_bytes] == *events);
+            || self.open.as_ref().is_some_and(|open| {
+                open.stamp.height == stamp.height && open.events[..open.first_line_bytes] == *events
+            });
         if went_back {
             if let Some(open) = &mut self.open {
                 open.repeated = Some(0);
             }
             if stamp.height <= self.done {
-                return;
+                return self.believe(stamp);
             }
         } else if torn.is_some_and(|torn| !begins(&torn, stamp.height, events)) {
-            self.report(stamp.height, "a line was torn and not written again");
+            self.report_through(stamp.height, "a line was torn and not written again");
         }
+        if let Some(cause) = self.missed.take() {
+            self.report_through(stamp.height, cause);
+        }
+        // Either the open block's number was wrong, or a restarted node now writes a block that it had left out.
+        if self.open.take_if(|open| open.stamp.height > stamp.height).is_some() {
+            let before = self.heights.known_height().max(stamp.height).saturating_add(1);
+            self.report(self.done.saturating_sub(1), before, Cause::Other("a block came out of order"));
+            self.highest_seen = self.done;
+        }
+        self.highest_seen = self.highest_seen.max(stamp.height);
 
         match &mut self.open {
             Some(open) if open.stamp.height == stamp.height => match open.repeated {
@@ -206,15 +264,13 @@ impl BatchAssembler {
                 }
                 Some(_) => {
                     open.repeated = None;
-                    self.report(stamp.height, "a block was written again with other events");
+                    self.report_through(stamp.height, "a block was written again with other events");
                 }
-                None if open.events.len() > MAX_BATCH_BYTES => self.report(stamp.height, "a block is over 256 MB"),
+                None if open.events.len() > MAX_BATCH_BYTES => {
+                    self.report_through(stamp.height, "a block is over 256 MB")
+                }
                 None => open.events.extend_from_slice(events),
             },
-            Some(open) if open.stamp.height > stamp.height => {
-                open.repeated = Some(0);
-                self.report(stamp.height, "a block that had been left out came later");
-            }
             _ => {
                 let capacity = self.close();
                 let mut buffer = Vec::with_capacity(capacity);
@@ -229,19 +285,28 @@ impl BatchAssembler {
     fn close(&mut self) -> usize {
         let Some(Open { stamp, events, given, repeated, .. }) = self.open.take() else { return 0 };
         if repeated.is_some() {
-            self.report(stamp.height, "the node restarted within a block and did not write it again");
+            self.report_through(stamp.height, "the node restarted within a block and did not write it again");
         }
         self.done = stamp.height;
+        self.heights.know(stamp);
         let bytes = events.len();
         if given < bytes {
-            self.ready.push_back(Batch { stream: self.stream, stamp, events: Bytes::from(events).slice(given..) });
+            let events = Bytes::from(events).slice(given..);
+            self.ready.push_back(Item::Batch(Batch { stream: self.stream, stamp, events }));
         }
         bytes
     }
 
-    fn report(&mut self, through: Height, cause: &'static str) {
-        if self.damage.as_ref().is_none_or(|damage| damage.through < through) {
-            self.damage = Some(Damage { through, cause });
+    /// For a loss somewhere after the last whole block.
+    fn report_through(&mut self, height: Height, cause: &'static str) {
+        let after = self.open.as_ref().map_or(self.done, |open| open.stamp.height.min(height).saturating_sub(1));
+        self.report(after, height.saturating_add(1), Cause::Other(cause));
+    }
+
+    fn report(&mut self, after: Height, before: Height, cause: Cause) {
+        let gap = Item::Gap(Gap { stream: self.stream, after, before, cause });
+        if before.saturating_sub(after.max(self.start)) > 1 && self.ready.back() != Some(&gap) {
+            self.ready.push_back(gap);
         }
     }
 }

@@ -2,10 +2,20 @@
 
 use super::batches::BatchAssembler;
 use super::layout::Layout;
-use crate::error::Error;
-use crate::values::{Batch, Block, Height, Millis, Stream};
+use crate::values::{Batch, Block, Cause, Gap, Height, Item, Stamp, Stream};
 
-/// Takes the lines of the two book streams, and gives whole blocks with none missing.
+/// One step along the two book streams.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Paired {
+    /// A whole block.
+    Block(Block),
+    /// One of the streams lost events. The books need a snapshot from the gap's last block or later.
+    Gap(Gap),
+    /// What there is of the statuses of a block within a gap.
+    Statuses(Batch),
+}
+
+/// Takes the lines of the two book streams, and gives whole blocks.
 pub struct BlockAssembler {
     /// Takes the lines of `node_raw_book_diffs`.
     pub diffs: BatchAssembler,
@@ -13,28 +23,18 @@ pub struct BlockAssembler {
     pub statuses: BatchAssembler,
     /// Whether the files were recorded together with the snapshot, so that they may begin right after it.
     pub is_recording: bool,
-    layout: Layout,
     start: Height,
     /// The last block given, or the start.
     height: Height,
+    /// The last block that a gap affects.
+    gap_end: Height,
 }
 
 impl BlockAssembler {
     /// For the blocks above `start`, which is usually a snapshot's height.
     pub fn new(layout: Layout, start: Height) -> Self {
-        Self::with_earlier_statuses(layout, start, start)
-    }
-
-    /// Also keeps the statuses between `statuses_start` and `start`, for [`pop_earlier`](Self::pop_earlier).
-    pub fn with_earlier_statuses(layout: Layout, start: Height, statuses_start: Height) -> Self {
-        Self {
-            diffs: BatchAssembler::new(Stream::Diffs, layout, start),
-            statuses: BatchAssembler::new(Stream::Statuses, layout, statuses_start.min(start)),
-            is_recording: false,
-            layout,
-            start,
-            height: start,
-        }
+        let [diffs, statuses] = Stream::BOOKS.map(|stream| BatchAssembler::new(stream, layout, start));
+        Self { diffs, statuses, is_recording: false, start, height: start, gap_end: 0 }
     }
 
     /// The last block given, or the start.
@@ -42,14 +42,21 @@ impl BlockAssembler {
         self.height
     }
 
-    /// The time of the start's block, once the lines have reached it. A snapshot does not have that time.
-    pub fn start_time(&self) -> Option<Millis> {
-        let streams = [&self.diffs, &self.statuses];
-        streams.iter().find(|batches| batches.highest_seen() >= self.start)?;
-        let open = self.statuses.next_stamp().filter(|stamp| stamp.height <= self.start);
-        let before = streams.iter().filter_map(|batches| batches.before_start).chain(open);
-        let stamp = before.max_by_key(|stamp| stamp.height);
-        stamp.or_else(|| streams.iter().find_map(|batches| batches.next_stamp())).map(|stamp| stamp.time)
+    /// The highest block that either stream has a line of.
+    pub fn highest_seen(&self) -> Height {
+        self.diffs.highest_seen().max(self.statuses.highest_seen())
+    }
+
+    /// The start's block, once the lines have reached it. A snapshot does not have that block's time.
+    pub fn start_stamp(&self) -> Option<Stamp> {
+        let before = [self.diffs.before_start, self.statuses.before_start].into_iter().flatten().reduce(Stamp::later);
+        let stamp = before.or_else(|| self.next_stamp()).filter(|_| self.highest_seen() >= self.start)?;
+        Some(Stamp { height: self.start, ..stamp })
+    }
+
+    /// The lowest block that has begun and has not been given.
+    pub fn next_stamp(&self) -> Option<Stamp> {
+        [self.diffs.next_stamp(), self.statuses.next_stamp()].into_iter().flatten().min_by_key(|stamp| stamp.height)
     }
 
     /// The stream that the other one is waiting for.
@@ -61,62 +68,54 @@ impl BlockAssembler {
         }
     }
 
-    /// The next batch of statuses from before the start.
-    pub fn pop_earlier(&mut self) -> Option<Batch> {
-        self.statuses.pop_through(self.start)
+    /// Believes the lines that skip heights, for a caller who has waited long enough for the next ones.
+    pub fn confirm_all(&mut self) {
+        for batches in [&mut self.diffs, &mut self.statuses] {
+            batches.unconfirmed().inspect(|&stamp| batches.confirm(stamp));
+        }
     }
 
-    /// The next block, if both streams have all of it.
-    ///
-    /// # Errors
-    ///
-    /// Fails if the lines show that events were lost. The books then need a new snapshot.
-    pub fn pop(&mut self) -> Result<Option<Block>, Error> {
-        self.check()?;
-        let (Some(diffs), Some(statuses)) = (self.diffs.next_stamp(), self.statuses.next_stamp()) else {
-            return Ok(None);
-        };
-        let stamp = if diffs.height <= statuses.height { diffs } else { statuses };
+    /// The next step, if both streams have come far enough.
+    pub fn pop(&mut self) -> Option<Paired> {
+        let skips_to = |batches: &BatchAssembler| batches.unconfirmed().map(|stamp| stamp.height);
+        if skips_to(&self.diffs) == skips_to(&self.statuses) {
+            self.confirm_all();
+        }
+        if let Some(gap) = self.pop_gap() {
+            self.gap_end = self.gap_end.max(gap.last());
+            return Some(Paired::Gap(gap));
+        }
+        let (diffs, statuses) = self.diffs.next_stamp().zip(self.statuses.next_stamp())?;
+        let stamp = if diffs.height < statuses.height { diffs } else { statuses };
         // A stream has passed the block if its batch is ready, or if it has begun a later one.
-        let has_passed = |batches: &BatchAssembler, next: Height| next > stamp.height || batches.peek().is_some();
-        if !has_passed(&self.diffs, diffs.height) || !has_passed(&self.statuses, statuses.height) {
-            return Ok(None);
+        let has_passed = |batches: &BatchAssembler, next: Stamp| next.height > stamp.height || batches.is_ready();
+        if !has_passed(&self.diffs, diffs) || !has_passed(&self.statuses, statuses) {
+            return None;
         }
-        self.check_beginning()?;
+        let [diffs, statuses] = [&mut self.diffs, &mut self.statuses].map(|batches| {
+            batches.confirm(stamp);
+            match batches.pop_through(stamp.height) {
+                Some(Item::Batch(batch)) => batch.events,
+                _ => Default::default(),
+            }
+        });
+        if stamp.height <= self.height {
+            // It came out of order, and a gap has said so.
+            return self.pop();
+        }
         self.height = stamp.height;
-        let [diffs, statuses] = [&mut self.diffs, &mut self.statuses]
-            .map(|batches| batches.pop_through(stamp.height).map(|batch| batch.events).unwrap_or_default());
-        Ok(Some(Block { stamp, diffs, statuses }))
+        Some(match stamp.height <= self.gap_end {
+            true => Paired::Statuses(Batch { stream: Stream::Statuses, stamp, events: statuses }),
+            false => Paired::Block(Block { stamp, diffs, statuses }),
+        })
     }
 
-    /// Looks for a loss in the lines so far, and takes no block.
-    ///
-    /// # Errors
-    ///
-    /// As for [`pop`](Self::pop).
-    pub fn check(&mut self) -> Result<(), Error> {
-        for (stream, batches) in [(Stream::Diffs, &mut self.diffs), (Stream::Statuses, &mut self.statuses)] {
-            if let Some(damage) = batches.take_damage().filter(|damage| damage.through > self.start) {
-                return Err(Error::DamagedStream { stream, cause: damage.cause });
-            }
-            if let Some(next) = batches.next_stamp().map(|stamp| stamp.height)
-                && self.layout == Layout::ByBlock
-                && next.saturating_sub(self.height) > 1
-            {
-                return Err(Error::MissingBlocks { stream, after: self.height, next });
-            }
-        }
-        Ok(())
-    }
-
-    /// A skipped height counts as an empty block only if each stream's lines begin early enough to have shown it.
-    fn check_beginning(&self) -> Result<(), Error> {
-        let firsts = [(Stream::Diffs, &self.diffs), (Stream::Statuses, &self.statuses)]
-            .map(|(stream, batches)| (stream, batches.first_seen().unwrap_or_default()));
-        if self.is_recording && firsts.iter().any(|&(_, first)| first.checked_sub(self.start) == Some(1)) {
-            return Ok(());
-        }
-        let late = firsts.into_iter().find(|&(_, first)| first.saturating_sub(self.start) > 1);
-        late.map_or(Ok(()), |(stream, next)| Err(Error::MissingBlocks { stream, after: self.start, next }))
+    fn pop_gap(&mut self) -> Option<Gap> {
+        let firsts = [self.diffs.first_seen()?, self.statuses.first_seen()?];
+        let began_in_time = self.is_recording && firsts.contains(&self.start.saturating_add(1));
+        // No batch is of block 0, so this takes only gaps.
+        let items = std::iter::from_fn(|| self.statuses.pop_through(0).or_else(|| self.diffs.pop_through(0)));
+        let mut gaps = items.filter_map(|item| if let Item::Gap(gap) = item { Some(gap) } else { None });
+        gaps.find(|gap| !(began_in_time && gap.cause == Cause::BeginsLate))
     }
 }

@@ -2,8 +2,11 @@
 
 mod batches;
 mod blocks;
+mod heights;
 mod layout;
+#[cfg(test)]
+mod tests;
 
-pub use batches::{BatchAssembler, Damage};
-pub use blocks::BlockAssembler;
+pub use batches::BatchAssembler;
+pub use blocks::{BlockAssembler, Paired};
 pub use layout::Layout;

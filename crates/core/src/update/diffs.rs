@@ -4,7 +4,32 @@ use super::groups::Groups;
 use super::parsed::ParsedDiffs;
 use crate::book::{Books, Effect, Level, MarketIndex};
 use crate::events::{Change, Diff};
-use crate::values::{Coin, Side, Stamp};
+use crate::values::{Batch, Coin, Side, Stamp};
+
+/// A past block's diffs as the node wrote them, with no book at hand.
+pub struct PastDiffs {
+    /// Their block.
+    pub stamp: Stamp,
+    diffs: ParsedDiffs,
+}
+
+impl PastDiffs {
+    /// `None` if any diff cannot be read.
+    pub fn parse(batch: &Batch) -> Option<Self> {
+        let (diffs, unreadable) = ParsedDiffs::parse(&batch.events);
+        unreadable.is_empty().then_some(Self { stamp: batch.stamp, diffs })
+    }
+
+    /// In the node's order.
+    pub fn all(&self) -> &[Diff<'_>] {
+        self.diffs.borrow_dependent()
+    }
+
+    /// About how much memory it keeps alive.
+    pub fn bytes(&self) -> usize {
+        self.diffs.borrow_owner().len() + size_of_val(self.all())
+    }
+}
 
 /// A block's diffs, after they were applied.
 pub struct BookDiffs {
@@ -53,6 +78,9 @@ impl BookDiffs {
         let mut coins = Vec::new();
         for (&index, positions) in by_market.iter() {
             let market = books.market_mut(index);
+            if market.is_stale {
+                continue;
+            }
             let changes_levels = changes_levels(&effects, positions);
             market.levels_sequence += u64::from(changes_levels);
             coins.push(Changed {
@@ -68,7 +96,7 @@ impl BookDiffs {
         Self { stamp: books.stamp, diffs, effects, coins }
     }
 
-    /// All of the block's diffs, in the node's order.
+    /// All of the block's diffs, in the node's order. Those of stale coins are only here.
     pub fn all(&self) -> &[Diff<'_>] {
         self.diffs.borrow_dependent()
     }

@@ -13,6 +13,8 @@ use crate::values::{Address, Batch, Coin, Height, Side, Stamp};
 pub struct Fills {
     /// Their block.
     pub stamp: Stamp,
+    /// Whether every fill could be read.
+    pub is_whole: bool,
     fills: ParsedFills,
     /// In the order of their first fills.
     matches: Vec<Match>,
@@ -59,7 +61,7 @@ impl Fills {
         if std::mem::replace(&mut halves.height, batch.stamp.height) != batch.stamp.height {
             halves.trades.clear();
         }
-        let fills = ParsedFills::parse(&batch.events);
+        let (fills, is_whole) = ParsedFills::parse(&batch.events);
         let all = fills.borrow_dependent();
         let mut matches = pair(all);
         matches.retain(|found| {
@@ -69,6 +71,7 @@ impl Fills {
         let matches_by_coin = Groups::new(matches.iter().map(|found| Some(all[found.position].coin.clone())));
         Self {
             stamp: batch.stamp,
+            is_whole,
             fills,
             matches,
             matches_by_coin,

@@ -6,12 +6,12 @@ use super::diffs::BookDiffs;
 use super::fills::Fills;
 use super::orders::BookOrders;
 use super::statuses::Statuses;
-use crate::events::{Misc, TwapStatus};
-use crate::values::{Batch, Coin, Stamp};
+use crate::events::{self, Misc, TwapStatus};
+use crate::values::{Batch, Coin, Gap, Stamp, Stream};
 
 /// One piece of news. A block gives several, the most urgent first.
 ///
-/// The first three are about the books, and come only while those are right. The events come once each, whatever the
+/// The first five are about the books, and come only while those are right. The events come once each, whatever the
 /// state of the books.
 #[derive(Clone)]
 pub enum Update {
@@ -21,6 +21,10 @@ pub enum Update {
     Diffs(Arc<BookDiffs>),
     /// Its statuses are read too, so its new orders have their details.
     Orders(Arc<BookOrders>),
+    /// These coins' books went wrong, and nothing is told of them until they are resynced. The others go on.
+    Stale(Arc<[Coin]>),
+    /// These coins' books are right again. Nothing that was told about them before still holds.
+    Resynced(Arc<[Coin]>),
     /// A block's statuses, for their users.
     Statuses(Arc<Statuses>),
     /// A block's fills. In `streaming` they can come in more than one update.
@@ -29,22 +33,52 @@ pub enum Update {
     Twaps(Arc<Twaps>),
     /// A block's funding payments and ledger updates.
     Misc(Arc<MiscEvents>),
+    /// The source lost events. See also [`loss`](Self::loss).
+    Gap(Gap),
+    /// All that this stream has up to this block has been told.
+    Progress(Stream, Stamp),
     /// These coins have had no orders for long, and are forgotten.
     Delisted(Arc<[Coin]>),
 }
 
 impl Update {
+    /// Reads a whole block's batch of any stream but the diffs. `None` if it has no events.
+    pub fn of_events(batch: &Batch) -> Option<Self> {
+        match batch.stream {
+            _ if events::is_empty(&batch.events) => None,
+            Stream::Diffs => None,
+            Stream::Statuses => Some(Self::Statuses(Statuses::parse(batch).into())),
+            Stream::Fills => Some(Self::Fills(Fills::parse(batch).into())),
+            Stream::Twaps => Some(Self::Twaps(Twaps::parse(batch).into())),
+            Stream::Misc => Some(Self::Misc(MiscEvents::new(batch).into())),
+        }
+    }
+
+    /// What is missing before it or from it: the source's gap, or an event that could not be read. For
+    /// [`Misc`](Self::Misc), this parses the events.
+    pub fn loss(&self) -> Option<Gap> {
+        let stream = match self {
+            Self::Gap(gap) => return Some(*gap),
+            Self::Statuses(statuses) if !statuses.is_whole() => Stream::Statuses,
+            Self::Fills(fills) if !fills.is_whole => Stream::Fills,
+            Self::Twaps(twaps) if !twaps.is_whole => Stream::Twaps,
+            Self::Misc(misc) if !misc.parsed().is_whole => Stream::Misc,
+            _ => return None,
+        };
+        Some(Gap::within(stream, self.stamp()?.height, "an event cannot be read"))
+    }
+
     /// The block that it is about, if any.
     pub fn stamp(&self) -> Option<Stamp> {
         match self {
-            Self::Reset(stamp) => Some(*stamp),
+            Self::Reset(stamp) | Self::Progress(_, stamp) => Some(*stamp),
             Self::Diffs(diffs) => Some(diffs.stamp),
             Self::Orders(orders) => Some(orders.stamp),
             Self::Statuses(statuses) => Some(statuses.stamp),
             Self::Fills(fills) => Some(fills.stamp),
             Self::Twaps(twaps) => Some(twaps.stamp),
             Self::Misc(misc) => Some(misc.stamp),
-            Self::Delisted(_) => None,
+            Self::Stale(_) | Self::Resynced(_) | Self::Gap(_) | Self::Delisted(_) => None,
         }
     }
 }
@@ -55,12 +89,17 @@ pub struct Twaps {
     pub stamp: Stamp,
     /// In the node's order.
     pub statuses: Vec<TwapStatus>,
+    /// Whether every status could be read.
+    pub is_whole: bool,
 }
 
 impl Twaps {
     /// Events that cannot be read are logged and left out.
     pub fn parse(batch: &Batch) -> Self {
-        Self { stamp: batch.stamp, statuses: TwapStatus::parse_all(&batch.events) }
+        let mut statuses = Vec::new();
+        let read = |event| TwapStatus::parse(event).map(|status| statuses.push(status));
+        let is_whole = events::read_each(&batch.events, Stream::Twaps, read);
+        Self { stamp: batch.stamp, statuses, is_whole }
     }
 }
 

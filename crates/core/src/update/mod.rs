@@ -8,7 +8,7 @@ mod orders;
 mod parsed;
 mod statuses;
 
-pub use diffs::{BookDiffs, CoinDiffs, LevelChange};
+pub use diffs::{BookDiffs, CoinDiffs, LevelChange, PastDiffs};
 pub(crate) use fills::HalfTrades;
 pub use fills::{Fills, Trade};
 pub use groups::Groups;

@@ -43,6 +43,7 @@ impl BookOrders {
         let mut markets: Vec<_> = by_market.iter().map(|(&index, _)| index).chain(diffs.markets()).collect();
         markets.sort_unstable();
         markets.dedup();
+        markets.retain(|&index| !books.market(index).is_stale);
 
         let mut coins = Vec::with_capacity(markets.len());
         for &index in &markets {

@@ -3,8 +3,8 @@
 use bytes::Bytes;
 use self_cell::self_cell;
 
-use crate::error::Error;
-use crate::events::{Diff, Fill, Status, respell_all, scan_all};
+use crate::events::{Diff, Fill, Status, Unreadable, read_each, respell_all, scan_all};
+use crate::values::Stream;
 
 type DiffList<'a> = Vec<Diff<'a>>;
 type StatusList<'a> = Vec<Status<'a>>;
@@ -35,21 +35,34 @@ self_cell!(
 );
 
 impl ParsedDiffs {
-    pub fn parse(text: &Bytes) -> Result<Self, Error> {
-        let scan = |text| Self::try_new(text, |text| scan_all(text));
-        scan(text.clone()).or_else(|_| scan(respell_all::<Diff>(text)?.into()))
+    pub fn parse(text: &Bytes) -> (Self, Vec<Unreadable>) {
+        if let Ok(parsed) = Self::try_new(text.clone(), |text| scan_all(text)) {
+            return (parsed, Vec::new());
+        }
+        let (respelled, unreadable) = respell_all::<Diff>(text);
+        (Self::new(respelled.into(), |text| scan_all(text).unwrap_or_default()), unreadable)
     }
 }
 
 impl ParsedStatuses {
-    pub fn parse(text: &Bytes) -> Result<Self, Error> {
-        let scan = |text| Self::try_new(text, |text| scan_all(text));
-        scan(text.clone()).or_else(|_| scan(respell_all::<Status>(text)?.into()))
+    pub fn parse(text: &Bytes) -> (Self, Vec<Unreadable>) {
+        if let Ok(parsed) = Self::try_new(text.clone(), |text| scan_all(text)) {
+            return (parsed, Vec::new());
+        }
+        let (respelled, unreadable) = respell_all::<Status>(text);
+        (Self::new(respelled.into(), |text| scan_all(text).unwrap_or_default()), unreadable)
     }
 }
 
 impl ParsedFills {
-    pub fn parse(text: &Bytes) -> Self {
-        Self::new(text.clone(), |text| Fill::parse_all(text))
+    /// Also returns whether every fill could be read.
+    pub fn parse(text: &Bytes) -> (Self, bool) {
+        let mut is_whole = true;
+        let parsed = Self::new(text.clone(), |text| {
+            let mut fills = Vec::new();
+            is_whole = read_each(text, Stream::Fills, |event| Fill::parse(event).map(|fill| fills.push(fill)));
+            fills
+        });
+        (parsed, is_whole)
     }
 }

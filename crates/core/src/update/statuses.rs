@@ -2,26 +2,31 @@ use std::sync::OnceLock;
 
 use super::groups::Groups;
 use super::parsed::ParsedStatuses;
-use crate::error::Error;
-use crate::events::Status;
+use crate::events::{Status, Unreadable};
 use crate::values::{Address, Batch, Stamp};
 
 /// A block's order statuses.
 pub struct Statuses {
     /// Their block.
     pub stamp: Stamp,
+    pub(crate) unreadable: Vec<Unreadable>,
     statuses: ParsedStatuses,
     by_user: OnceLock<Groups<Address>>,
 }
 
 impl Statuses {
-    /// Reads a batch of `node_order_statuses`.
-    ///
-    /// # Errors
-    ///
-    /// Fails if any status cannot be read.
-    pub fn parse(batch: &Batch) -> Result<Self, Error> {
-        Ok(Self { stamp: batch.stamp, statuses: ParsedStatuses::parse(&batch.events)?, by_user: OnceLock::new() })
+    /// Reads a batch of `node_order_statuses`. Those that cannot be read are logged and left out.
+    pub fn parse(batch: &Batch) -> Self {
+        let (statuses, unreadable) = ParsedStatuses::parse(&batch.events);
+        if let Some(first) = unreadable.first() {
+            tracing::warn!("in {}, {}", batch.stream.folder(), first.error);
+        }
+        Self { stamp: batch.stamp, unreadable, statuses, by_user: OnceLock::new() }
+    }
+
+    /// Whether every status could be read.
+    pub fn is_whole(&self) -> bool {
+        self.unreadable.is_empty()
     }
 
     /// In the node's order.

@@ -1,5 +1,7 @@
 //! A block as the node wrote it. Its events stay text until they are needed.
 
+use std::ops::{Index, IndexMut};
+
 use bytes::Bytes;
 use jiff::civil::DateTime;
 use jiff::fmt::temporal::DateTimeParser;
@@ -8,6 +10,8 @@ use jiff::fmt::temporal::DateTimeParser;
 pub type Height = u64;
 /// Milliseconds since the Unix epoch.
 pub type Millis = u64;
+/// Microseconds since the Unix epoch.
+pub type Micros = u64;
 
 /// Which block, and when.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -16,10 +20,24 @@ pub struct Stamp {
     pub height: Height,
     /// The block's time on the chain.
     pub time: Millis,
+    /// When the node wrote it, by its own clock. Zero if that is not known.
+    pub node_time: Micros,
+}
+
+impl Stamp {
+    /// For a block of which the node's own time is not known.
+    pub const fn new(height: Height, time: Millis) -> Self {
+        Self { height, time, node_time: 0 }
+    }
+
+    /// Whichever is of the higher block.
+    pub fn later(self, other: Self) -> Self {
+        if other.height > self.height { other } else { self }
+    }
 }
 
 /// One of the sets of files that a node writes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Stream {
     /// Changes to the books.
     Diffs,
@@ -40,6 +58,20 @@ impl Stream {
     pub const BOOKS: [Self; 2] = [Self::Diffs, Self::Statuses];
     /// Those that the books do not need, and a node need not write.
     pub const OPTIONAL: [Self; 3] = [Self::Fills, Self::Twaps, Self::Misc];
+
+    /// Those whose events clients get for their own sake.
+    pub const EVENTS: [Self; 4] = [Self::Statuses, Self::Fills, Self::Twaps, Self::Misc];
+
+    /// Its short name, as clients see it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Diffs => "diffs",
+            Self::Statuses => "statuses",
+            Self::Fills => "fills",
+            Self::Twaps => "twaps",
+            Self::Misc => "misc",
+        }
+    }
 
     /// The folder's name, before the layout's suffix.
     pub fn folder(self) -> &'static str {
@@ -63,6 +95,31 @@ impl Stream {
     }
 }
 
+/// One value for each [`Stream`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ByStream<T>([T; Stream::ALL.len()]);
+
+impl<T> ByStream<T> {
+    /// Calls `make` for each stream.
+    pub fn from_fn(make: impl FnMut(Stream) -> T) -> Self {
+        Self(Stream::ALL.map(make))
+    }
+}
+
+impl<T> Index<Stream> for ByStream<T> {
+    type Output = T;
+
+    fn index(&self, stream: Stream) -> &T {
+        &self.0[stream as usize]
+    }
+}
+
+impl<T> IndexMut<Stream> for ByStream<T> {
+    fn index_mut(&mut self, stream: Stream) -> &mut T {
+        &mut self.0[stream as usize]
+    }
+}
+
 /// One stream's events in one block.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Batch {
@@ -72,6 +129,13 @@ pub struct Batch {
     pub stamp: Stamp,
     /// Any number of lines, each of which starts with a JSON array. What follows the array on its line is ignored.
     pub events: Bytes,
+}
+
+impl Batch {
+    /// Says that the stream has nothing more up to this block.
+    pub fn empty(stream: Stream, stamp: Stamp) -> Self {
+        Self { stream, stamp, events: Bytes::new() }
+    }
 }
 
 /// Both book streams' events in one block.
@@ -95,7 +159,12 @@ impl Block {
 
 /// Reads the node's `2026-05-05T17:39:13.024084407`, which is UTC.
 pub fn parse_time(text: &[u8]) -> Option<Millis> {
+    Some(parse_micros(text)? / 1_000)
+}
+
+/// As [`parse_time`], in microseconds.
+pub fn parse_micros(text: &[u8]) -> Option<Micros> {
     static PARSER: DateTimeParser = DateTimeParser::new();
     let time = PARSER.parse_datetime(text.strip_suffix(b"Z").unwrap_or(text)).ok()?;
-    time.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)).as_millis().try_into().ok()
+    time.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)).as_micros().try_into().ok()
 }

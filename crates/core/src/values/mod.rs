@@ -4,10 +4,12 @@ mod address;
 mod block;
 mod coin;
 mod decimal;
+mod gap;
 mod side;
 
 pub use address::Address;
-pub use block::{Batch, Block, Height, Millis, Stamp, Stream, parse_time};
+pub use block::{Batch, Block, ByStream, Height, Micros, Millis, Stamp, Stream, parse_micros, parse_time};
 pub use coin::{Coin, MarketType};
 pub use decimal::Decimal;
+pub use gap::{Cause, Gap, Item};
 pub use side::Side;

@@ -18,6 +18,21 @@ pub struct Head {
     pub snapshot: SnapshotName,
     /// Only for the streams that a publisher's node writes.
     pub next: Marks,
+    /// For each of those, the last block whose events are all stored or reported lost. A publisher may leave it out.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub through: BTreeMap<Kind, Height>,
+}
+
+/// What a record says of the way from the log before it. A publisher may leave it out.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Continuity {
+    /// [`Head::next`] before the record. A reader who is behind this has missed records.
+    pub from: Marks,
+    /// The events that no publisher had: each stream, and the heights that they lie between.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub gaps: Vec<(Kind, Height, Height)>,
+    /// See [`Input::Proven`](hypergate_core::Input::Proven).
+    pub proven: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -85,6 +100,8 @@ pub struct Header {
     pub after: Height,
     #[serde(flatten)]
     pub head: Head,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub continuity: Option<Continuity>,
 }
 
 #[derive(Clone, Debug)]

@@ -14,6 +14,7 @@ mod source;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod unpacker;
 
 pub use link::{Access, Link, LinkStats};
 pub use log::Retention;

@@ -32,18 +32,21 @@ impl Reader {
 
     /// `None` at the end, as far as it is known. A message that has expired is left out: the heights show the gap.
     pub async fn next(&mut self) -> Result<Option<Record>> {
-        loop {
-            while let Some(message) = self.fetched.pop_front() {
-                if let Some(record) = self.assembler.push(message) {
-                    return Ok(Some(record));
-                }
+        while let Some(message) = self.next_message().await? {
+            if let Some(record) = self.assembler.push(message) {
+                return Ok(Some(record));
             }
-            if self.unread.is_empty() {
-                return Ok(None);
-            }
+        }
+        Ok(None)
+    }
+
+    /// For a caller who makes the records on another thread.
+    pub async fn next_message(&mut self) -> Result<Option<Message>> {
+        while self.fetched.is_empty() && !self.unread.is_empty() {
             let window = self.unread.by_ref().take(WINDOW).map(|sequence| self.link.get(sequence));
             self.fetched.extend(try_join_all(window).await?.into_iter().flatten());
         }
+        Ok(self.fetched.pop_front())
     }
 
     /// Asks where the log ends now. Gives whether that is near.

@@ -4,11 +4,11 @@ use std::io::{Read, Write};
 
 use bytes::Bytes;
 use hypergate_core::json::{put, put_array};
-use hypergate_core::{Batch, Block, Height, Millis, Stamp, events};
+use hypergate_core::{Batch, Block, Height, Micros, Millis, Stamp, events};
 use lz4_flex::frame::{BlockSize, FrameDecoder, FrameEncoder, FrameInfo};
 use serde::{Deserialize, Serialize};
 
-use super::message::{Head, Header, Kind, Mark, Marks, Message, VERSION, take_line, with_line};
+use super::message::{Continuity, Head, Header, Kind, Mark, Marks, Message, VERSION, take_line, with_line};
 use crate::error::{Error, Result};
 
 /// Above the largest block that a node's files can give.
@@ -21,6 +21,7 @@ pub struct Record {
     pub after: Height,
     /// With this record in.
     pub head: Head,
+    pub continuity: Option<Continuity>,
     pub block: Option<Block>,
     pub pieces: Vec<Piece>,
 }
@@ -63,13 +64,14 @@ impl Piece {
     }
 }
 
-/// The JSON of each event.
+/// The JSON of each event. Any that are broken count as one `null`, which no reader will take for an event either.
 pub fn split(batch: &Batch) -> Vec<&str> {
     let mut all = Vec::new();
-    events::read_each(&batch.events, "node's event", |event| {
+    let is_whole = events::read_each(&batch.events, batch.stream, |event| {
         all.push(event);
         Some(())
     });
+    all.extend((!is_whole).then_some("null"));
     all
 }
 
@@ -79,10 +81,16 @@ struct Section {
     stream: Kind,
     height: Height,
     time: Millis,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    node_time: Micros,
     bytes: usize,
     /// The first event's number and the count. A block's two sections have none.
     #[serde(skip_serializing_if = "Option::is_none")]
     events: Option<(u64, u64)>,
+}
+
+fn is_zero(time: &Micros) -> bool {
+    *time == 0
 }
 
 pub fn compressor<W: Write>(out: W) -> FrameEncoder<W> {
@@ -100,8 +108,8 @@ impl Record {
             .iter()
             .map(|piece| (piece.kind(), piece.batch.stamp, &piece.batch.events, Some((piece.first, piece.count))));
         let mut body = compressor(Vec::new());
-        for (stream, Stamp { height, time }, text, events) in block.chain(pieces) {
-            body.write_all(&with_line(&Section { stream, height, time, bytes: text.len(), events }, &[])?)?;
+        for (stream, Stamp { height, time, node_time }, text, events) in block.chain(pieces) {
+            body.write_all(&with_line(&Section { stream, height, time, node_time, bytes: text.len(), events }, &[])?)?;
             body.write_all(text)?;
         }
         let body = body.finish()?;
@@ -109,7 +117,8 @@ impl Record {
         let payloads = parts.iter().zip(0..).map(|(text, part)| {
             let more = part + 1 < parts.len() as u64;
             let (after, head) = if more { (before.height, before) } else { (self.after, &self.head) };
-            Ok(with_line(&Header { version: VERSION, part, more, after, head: head.clone() }, text)?.into())
+            let continuity = self.continuity.clone().filter(|_| !more);
+            Ok(with_line(&Header { version: VERSION, part, more, after, head: head.clone(), continuity }, text)?.into())
         });
         payloads.collect()
     }
@@ -118,10 +127,11 @@ impl Record {
         let mut body = Vec::with_capacity((compressed.len() * USUAL_RATIO).min(MAX_BODY_BYTES));
         FrameDecoder::new(compressed).take(MAX_BODY_BYTES as u64).read_to_end(&mut body)?;
         let mut body = Bytes::from(body);
-        let mut record = Self { after: header.after, head: header.head.clone(), ..Self::default() };
+        let Header { after, head, continuity, .. } = header.clone();
+        let mut record = Self { after, head, continuity, ..Self::default() };
         while !body.is_empty() {
-            let (Section { stream, height, time, events, .. }, text) = take_section(&mut body)?;
-            let stamp = Stamp { height, time };
+            let (Section { stream, height, time, node_time, events, .. }, text) = take_section(&mut body)?;
+            let stamp = Stamp { height, time, node_time };
             if let Some((first, count)) = events.filter(|_| stream != Kind::Diffs) {
                 record.pieces.push(Piece { batch: Batch { stream: stream.into(), stamp, events: text }, first, count });
                 continue;

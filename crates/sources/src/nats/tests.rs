@@ -1,20 +1,22 @@
 //! The format, and the choices that need no server. tests/gateway/nats has the rest.
 
 use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use hypergate_core::book::Books;
-use hypergate_core::{Batch, Block, Height, Side, Stamp, Stream, snapshot};
+use hypergate_core::{Batch, Block, Cause, Gap, Height, Item, Side, Stamp, Stream, snapshot};
 use hypergate_simulator::{MarketConfig, SimulatedNode};
 
 use super::Access;
 use super::message::{Head, Kind, Mark, Message, SnapshotName};
-use super::publisher::Pending;
+use super::publisher::{Offer, Pending};
 use super::record::{Piece, Record, RecordAssembler, split};
 use super::snapshots::{self, BooksCopy};
+use super::unpacker::Unpacker;
 
 fn stamp(height: Height) -> Stamp {
-    Stamp { height, time: height * 10 }
+    Stamp::new(height, height * 10)
 }
 
 fn block(height: Height) -> Block {
@@ -27,9 +29,9 @@ fn fills(height: Height, events: &str) -> Batch {
 
 fn sample() -> Record {
     let next = BTreeMap::from([(Kind::Statuses, Mark(103, 0)), (Kind::Fills, Mark(102, 2))]);
-    let head = Head { height: 102, snapshot: SnapshotName { height: 90, time: 900 }, next };
+    let head = Head { height: 102, snapshot: SnapshotName { height: 90, time: 900 }, next, through: BTreeMap::new() };
     let pieces = vec![Piece { batch: fills(102, "[1,2]}\n"), first: 0, count: 2 }];
-    Record { after: 100, head, block: Some(block(102)), pieces }
+    Record { after: 100, head, continuity: None, block: Some(block(102)), pieces }
 }
 
 fn join(payloads: impl IntoIterator<Item = Bytes>) -> Vec<Record> {
@@ -110,13 +112,76 @@ fn a_damaged_record_is_a_gap() {
     }
 }
 
+/// For a node that writes fills, and is read from above `start`.
+fn pending(start: Height, now: Instant) -> Pending {
+    let mut pending = Pending::default();
+    [Stream::Statuses, Stream::Fills].into_iter().for_each(|stream| pending.note_written(stream, start, now));
+    pending
+}
+
+/// Appends what the publisher has to say with this block.
+fn append(log: &mut Vec<Record>, pending: &mut Pending, height: Height, now: Instant) {
+    let (head, block) = (log.last().map(|last| last.head.clone()).unwrap_or_default(), block(height));
+    pending.pass_block(height);
+    pending.settle(&head, &[]);
+    if let Some(record) =
+        pending.record(&head, &Offer { after: height - 1, block: Some(&block), is_idle: true }, false, now)
+    {
+        pending.settle(&record.head, &record.continuity.as_ref().unwrap().gaps);
+        log.extend(join(record.encode(&head, 1 << 20).unwrap()));
+    }
+}
+
+/// The fills and gaps that a reader from above `start` gets.
+fn unpacked(start: Height, log: &[Record]) -> String {
+    let mut unpacker = Unpacker::new(start);
+    let items = log.iter().flat_map(|record| unpacker.unpack(record.clone())).filter_map(|item| match item {
+        Item::Batch(batch) => (batch.stream == Stream::Fills).then(|| split(&batch).concat()),
+        Item::Gap(gap) => Some(format!("({} {}..{})", gap.stream.name(), gap.after, gap.before)),
+    });
+    items.filter(|text| !text.is_empty()).collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn fills_that_one_node_lacks_are_a_gap_only_if_no_other_has_them() {
+    for has_spare in [true, false] {
+        let (now, mut log) = (Instant::now(), Vec::new());
+        let [mut holed, mut spare] = [(); 2].map(|()| pending(10, now));
+        holed.push(fills(11, "[11]}\n"));
+        append(&mut log, &mut holed, 11, now);
+        holed.push_gap(Gap { stream: Stream::Fills, after: 11, before: 13, cause: Cause::Missing }, now);
+        holed.push(fills(13, "[13]}\n"));
+        [12, 13].into_iter().for_each(|height| append(&mut log, &mut holed, height, now));
+        assert_eq!((log.len(), unpacked(10, &log).as_str()), (3, "11"), "the blocks do not wait");
+        if has_spare {
+            [11, 12].into_iter().for_each(|height| spare.push(fills(height, &format!("[{height}]}}\n"))));
+            append(&mut log, &mut spare, 12, now);
+        }
+        [14, 15].into_iter().for_each(|height| append(&mut log, &mut holed, height, now + Duration::from_secs(2)));
+        assert_eq!(unpacked(10, &log), if has_spare { "11 12 13" } else { "11 (fills 11..13) 13" });
+    }
+}
+
+#[test]
+fn a_reader_that_misses_records_is_told_for_every_stream() {
+    let (now, mut log) = (Instant::now(), Vec::new());
+    let mut publisher = pending(10, now);
+    for height in 11..=13 {
+        publisher.push(fills(height, &format!("[{height}]}}\n")));
+        append(&mut log, &mut publisher, height, now);
+    }
+    assert_eq!(unpacked(11, &log), "12 13");
+    log.remove(1);
+    assert_eq!(unpacked(10, &log), "11 (diffs 11..13) (statuses 11..13) (fills 11..13) 13");
+}
+
 #[test]
 fn racing_publishers_give_each_block_and_event_once() {
     for seed in 0..200 {
         let mut random = fastrand::Rng::with_seed(seed);
         let (mut head, mut log) = (Head::default(), Vec::new());
         // Each has its last block, and the number of its next fill. A block has three.
-        let mut publishers = [(); 2].map(|()| (Pending::new(0), 0, 3));
+        let mut publishers = [(); 2].map(|()| (pending(0, Instant::now()), 0, 3));
         while publishers.iter().any(|&(_, _, fill)| fill < 63) {
             let (pending, height, fill) = &mut publishers[random.usize(..2)];
             let (after, new) = (*height, (*height < 20 && random.bool()).then(|| block(*height + 1)));
@@ -126,8 +191,10 @@ fn racing_publishers_give_each_block_and_event_once() {
                 pending.push(fills(*fill / 3, &format!("{cut:?}}}\n")));
                 *fill += cut.len() as u64;
             }
-            pending.settle(&head);
-            if let Some(record) = pending.record(&head, after, new.as_ref(), false) {
+            pending.pass_block(*height);
+            pending.settle(&head, &[]);
+            let offer = Offer { after, block: new.as_ref(), is_idle: false };
+            if let Some(record) = pending.record(&head, &offer, false, Instant::now()) {
                 assert_eq!(record.after, head.height);
                 log.extend(record.encode(&head, 50).unwrap());
                 head = record.head;
@@ -140,16 +207,6 @@ fn racing_publishers_give_each_block_and_event_once() {
         let events: Vec<u64> = events.map(|event| event.parse().unwrap()).collect();
         assert_eq!(events, Vec::from_iter(3..63), "seed {seed}");
     }
-}
-
-#[test]
-fn a_newcomer_leaves_older_fills_to_others_without_holding_up_blocks() {
-    let head = Head { height: 105, next: BTreeMap::from([(Kind::Fills, Mark(104, 1))]), ..Head::default() };
-    let mut pending = Pending::new(105);
-    pending.push(fills(106, "[1]}\n"));
-    let [patient, later] = [true, false].map(|is_patient| pending.record(&head, 105, Some(&block(106)), is_patient));
-    assert_eq!(patient.map(|record| (record.block, record.pieces.len())), Some((Some(block(106)), 0)));
-    assert_eq!(later.unwrap().pieces.len(), 1);
 }
 
 #[test]

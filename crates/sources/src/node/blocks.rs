@@ -2,36 +2,33 @@
 
 use std::time::{Duration, Instant};
 
-use hypergate_core::lines::{BlockAssembler, Layout};
-use hypergate_core::{Batch, Block, Height, Stream};
+use hypergate_core::lines::{BlockAssembler, Layout, Paired};
+use hypergate_core::{Height, Stream};
 
 use super::folders::Folders;
 use super::stream::{Progress, StreamReader};
 use crate::error::Result;
 
-pub enum Step {
-    Block(Block),
-    /// Statuses from before the start, if they were asked for.
-    Earlier(Batch),
-    /// No block yet. It is never [`Progress::Ready`].
-    Pending(Progress),
-}
+/// How long a line that skips heights waits for the next one to confirm it. A running node writes that sooner.
+const CONFIRM_PATIENCE: Duration = Duration::from_millis(250);
 
 pub struct BlockReader {
     pub blocks: BlockAssembler,
     layout: Layout,
     diffs: StreamReader,
     statuses: StreamReader,
+    unconfirmed_since: Option<Instant>,
 }
 
 impl BlockReader {
-    /// Reads the blocks above `start`, and before them the statuses above `statuses_start`.
-    pub fn open(folders: &Folders, start: Height, statuses_start: Height, grace: Duration) -> Result<Self> {
+    /// Reads the blocks above `start`.
+    pub fn open(folders: &Folders, start: Height, grace: Duration) -> Result<Self> {
         Ok(Self {
-            blocks: BlockAssembler::with_earlier_statuses(folders.layout, start, statuses_start),
+            blocks: BlockAssembler::new(folders.layout, start),
             layout: folders.layout,
             diffs: StreamReader::open(folders, Stream::Diffs, start, grace)?,
-            statuses: StreamReader::open(folders, Stream::Statuses, statuses_start.min(start), grace)?,
+            statuses: StreamReader::open(folders, Stream::Statuses, start, grace)?,
+            unconfirmed_since: None,
         })
     }
 
@@ -49,16 +46,20 @@ impl BlockReader {
     /// Reads until the next block could be taken, or the files end.
     pub fn advance(&mut self, now: Instant) -> Result<Progress> {
         let diffs = self.diffs.advance(&mut self.blocks.diffs, now)?;
-        let statuses = self.statuses.advance(&mut self.blocks.statuses, now)?;
-        self.blocks.check()?;
-        Ok(diffs.max(statuses))
+        let progress = self.statuses.advance(&mut self.blocks.statuses, now)?.max(diffs);
+        let is_unconfirmed = self.blocks.diffs.unconfirmed().or(self.blocks.statuses.unconfirmed()).is_some();
+        self.unconfirmed_since = self.unconfirmed_since.or(Some(now)).filter(|_| is_unconfirmed);
+        if progress == Progress::Drained && self.unconfirmed_since.is_some_and(|since| now - since >= CONFIRM_PATIENCE)
+        {
+            self.blocks.confirm_all();
+        }
+        Ok(progress)
     }
 
-    pub fn step(&mut self, now: Instant) -> Result<Step> {
-        let progress = self.advance(now)?.max(Progress::Drained);
-        if let Some(earlier) = self.blocks.pop_earlier() {
-            return Ok(Step::Earlier(earlier));
-        }
-        Ok(self.blocks.pop()?.map_or(Step::Pending(progress), Step::Block))
+    /// The next step, or why there is none. That is never [`Progress::Ready`].
+    pub fn step(&mut self, now: Instant) -> Result<Result<Paired, Progress>> {
+        let progress = self.advance(now)?;
+        // Taking a gap that is of no account can leave a stream with more to read.
+        Ok(self.blocks.pop().ok_or(if progress == Progress::Ready { Progress::Busy } else { progress }))
     }
 }

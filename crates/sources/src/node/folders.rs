@@ -22,6 +22,13 @@ pub struct HourFile {
     pub path: PathBuf,
 }
 
+impl HourFile {
+    /// Whether the two are of the same hour, in whichever streams.
+    pub fn is_same_hour(&self, other: &Self) -> bool {
+        (self.day, self.hour) == (other.day, other.hour)
+    }
+}
+
 impl AsRef<Path> for HourFile {
     fn as_ref(&self) -> &Path {
         &self.path
@@ -41,6 +48,11 @@ impl Folders {
         self.data_dir.join(format!("{}_{}/hourly", stream.folder(), self.layout.name()))
     }
 
+    /// Whether the node writes the stream.
+    pub fn has(&self, stream: Stream) -> bool {
+        self.hourly(stream).is_dir()
+    }
+
     /// Oldest first.
     pub fn files(&self, stream: Stream) -> Vec<HourFile> {
         files_after(&self.hourly(stream), None)
@@ -48,24 +60,35 @@ impl Folders {
 
     /// The block of the stream's last line.
     pub fn newest(&self, stream: Stream) -> Option<Stamp> {
-        self.files(stream).iter().rev().find_map(|file| newest_stamp(&file.path))
+        // After its clock was set back, a node writes to a file that is not the last by name.
+        let files = self.files(stream);
+        files.iter().rev().filter_map(|file| newest_stamp(&file.path)).take(2).reduce(Stamp::later)
     }
 }
 
 /// Oldest first.
 pub fn files_after(hourly: &Path, after: Option<&HourFile>) -> Vec<HourFile> {
     let days = numbered(hourly).filter(|&(day, _)| after.is_none_or(|after| day >= after.day));
-    let files = days.flat_map(|(day, dir)| numbered(&dir).map(move |(hour, path)| HourFile { day, hour, path }));
+    let files = days.flat_map(files_of_day);
     let mut files: Vec<_> = files.filter(|file| after.is_none_or(|after| file > after)).collect();
     files.sort();
     files
 }
 
-/// The folders of the newest day and of the one before, whose last file may still grow.
-pub fn last_days(hourly: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+/// The folders whose files a node may still write to, even with a clock that is a day off.
+pub fn last_days(hourly: &Path) -> impl Iterator<Item = (u32, PathBuf)> + use<> {
     let mut days: Vec<_> = numbered(hourly).collect();
     days.sort();
-    days.into_iter().rev().take(2).map(|(_, dir)| dir)
+    days.into_iter().rev().take(3)
+}
+
+/// The files in [`last_days`].
+pub fn recent_files(hourly: &Path) -> impl Iterator<Item = HourFile> + use<> {
+    last_days(hourly).flat_map(files_of_day)
+}
+
+fn files_of_day((day, dir): (u32, PathBuf)) -> impl Iterator<Item = HourFile> {
+    numbered(&dir).map(move |(hour, path)| HourFile { day, hour, path })
 }
 
 fn numbered(dir: &Path) -> impl Iterator<Item = (u32, PathBuf)> + use<> {

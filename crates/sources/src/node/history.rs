@@ -1,63 +1,84 @@
 //! Past blocks, read again from the node's files.
 
+use std::collections::VecDeque;
+use std::fs::File;
 use std::iter;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use hypergate_core::lines::{BatchAssembler, Layout};
-use hypergate_core::{Batch, Block, Height, History, Past, Stream};
+use hypergate_core::{Cause, Gap, Height, History, Item, Past, Stamp, Stream};
 
-use super::blocks::{BlockReader, Step};
-use super::folders::Folders;
+use super::folders::{Folders, HourFile};
+use super::seek::first_height;
 use super::stream::{Progress, StreamReader};
 use crate::error::{Error, Result};
+
+/// A `streaming` hole can be told from empty blocks only if it is longer than this.
+const PROBE_SPACING: usize = 64;
 
 pub struct FileHistory {
     pub data_dir: PathBuf,
 }
 
 impl FileHistory {
-    /// Touches no file before it is iterated, and ends with the first error.
-    fn replay<R: Send + 'static, T: Send + 'static>(
-        &self,
-        open: impl Fn(&Folders) -> Result<R> + Send + 'static,
-        next: impl Fn(&mut R) -> Result<Option<T>> + Send + 'static,
-    ) -> Past<T> {
-        let (data_dir, mut reader, mut has_ended) = (self.data_dir.clone(), None, false);
-        let mut step = move || {
-            if reader.is_none() {
-                let folders = Folders::detect(&data_dir).ok_or_else(|| missing("the node's files are gone".into()))?;
-                reader = Some(open(&folders)?);
+    fn folders(&self) -> Result<Folders> {
+        Folders::detect(&self.data_dir).ok_or_else(|| missing("the node's files are gone".into()))
+    }
+
+    fn first_stamp(&self, stream: Stream, after: Height) -> Result<Option<Stamp>> {
+        let mut reader = PastReader::open(&self.folders()?, stream, after, Height::MAX)?;
+        while let Some(item) = reader.next()? {
+            if let Item::Batch(batch) = item {
+                return Ok(Some(batch.stamp));
             }
-            reader.as_mut().map_or(Ok(None), &next)
-        };
-        Box::new(iter::from_fn(move || {
-            let item = if has_ended { None } else { step().map_err(Error::unavailable).transpose() };
-            has_ended = !matches!(item, Some(Ok(_)));
-            item
-        }))
+        }
+        Ok(None)
+    }
+
+    fn first_height(&self, stream: Stream) -> Result<Height> {
+        let folders = self.folders()?;
+        let first_of = |file: &HourFile| first_height(&File::open(file).ok()?);
+        let files = folders.files(stream);
+        let mut first = files.iter().find_map(first_of);
+        // A quiet stream's first line can be long after its file began. The statuses of that hour show when that was.
+        if folders.layout == Layout::Streaming && Stream::OPTIONAL.contains(&stream) {
+            let statuses = folders.files(Stream::Statuses);
+            let mut since = statuses.iter().skip_while(|hour| files.first().is_some_and(|own| !own.is_same_hour(hour)));
+            first = first.into_iter().chain(since.find_map(first_of)).min();
+        }
+        first.ok_or_else(|| missing(format!("the node's files hold nothing of {}", stream.folder())))
     }
 }
 
 impl History for FileHistory {
-    fn blocks(&self, after: Height, through: Height) -> Past<Block> {
-        let open = move |folders: &Folders| BlockReader::open(folders, after, after, Duration::ZERO);
-        self.replay(open, move |reader| {
-            while reader.blocks.height() < through {
-                match reader.step(Instant::now())? {
-                    Step::Block(block) => return Ok(Some(block).filter(|block| block.stamp.height <= through)),
-                    Step::Pending(Progress::Drained) => {
-                        return Err(missing(format!("the node's files end at block {}", reader.blocks.height())));
-                    }
-                    Step::Pending(_) | Step::Earlier(_) => {}
-                }
+    fn read(&self, streams: &[Stream], after: Height, through: Height) -> Past<Item> {
+        let open = || {
+            let folders = self.folders()?;
+            let shares_holes =
+                |stream: &Stream| folders.layout == Layout::Streaming && Stream::OPTIONAL.contains(stream);
+            let holes = if streams.iter().any(shares_holes) { holes(&folders, after, through)? } else { Vec::new() };
+            let readers = streams.iter().map(|&stream| {
+                let holes = holes.iter().filter(|_| shares_holes(&stream)).map(|&gap| Gap { stream, ..gap });
+                Ok(PastReader { holes: holes.collect(), ..PastReader::open(&folders, stream, after, through)? })
+            });
+            readers.collect::<Result<Vec<_>>>()
+        };
+        match open() {
+            Ok(readers) => {
+                let items = readers.into_iter().flat_map(|mut reader| iter::from_fn(move || reader.next().transpose()));
+                Box::new(items.map(|item| item.map_err(Error::unavailable)))
             }
-            Ok(None)
-        })
+            Err(error) => Box::new(iter::once(Err(error.unavailable()))),
+        }
     }
 
-    fn fills(&self, after: Height, through: Height) -> Past<Batch> {
-        self.replay(move |folders| FillsReader::open(folders, after), move |reader| reader.next(through))
+    fn start(&self, stream: Stream) -> Result<Height, hypergate_core::Error> {
+        self.first_height(stream).map(|first| first.saturating_sub(1)).map_err(Error::unavailable)
+    }
+
+    fn stamp_after(&self, stream: Stream, height: Height) -> Result<Option<Stamp>, hypergate_core::Error> {
+        self.first_stamp(stream, height).map_err(Error::unavailable)
     }
 }
 
@@ -65,26 +86,46 @@ fn missing(what: String) -> Error {
     hypergate_core::Error::Unavailable(what).into()
 }
 
-struct FillsReader {
-    reader: StreamReader,
-    batches: BatchAssembler,
-    after: Height,
-    /// Set in `by_block`, where every height has a line.
-    next_height: Option<Height>,
+/// The holes in the `streaming` statuses, which the optional streams are taken to share. It reads one block in many.
+fn holes(folders: &Folders, after: Height, through: Height) -> Result<Vec<Gap>> {
+    let mut holes: Vec<Gap> = Vec::new();
+    for probe in (after..through).step_by(PROBE_SPACING).chain(through.checked_sub(1)) {
+        if holes.last().is_some_and(|hole| probe < hole.before) {
+            continue;
+        }
+        if let Some(Item::Gap(gap)) = PastReader::open(folders, Stream::Statuses, probe, Height::MAX)?.next()? {
+            holes.extend((gap.cause == Cause::Missing).then_some(gap));
+        }
+    }
+    Ok(holes)
 }
 
-impl FillsReader {
-    fn open(folders: &Folders, after: Height) -> Result<Self> {
-        Ok(Self {
-            reader: StreamReader::open(folders, Stream::Fills, after, Duration::ZERO)?,
-            batches: BatchAssembler::new(Stream::Fills, folders.layout, after),
-            after,
-            next_height: (folders.layout == Layout::ByBlock).then(|| after.saturating_add(1)),
-        })
+struct PastReader {
+    stream: Stream,
+    layout: Layout,
+    reader: StreamReader,
+    batches: BatchAssembler,
+    /// Gaps that are known from elsewhere.
+    holes: VecDeque<Gap>,
+    /// The last block given, or the start.
+    height: Height,
+    through: Height,
+    has_ended: bool,
+}
+
+impl PastReader {
+    fn open(folders: &Folders, stream: Stream, after: Height, through: Height) -> Result<Self> {
+        let batches = BatchAssembler::new(stream, folders.layout, after);
+        let reader = StreamReader::open(folders, stream, after, Duration::ZERO)?;
+        let (layout, holes) = (folders.layout, VecDeque::new());
+        Ok(Self { stream, layout, reader, batches, holes, height: after, through, has_ended: after >= through })
     }
 
-    fn next(&mut self, through: Height) -> Result<Option<Batch>> {
-        if self.after >= through || self.next_height.is_some_and(|next| next > through) {
+    fn next(&mut self) -> Result<Option<Item>> {
+        if let Some(hole) = self.holes.pop_front() {
+            return Ok(Some(Item::Gap(hole)));
+        }
+        if self.has_ended || self.layout == Layout::ByBlock && self.height >= self.through {
             return Ok(None);
         }
         let mut progress = Progress::Busy;
@@ -92,19 +133,32 @@ impl FillsReader {
             progress = self.reader.advance(&mut self.batches, Instant::now())?;
         }
         if progress == Progress::Drained {
-            self.batches.flush_through(through);
+            self.batches.unconfirmed().inspect(|&stamp| self.batches.confirm(stamp));
+            self.batches.flush_through(self.through);
         }
-        if let Some(damage) = self.batches.take_damage().filter(|damage| damage.through > self.after) {
-            return Err(missing(damage.cause.into()));
-        }
-        let batch = self.batches.pop_through(Height::MAX);
-        match &mut self.next_height {
-            Some(next) if batch.as_ref().is_none_or(|batch| batch.stamp.height != *next) => {
-                return Err(missing(format!("the fills of block {next} are missing")));
+        match self.batches.pop_through(self.through) {
+            Some(Item::Batch(batch)) => {
+                self.height = batch.stamp.height;
+                Ok(Some(Item::Batch(batch)))
             }
-            Some(next) => *next += 1,
-            None => {}
+            Some(Item::Gap(gap)) => {
+                self.height = self.height.max(gap.last());
+                Ok(Some(Item::Gap(gap)))
+            }
+            None => {
+                self.has_ended = true;
+                Ok(self.missing_end().map(Item::Gap))
+            }
         }
-        Ok(batch.filter(|batch| batch.stamp.height <= through))
+    }
+
+    /// The caller knows that the stream has come further than the files now do.
+    fn missing_end(&self) -> Option<Gap> {
+        let (after, before) = (self.batches.position().max(self.height), self.through.checked_add(1)?);
+        let is_short = match self.layout {
+            Layout::ByBlock => after < self.through,
+            Layout::Streaming => Stream::BOOKS.contains(&self.stream) && after < self.through,
+        };
+        is_short.then_some(Gap { stream: self.stream, after, before, cause: Cause::Missing })
     }
 }

@@ -1,15 +1,18 @@
 //! Follows a node's files.
 //!
 //! From the bytes up: `tail` gives one stream's lines, `stream` feeds them to an assembler, `blocks` does so for the
-//! two book streams, and `source` ties the blocks to snapshots.
+//! two book streams, `live` adds the optional ones, and `source` joins snapshots to that.
 
 mod blocks;
 mod folders;
 mod history;
+mod joining;
+mod live;
 mod recovery;
 mod seek;
 mod source;
 mod stream;
+mod successor;
 mod tail;
 mod watcher;
 

@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use hypergate_core::Input;
 use hypergate_core::book::Books;
 
 use crate::error::Error;
@@ -21,6 +20,13 @@ pub trait Snapshots: Send {
 
     /// Whether they include the untriggered orders.
     fn has_untriggered(&self) -> bool;
+}
+
+/// Why there are no books yet.
+pub(super) enum Pending {
+    Waiting(String),
+    /// There will be none.
+    Lost(String),
 }
 
 pub struct Recovery {
@@ -62,13 +68,23 @@ impl Recovery {
         self.last_ended.is_none()
     }
 
-    /// The books, or what to tell the follower meanwhile.
-    pub(super) fn poll(&mut self, now: Instant) -> Result<Books, Input> {
+    /// Whether it can get another snapshot.
+    pub(super) fn has_node(&self) -> bool {
+        self.node.is_some()
+    }
+
+    /// The books that it gave last turned out to be of no use.
+    pub(super) fn reject(&mut self, error: &Error) {
+        tracing::warn!("{error}");
+        self.last_failure = Some(error.to_string());
+    }
+
+    pub(super) fn poll(&mut self, now: Instant) -> Result<Books, Pending> {
         if let Some(books) = self.first.take() {
             return Ok(books);
         }
         let Some(node) = &mut self.node else {
-            return Err(Input::Lost("there is no recovery without --node-info".into()));
+            return Err(Pending::Lost("there is no recovery without --node-info".into()));
         };
         if !self.is_under_way && self.last_ended.is_none_or(|ended| now - ended >= self.delay) {
             tracing::info!("asking the node for a snapshot");
@@ -87,8 +103,8 @@ impl Recovery {
         })
     }
 
-    fn waiting(&self) -> Input {
-        Input::Waiting(match &self.last_failure {
+    fn waiting(&self) -> Pending {
+        Pending::Waiting(match &self.last_failure {
             Some(failure) => format!("waiting for a snapshot; the last try failed: {failure}"),
             None => "waiting for a snapshot".into(),
         })
@@ -120,7 +136,7 @@ mod tests {
         let mut tries = Vec::new();
         for second in 0..200 {
             let now = start + Duration::from_secs(second);
-            assert!(matches!(recovery.poll(now), Err(Input::Waiting(what)) if what.ends_with("it is busy")));
+            assert!(matches!(recovery.poll(now), Err(Pending::Waiting(what)) if what.ends_with("it is busy")));
             tries.extend((recovery.last_ended == Some(now)).then_some(second));
         }
         assert_eq!(tries, [0, 10, 30, 70, 130, 190]);

@@ -1,5 +1,6 @@
 //! Finds a height in the files without reading them.
 
+use std::cmp::Reverse;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
@@ -14,20 +15,34 @@ const MAX_BACKWARD_SEARCH: u64 = 64 << 20;
 const HEIGHT_KEY: &[u8] = br#""block_number":"#;
 const TIME_KEY: &[u8] = br#""block_time":"#;
 
-/// Where to start reading for the blocks above `height`: an index into `files`, which are oldest first, and an offset.
-///
-/// That is shortly before a place where the heights pass `height`. A node repeats blocks after a restart, so there may
-/// be several such places, and any will do. If every line is above `height`, it is the start of the oldest file.
-pub fn seek(files: &[impl AsRef<Path>], height: Height) -> (usize, u64) {
-    let found = files.iter().enumerate().rev().find_map(|(index, path)| {
-        let file = File::open(path).ok()?;
-        first_height(&file).filter(|&first| first <= height)?;
-        Some((index, bisect(&file, height)))
-    });
-    found.unwrap_or_default()
+/// How many of the files that begin early enough are compared. Their names follow the node's clock, which can be wrong.
+const FILES_COMPARED: usize = 4;
+
+/// Where to start reading for the blocks above some height.
+pub struct Place<F> {
+    pub file: F,
+    pub offset: u64,
+    /// The file that begins next before it. If the node's clock jumped, the heights go on there.
+    pub before: Option<F>,
 }
 
-fn bisect(file: &File, height: Height) -> u64 {
+/// Finds a place shortly before the heights pass `height`. A node repeats blocks after a restart, so there may be
+/// several, and any will do. If every line is above `height`, it is the start of the first of `files`.
+pub fn seek<F: AsRef<Path> + Clone>(files: &[F], height: Height) -> Option<Place<F>> {
+    let early_enough = files.iter().rev().filter_map(|path| {
+        let file = File::open(path).ok()?;
+        Some((first_height(&file).filter(|&first| first <= height)?, path, file))
+    });
+    let mut found: Vec<_> = early_enough.take(FILES_COMPARED).collect();
+    found.sort_by_key(|&(first, ..)| Reverse(first));
+    let Some((_, path, file)) = found.first() else {
+        return Some(Place { file: files.first()?.clone(), offset: 0, before: None });
+    };
+    let before = found.get(1).map(|&(_, path, _)| path.clone());
+    Some(Place { file: F::clone(path), offset: bisect(file, height), before })
+}
+
+pub fn bisect(file: &File, height: Height) -> u64 {
     let (mut low, mut high) = (0, file.metadata().map_or(0, |metadata| metadata.len()));
     while high - low > CHUNK {
         let middle = u64::midpoint(low, high);
@@ -40,7 +55,12 @@ fn bisect(file: &File, height: Height) -> u64 {
 }
 
 pub fn first_height(file: &File) -> Option<Height> {
-    height_at(file, 0).or_else(|| height_at(file, next_line(file, 0, MAX_BACKWARD_SEARCH)?))
+    height_from(file, 0)
+}
+
+/// Of the line at `offset`, or of the next one if that is torn.
+pub fn height_from(file: &File, offset: u64) -> Option<Height> {
+    height_at(file, offset).or_else(|| height_at(file, next_line(file, offset, offset + MAX_BACKWARD_SEARCH)?))
 }
 
 /// The block of the file's last line, even if that is not whole yet.
@@ -52,7 +72,7 @@ pub fn newest_stamp(path: &Path) -> Option<Stamp> {
         let chunk = read(&file, end.saturating_sub(CHUNK), end.min(CHUNK) + HEAD);
         memmem::rfind_iter(&chunk, TIME_KEY).find_map(|at| {
             let time = chunk[at + TIME_KEY.len()..].split(|&byte| byte == b'"').nth(1)?;
-            Some(Stamp { time: parse_time(time)?, height: height_in(&chunk[at..])? })
+            Some(Stamp::new(height_in(&chunk[at..])?, parse_time(time)?))
         })
     })
 }

@@ -1,21 +1,20 @@
-//! The node as a [`Source`]: finds its files, joins a snapshot to them, and starts over when they break.
+//! The node as a [`Source`]: finds its files, follows them, and joins a snapshot to them whenever one is needed.
 
-use std::mem;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use hypergate_core::book::Books;
-use hypergate_core::lines::BatchAssembler;
-use hypergate_core::{Batch, Height, History, Input, Stream};
+use hypergate_core::{ByStream, Height, History, Input, Stream};
 
-use super::blocks::{BlockReader, Step};
 use super::folders::Folders;
 use super::history::FileHistory;
-use super::recovery::Recovery;
-use super::stream::{HOUR_GRACE, Progress, StreamReader};
+use super::joining::{Joining, Step, check_lead};
+use super::live::LiveReader;
+use super::recovery::{Pending, Recovery};
+use super::stream::Progress;
 use super::watcher::Watcher;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::source::Source;
 use crate::waker::Waker;
 
@@ -23,35 +22,23 @@ use crate::waker::Waker;
 const LOOK_INTERVAL: Duration = Duration::from_millis(250);
 /// After this long without a block, the node may have come back with the other layout.
 const LAYOUT_PATIENCE: Duration = Duration::from_secs(2);
-/// A block's lines come within a fraction of this. Staying awake for them saves a wake-up on every block.
-const SPIN: Duration = Duration::from_millis(2);
-
-enum Phase {
-    NeedsSnapshot,
-    /// The files have not reached the snapshot yet.
-    Joining(Box<Books>, Box<BlockReader>),
-    Following(Box<BlockReader>),
-}
 
 pub struct NodeSource {
     data_dir: PathBuf,
     folders: Option<Folders>,
-    recovery: Recovery,
     watcher: Watcher,
-    waker: Waker,
-    phase: Phase,
-    optional: Vec<(StreamReader, BatchAssembler)>,
-    /// The statuses of the block whose diffs were given last. Its fills go first, as they are quicker to read.
-    held_statuses: Option<Batch>,
-    /// The highest block given, or passed over by a snapshot.
-    height: Option<Height>,
-    /// The highest block whose statuses were given.
-    statuses_height: Option<Height>,
-    /// The last block whose diffs were given as a hint.
-    hinted: Height,
+    /// Where reading begins. If this is not set, it is at the first snapshot.
+    starts: Option<ByStream<Height>>,
+    live: Option<LiveReader>,
+    /// The first snapshot, while the files are searched for its block.
+    first: Option<(Box<Books>, Instant)>,
+    recovery: Recovery,
+    needs_snapshot: bool,
+    /// A snapshot below this cannot lead to the present.
+    least_snapshot: Height,
+    joining: Option<Joining>,
     last_look: Instant,
     last_progress: Instant,
-    spinning_since: Option<Instant>,
 }
 
 impl NodeSource {
@@ -59,82 +46,73 @@ impl NodeSource {
         Self {
             data_dir,
             folders: None,
+            watcher: Watcher::new(waker),
+            starts: None,
+            live: None,
+            first: None,
             recovery,
-            watcher: Watcher::new(waker.clone()),
-            waker,
-            phase: Phase::NeedsSnapshot,
-            optional: Vec::new(),
-            held_statuses: None,
-            height: None,
-            statuses_height: None,
-            hinted: 0,
+            needs_snapshot: true,
+            least_snapshot: 0,
+            joining: None,
             last_look: now,
             last_progress: now,
-            spinning_since: None,
         }
     }
 
     /// Tries these books before it asks the node.
-    pub fn start_from(&mut self, books: Books, now: Instant) {
+    pub fn offer(&mut self, books: Books, now: Instant) {
         self.recovery.offer(books, now);
     }
 
-    fn advance(&mut self, now: Instant) -> Result<Input> {
-        if self.watcher.take_folders_changed() {
-            self.look_at_folders(now);
-        }
-        match &mut self.phase {
-            Phase::NeedsSnapshot => self.start(now),
-            Phase::Joining(books, reader) => {
-                // The time is final once the diffs have been read past the snapshot, or to their end.
-                let progress = reader.advance(now)?;
-                let Some(time) = reader.blocks.start_time().filter(|_| progress != Progress::Busy) else {
-                    let waiting = format!("waiting for the node's files to reach block {}", books.stamp.height);
-                    return self.idle(progress, Input::Waiting(waiting), now);
-                };
-                books.stamp.time = time;
-                let Phase::Joining(books, reader) = mem::replace(&mut self.phase, Phase::NeedsSnapshot) else {
-                    return Ok(Input::Busy);
-                };
-                self.phase = Phase::Following(reader);
-                self.reach(books.stamp.height, now);
-                Ok(Input::Snapshot(books))
-            }
-            Phase::Following(reader) => match reader.step(now)? {
-                Step::Block(block) => {
-                    self.reach(block.stamp.height, now);
-                    self.statuses_height = self.statuses_height.max(Some(block.stamp.height));
-                    let [diffs, statuses] = block.into_batches();
-                    self.held_statuses = Some(statuses);
-                    Ok(Input::Batch(diffs))
-                }
-                Step::Earlier(batch) => {
-                    self.statuses_height = self.statuses_height.max(Some(batch.stamp.height));
-                    Ok(Input::Batch(batch))
-                }
-                Step::Pending(Progress::Drained)
-                    if reader.is_mid_block() && now - *self.spinning_since.get_or_insert(now) < SPIN =>
-                {
-                    let diffs = reader.blocks.diffs.peek().filter(|diffs| diffs.stamp.height != self.hinted);
-                    if let Some(diffs) = diffs {
-                        self.hinted = diffs.stamp.height;
-                        return Ok(Input::Upcoming(diffs.events.clone()));
-                    }
-                    std::thread::yield_now();
-                    Ok(Input::Busy)
-                }
-                Step::Pending(progress) => {
-                    let stalled = reader.blocks.stalled();
-                    self.idle(progress, Input::Drained { stalled }, now)
-                }
-            },
-        }
+    /// For a reader who has each stream up to some block: gives what comes after, wherever the first snapshot is.
+    pub fn resume_after(&mut self, heights: ByStream<Height>) {
+        self.starts = Some(heights);
     }
 
-    fn reach(&mut self, height: Height, now: Instant) {
-        self.height = self.height.max(Some(height));
-        self.last_progress = now;
-        self.spinning_since = None;
+    fn advance(&mut self, now: Instant) -> Result<Input> {
+        if self.live.as_ref().is_none_or(LiveReader::is_between_blocks) && self.watcher.take_folders_changed() {
+            self.look_at_folders(now);
+        }
+        let Some(live) = &mut self.live else { return self.start(now) };
+        if let Some((mut books, since)) = self.first.take() {
+            let progress = match live.find_start(now) {
+                Ok(Ok(stamp)) => {
+                    books.stamp = stamp;
+                    return Ok(self.give(books, now));
+                }
+                outcome => outcome.map(|found| found.err().unwrap_or(Progress::Busy)),
+            };
+            let height = books.stamp.height;
+            let lead = check_lead(height, live.blocks().highest_seen(), now - since);
+            match lead.err().filter(|_| self.recovery.has_node() && matches!(progress, Ok(Progress::Drained))) {
+                Some(error) => {
+                    self.recovery.reject(&error);
+                    self.live = None;
+                }
+                None => self.first = Some((books, since)),
+            }
+            return self.idle(progress?, Input::Waiting(waiting_for_files(height)), now);
+        }
+        match live.poll(now)? {
+            Ok(input) => {
+                match &input {
+                    Input::Gap(gap) if Stream::BOOKS.contains(&gap.stream) => {
+                        self.least_snapshot = self.least_snapshot.max(gap.last());
+                    }
+                    Input::Batch(batch) if batch.stream == Stream::Statuses => self.last_progress = now,
+                    _ => {}
+                }
+                Ok(input)
+            }
+            Err(Progress::Busy) => Ok(Input::Busy),
+            Err(progress) => {
+                let stalled = live.blocks().stalled();
+                match self.recover(now) {
+                    Ok(input) => Ok(input),
+                    Err(waiting) => self.idle(progress, Input::Drained { stalled, waiting }, now),
+                }
+            }
+        }
     }
 
     /// A snapshot is asked for only once there are files to go on with.
@@ -150,17 +128,56 @@ impl NodeSource {
             self.adopt(folders);
         }
         let Some(folders) = &self.folders else { return Ok(Input::Busy) };
-        let books = match self.recovery.poll(now) {
-            Ok(books) => books,
-            Err(meanwhile) => return Ok(meanwhile),
-        };
-        let height = books.stamp.height;
-        let mut reader = BlockReader::open(folders, height, *self.statuses_height.get_or_insert(height), HOUR_GRACE)?;
-        reader.blocks.is_recording = self.recovery.gave_file();
-        self.phase = Phase::Joining(Box::new(books), Box::new(reader));
         self.last_progress = now;
-        if self.optional.is_empty() {
-            self.open_optional(self.height.unwrap_or(height));
+        if let Some(starts) = self.starts {
+            self.live = Some(LiveReader::open(folders, starts)?);
+            return Ok(Input::Busy);
+        }
+        let height = match &self.first {
+            Some((books, _)) => books.stamp.height,
+            None => match self.recovery.poll(now) {
+                Ok(books) => self.first.insert((Box::new(books), now)).0.stamp.height,
+                Err(Pending::Waiting(what)) => return Ok(Input::Waiting(what)),
+                Err(Pending::Lost(cause)) => return Ok(Input::Lost(cause)),
+            },
+        };
+        let live = self.live.insert(LiveReader::open(folders, ByStream::from_fn(|_| height))?);
+        live.blocks().is_recording = self.recovery.gave_file();
+        Ok(Input::Busy)
+    }
+
+    fn give(&mut self, books: Box<Books>, now: Instant) -> Input {
+        self.needs_snapshot = false;
+        self.last_progress = now;
+        Input::Snapshot(books)
+    }
+
+    /// Does a little towards a snapshot, if one is needed. The error says what that waits for, if anything.
+    fn recover(&mut self, now: Instant) -> Result<Input, Option<String>> {
+        let (true, Some(live), Some(folders)) = (self.needs_snapshot, &mut self.live, &self.folders) else {
+            return Err(None);
+        };
+        let joining = match self.joining.take() {
+            Some(joining) => joining,
+            None => match self.recovery.poll(now) {
+                Ok(books) => Joining::Ahead(Box::new(books), now),
+                Err(Pending::Waiting(what)) => return Err(Some(what)),
+                Err(Pending::Lost(cause)) => return Ok(Input::Lost(cause)),
+            },
+        };
+        let height = joining.height();
+        let step = match height < self.least_snapshot {
+            true => Err(Error::NoSnapshot(format!("the snapshot of block {height} is from before the fault"))),
+            false => joining.step(live, folders, now),
+        };
+        match step {
+            Ok(Step::Joined(books)) => return Ok(self.give(books, now)),
+            Ok(Step::Busy(joining)) => self.joining = Some(joining),
+            Ok(Step::Waiting(joining)) => {
+                self.joining = Some(joining);
+                return Err(Some(waiting_for_files(height.max(live.stamp().height))));
+            }
+            Err(error) => self.recovery.reject(&error),
         }
         Ok(Input::Busy)
     }
@@ -171,34 +188,6 @@ impl NodeSource {
             self.watcher.watch(folders);
         }
         self.folders = folders;
-        self.optional.clear();
-    }
-
-    fn open_optional(&mut self, start: Height) {
-        let Some(folders) = &self.folders else { return };
-        let open = |stream: Stream| {
-            let reader = StreamReader::open(folders, stream, start, HOUR_GRACE);
-            let reader = reader.inspect_err(|error| tracing::error!(%error, "cannot read {}", stream.folder())).ok()?;
-            Some((reader, BatchAssembler::new(stream, folders.layout, start)))
-        };
-        self.optional = Stream::OPTIONAL.into_iter().filter_map(open).collect();
-    }
-
-    /// A batch of an optional stream, from a block that has been given or passed over.
-    fn poll_optional(&mut self, now: Instant) -> Option<Batch> {
-        let height = self.height?;
-        self.optional.iter_mut().find_map(|(reader, batches)| {
-            match reader.advance(batches, now) {
-                Ok(Progress::Busy) => self.waker.wake(),
-                Ok(Progress::Drained) if !reader.is_mid_line() => batches.flush_through(height),
-                Ok(_) => {}
-                Err(error) => tracing::debug!(%error, "cannot read an optional stream"),
-            }
-            if let Some(damage) = batches.take_damage() {
-                tracing::warn!("account events may be missing: {}", damage.cause);
-            }
-            batches.pop_through(height)
-        })
     }
 
     /// Does the housekeeping when no block is waiting.
@@ -222,11 +211,8 @@ impl NodeSource {
 
     fn look_at_folders(&mut self, now: Instant) {
         self.last_look = now;
-        self.optional.iter_mut().for_each(|(reader, _)| reader.folders_changed());
-        if let Phase::Joining(_, reader) | Phase::Following(reader) = &mut self.phase {
-            reader.folders_changed();
-        }
         if let Some(folders) = &self.folders {
+            self.live.iter_mut().for_each(|live| live.folders_changed(folders));
             self.watcher.watch(folders);
         }
     }
@@ -236,35 +222,30 @@ impl NodeSource {
         else {
             return Ok(());
         };
-        self.adopt(Some(newest.clone()));
-        if let Phase::Joining(_, reader) | Phase::Following(reader) = &mut self.phase {
-            let height = reader.blocks.height();
-            **reader = BlockReader::open(&newest, height, height, HOUR_GRACE)?;
-            self.open_optional(self.height.unwrap_or(height));
-        }
+        self.live = self.live.as_ref().map(|live| live.reopen(&newest)).transpose()?;
+        self.adopt(Some(newest));
         Ok(())
     }
 }
 
+fn waiting_for_files(height: Height) -> String {
+    format!("waiting for the node's files to reach block {height}")
+}
+
 impl Source for NodeSource {
+    /// A file that cannot be read now, for want of descriptors perhaps, is tried again.
     fn poll(&mut self, now: Instant) -> Input {
-        if self.held_statuses.is_some() {
-            return self.poll_optional(now).or_else(|| self.held_statuses.take()).map_or(Input::Busy, Input::Batch);
-        }
-        match self.advance(now) {
-            Ok(input) if input.is_idle() => self.poll_optional(now).map_or(input, Input::Batch),
-            Ok(input) => input,
-            Err(error) => Input::Gap(error.to_string()),
-        }
+        self.advance(now).unwrap_or_else(|error| Input::Waiting(error.to_string()))
     }
 
     fn resync(&mut self, now: Instant) {
-        self.phase = Phase::NeedsSnapshot;
-        self.recovery.begin(now);
+        if !std::mem::replace(&mut self.needs_snapshot, true) {
+            self.recovery.begin(now);
+        }
     }
 
     fn has(&self, stream: Stream) -> bool {
-        self.folders.as_ref().is_some_and(|folders| folders.hourly(stream).is_dir())
+        self.live.as_ref().is_some_and(|live| live.has(stream))
     }
 
     fn history(&self) -> Arc<dyn History> {

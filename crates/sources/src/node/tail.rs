@@ -1,16 +1,20 @@
 //! One stream's lines, across hours and replaced files.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use bytes::{Bytes, BytesMut};
 use hypergate_core::Height;
 
-use super::folders::{HourFile, files_after};
-use super::seek::first_height;
+use super::folders::HourFile;
+use super::seek::Place;
+use super::successor::{Bookmark, Reach, Successor, Successors};
 
+/// An open file that was deleted keeps its disk space. It is closed when it has been quiet for this long.
+const DELETED_PATIENCE: Duration = Duration::from_secs(3);
 /// The largest known line, the hourly funding, is 44 MB.
 const MAX_LINE_BYTES: usize = 256 << 20;
 /// Small enough to stay in the processor's cache between reading and parsing.
@@ -27,16 +31,11 @@ pub enum Read {
     Drained,
     /// Lines may have been missed, for this reason.
     Missed(&'static str),
-}
-
-pub struct Successor {
-    /// Unknown until its first line has begun.
-    pub first_height: Option<Height>,
-    pub has_same_name: bool,
+    /// An earlier file has got lines from this block on.
+    Late(Height),
 }
 
 struct OpenFile {
-    hour: HourFile,
     file: File,
     inode: u64,
     offset: u64,
@@ -45,9 +44,13 @@ struct OpenFile {
 }
 
 impl OpenFile {
-    fn open(hour: HourFile, offset: u64) -> io::Result<Self> {
-        let file = File::open(&hour.path)?;
-        Ok(Self { inode: file.metadata()?.ino(), hour, file, offset, fingerprint: Vec::new() })
+    fn open(hour: &HourFile, offset: u64) -> io::Result<Self> {
+        let file = File::open(hour)?;
+        Ok(Self { inode: file.metadata()?.ino(), file, offset, fingerprint: Vec::new() })
+    }
+
+    fn is_spent(&self) -> bool {
+        self.file.metadata().is_ok_and(|metadata| metadata.nlink() == 0 && metadata.len() == self.offset)
     }
 
     fn length(&self) -> io::Result<u64> {
@@ -64,14 +67,17 @@ impl OpenFile {
 }
 
 pub struct Tail {
-    hourly: PathBuf,
+    /// The file that is being read. `current` is `None` if that was deleted.
+    hour: Option<HourFile>,
     current: Option<OpenFile>,
-    /// A later file that has data.
-    successor: Option<OpenFile>,
-    /// The file that was left last. It must not grow any more.
-    previous: Option<OpenFile>,
+    successors: Successors,
+    successor: Option<Successor>,
     /// Set by a change in the folders, and for as long as a later file exists but is empty.
     should_look: bool,
+    /// How far the last look reached.
+    looked: Reach,
+    /// Set if nothing was read since this look.
+    quiet_since: Option<Instant>,
     buffer: BytesMut,
     /// How much of the buffer is known to hold no newline.
     searched: usize,
@@ -80,16 +86,16 @@ pub struct Tail {
 
 impl Tail {
     /// With no `start`, it begins at the first file to appear.
-    pub fn new(hourly: PathBuf, start: Option<(HourFile, u64)>) -> io::Result<Self> {
-        let current = start.map(|(hour, offset)| OpenFile::open(hour, offset)).transpose()?;
-        let buffer = BytesMut::new();
+    pub fn new(hourly: PathBuf, start: Option<Place<HourFile>>) -> io::Result<Self> {
         Ok(Self {
-            hourly,
-            current,
+            current: start.as_ref().map(|place| OpenFile::open(&place.file, place.offset)).transpose()?,
+            hour: start.as_ref().map(|place| place.file.clone()),
+            successors: Successors::new(hourly, start.and_then(|place| place.before)),
             successor: None,
-            previous: None,
             should_look: true,
-            buffer,
+            looked: Reach::Later,
+            quiet_since: None,
+            buffer: BytesMut::new(),
             searched: 0,
             is_oversized: false,
         })
@@ -103,21 +109,24 @@ impl Tail {
         !self.buffer.is_empty()
     }
 
-    /// Reads the file at most once.
-    pub fn read(&mut self) -> io::Result<Read> {
+    /// Reads the file at most once, for a reader who needs the lines from block `position` on.
+    pub fn read(&mut self, position: Height, now: Instant) -> io::Result<Read> {
         if let Some(line) = self.split_line() {
             return Ok(Read::Line(line));
         }
         // The successor is looked for before the read. `Drained` then means that this file had nothing more at a time
         // when the next one had already begun.
-        if self.should_look && self.look()? {
-            return Ok(Read::Missed("an earlier hour's file grew after the next had begun"));
+        if self.should_look
+            && let Some(height) = self.look(position, now)?
+        {
+            return Ok(Read::Late(height));
         }
         let Some(current) = &mut self.current else { return Ok(Read::Drained) };
         let length = current.length()?;
         if length == current.offset {
             return Ok(Read::Drained);
         }
+        self.quiet_since = None;
         if current.is_rewritten(length) {
             (current.offset, current.fingerprint, self.buffer, self.searched) = Default::default();
             return Ok(Read::Missed("a file was cut short"));
@@ -154,46 +163,60 @@ impl Tail {
         Some(line)
     }
 
-    /// Looks for a successor. Gives whether the previous file has grown.
-    fn look(&mut self) -> io::Result<bool> {
-        self.should_look = false;
-        if self.successor.is_none() {
-            let current = self.current.as_ref();
-            let replacement = current
-                .filter(|current| fs::metadata(&current.hour.path).is_ok_and(|named| named.ino() != current.inode))
-                .map(|current| current.hour.clone());
-            for hour in replacement.into_iter().chain(files_after(&self.hourly, current.map(|current| &current.hour))) {
-                match OpenFile::open(hour, 0) {
-                    Ok(file) if file.length()? > 0 => {
-                        self.successor = Some(file);
-                        break;
-                    }
-                    Ok(_) => self.should_look = true,
-                    Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-                    Err(error) => return Err(error),
-                }
-            }
+    /// Looks for a successor, and lets go of a deleted file. Returns the height of any late lines.
+    fn look(&mut self, position: Height, now: Instant) -> io::Result<Option<Height>> {
+        let quiet_for = now - *self.quiet_since.get_or_insert(now);
+        self.looked = if quiet_for.is_zero() { Reach::Later } else { Reach::Recent };
+        let current = self.hour.as_ref().map(|hour| (hour, self.current.as_ref().map(|current| current.inode)));
+        let look = self.successors.look(current, position, self.looked)?;
+        self.should_look = look.has_empty_file && look.successor.is_none();
+        self.successor = look.successor;
+        if look.has_empty_file || quiet_for >= DELETED_PATIENCE {
+            self.current.take_if(|current| current.is_spent());
         }
-        if self.current.is_none() {
-            self.switch();
+        if self.hour.is_none() {
+            self.switch()?;
         }
-        let grown = self.previous.take_if(|previous| previous.length().is_ok_and(|length| length > previous.offset));
-        // An open file that was deleted would keep its disk space.
-        self.previous.take_if(|previous| previous.file.metadata().is_ok_and(|metadata| metadata.nlink() == 0));
-        Ok(grown.is_some())
+        Ok(look.late_height)
     }
 
-    pub fn successor(&self) -> Option<Successor> {
+    /// Also looks where only a jump of the node's clock could have put the next lines.
+    pub fn look_back(&mut self, position: Height) -> io::Result<()> {
+        if self.looked < Reach::BeforeFirst {
+            self.looked = Reach::BeforeFirst;
+            let current = self.hour.as_ref().map(|hour| (hour, self.current.as_ref().map(|current| current.inode)));
+            self.successor = self.successors.look(current, position, self.looked)?.successor;
+        }
+        Ok(())
+    }
+
+    /// The height of the successor's next line, if that has begun, and whether it has the current file's name.
+    pub fn successor(&self) -> Option<(Option<Height>, bool)> {
         let successor = self.successor.as_ref()?;
-        let has_same_name = self.current.as_ref().is_some_and(|current| current.hour == successor.hour);
-        Some(Successor { first_height: first_height(&successor.file), has_same_name })
+        Some((successor.next_height, self.hour.as_ref() == Some(&successor.hour)))
     }
 
     /// Goes on in the successor. Half a line left in the buffer becomes a torn start of the next.
-    pub fn switch(&mut self) {
-        if let Some(successor) = self.successor.take() {
-            self.previous = self.current.replace(successor);
-            self.should_look = true;
+    pub fn switch(&mut self) -> io::Result<()> {
+        self.switch_leaving(0)
+    }
+
+    /// Goes on in the successor, and leaves `line`, which was read last, for later.
+    pub fn switch_before(&mut self, line: &[u8]) -> io::Result<()> {
+        self.switch_leaving((line.len() + self.buffer.len()) as u64)?;
+        (self.buffer, self.searched) = Default::default();
+        Ok(())
+    }
+
+    fn switch_leaving(&mut self, unread: u64) -> io::Result<()> {
+        self.should_look = true;
+        let Some(Successor { hour, offset, .. }) = self.successor.take() else { return Ok(()) };
+        let left = self.current.replace(OpenFile::open(&hour, offset)?);
+        if let Some((hour, left)) = self.hour.replace(hour).zip(left) {
+            let offset = left.offset.saturating_sub(unread);
+            self.successors.leave(hour, Bookmark { inode: left.inode, offset, was_end: unread == 0 });
         }
+        self.quiet_since = None;
+        Ok(())
     }
 }

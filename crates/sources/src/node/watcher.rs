@@ -35,7 +35,7 @@ impl Watcher {
     pub fn watch(&mut self, folders: &Folders) {
         let Some(events) = self.events.clone() else { return };
         let hourlies = Stream::ALL.map(|stream| folders.hourly(stream));
-        let dirs = hourlies.iter().cloned().chain(hourlies.iter().flat_map(|hourly| last_days(hourly)));
+        let dirs = hourlies.iter().flat_map(|hourly| last_days(hourly)).map(|(_, dir)| dir).chain(hourlies.clone());
         let mut failures = dirs.filter_map(|dir| kernel::watch(&events, &dir).err());
         if let Some(error) = failures.find(|error| error.kind() == io::ErrorKind::StorageFull) {
             self.give_up(&error);

@@ -35,7 +35,7 @@ impl Followed {
         let now = Instant::now();
         let mut follower = Follower::new(now);
         follower.step(Input::Snapshot(books), now);
-        follower.step(Input::Drained { stalled: None }, now);
+        follower.step(Input::DRAINED, now);
         let followed = Self { coin, follower, first_height, checksum: ours, snapshot: SharedFrame::default() };
         if followed.sum() == checksum { Ok(followed) } else { Err(desync("the checksum of the Snapshot differs")) }
     }

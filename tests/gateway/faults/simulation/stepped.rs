@@ -10,16 +10,19 @@ use fastrand::Rng;
 use futures_util::FutureExt;
 use hypergate::testing::{BlockTimer, Engine, EngineHandle, Listener, Next, Share, Shares, ViewRequest};
 use hypergate_channels::protocol::{Dialect, Subscription};
+use hypergate_channels::status::FeedStatus;
 use hypergate_channels::{
-    Deferred, FeedId, Hub, Join, Member, Message, Publication, Sink, Start, Step, Subscriber, Topic, View, catalogue,
+    Deferred, FeedId, Hub, Join, Member, Message, Publication, Resume, Resumed, Sink, Start, Step, Subscriber, Topic,
+    View, catalogue,
 };
 use hypergate_core::book::Books;
-use hypergate_core::{Phase, snapshot};
+use hypergate_core::{Gap, Phase, Stamp, snapshot};
 use hypergate_sources::node::{NodeSource, Recovery, Snapshots};
 use hypergate_sources::{Error, Waker};
 use hypergate_websocket::Close;
 use serde_json::Value;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
@@ -38,7 +41,7 @@ pub struct SteppedGateway {
 /// What reaches the hub, in the order that the engine sent it.
 enum Mail {
     Publication(Arc<Publication>),
-    Join(UnboundedSender<Outgoing>, Topic, Start, View),
+    Join(UnboundedSender<Outgoing>, Topic, Start, View, Option<Box<Resume>>),
     Resync(FeedId, Start, Option<View>),
 }
 
@@ -50,7 +53,7 @@ enum Outgoing {
 
 pub struct SteppedClient {
     queue: UnboundedReceiver<Outgoing>,
-    replay: Option<Deferred>,
+    deferred: Option<Deferred>,
 }
 
 impl Target for SteppedGateway {
@@ -63,7 +66,7 @@ impl Target for SteppedGateway {
         let recovery = Recovery::new(None, Some(Box::new(snapshots)), Duration::from_millis(1));
         let waker = Waker::default();
         let source = NodeSource::new(node.path("data"), recovery, waker.clone(), Instant::now().into_std());
-        let (engine, handle) = Engine::new(Box::new(source), waker);
+        let (engine, handle) = Engine::new(Box::new(source), waker, 1 << 20);
         let (mail, inbox) = mpsc::channel();
         let share = Shares::default().of("key");
         let stepper = Stepper { engine, handle: handle.clone(), share: share.clone(), mail: mail.clone(), inbox };
@@ -76,21 +79,34 @@ impl Target for SteppedGateway {
         if health.phase == Phase::Starting {
             return None;
         }
-        let mut start = Start::default();
-        let can_replay = |&after: &u64| {
-            after >= health.stamp.height || self.engine.history.blocks(after, health.stamp.height).all(|it| it.is_ok())
-        };
-        start.resume_after = subscription["fromHeight"].as_u64().filter(can_replay);
 
         let mut subscription = Subscription::parse(&subscription.to_string()).unwrap();
         let kind = catalogue::find(subscription.kind());
         let topic = kind.unwrap().topic(&mut subscription, Dialect::Goldrush).unwrap().unwrap();
-        let ((sender, queue), mail) = (unbounded_channel(), self.mail.clone());
-        let reply = Box::new(move |topic, start, view: Result<_, _>| {
-            mail.send(Mail::Join(sender, topic, start, view.unwrap())).unwrap();
-        });
-        self.engine.request_view(&self.share, ViewRequest { kind, topic, start, reply });
-        Some(SteppedClient { queue, replay: None })
+        let (sender, queue) = unbounded_channel();
+        let store = &self.engine.store;
+        let locate = |since| Resume::locate(store, &topic, false, since, Duration::MAX).ok().map(Box::new);
+        let mut resume = subscription.since().unwrap().and_then(locate);
+        loop {
+            let (done, behind) = oneshot::channel();
+            let start = resume.as_ref().map_or_else(Start::default, |resume| resume.start());
+            let (mail, queue_end) = (self.mail.clone(), sender.clone());
+            let reply = Box::new(move |topic, start, view: Result<_, _>| match view {
+                Ok(view) => mail.send(Mail::Join(queue_end, topic, start, view, resume)).unwrap(),
+                Err(_) => drop(done.send(resume.unwrap())),
+            });
+            self.engine.request_view(&self.share, ViewRequest { kind, topic: topic.clone(), start, reply });
+            let Ok(mut behind) = behind.await else { return Some(SteppedClient { queue, deferred: None }) };
+
+            let send = |step| match step {
+                Resumed::Messages(all) => {
+                    all.iter().all(|message| sender.send(Outgoing::Message(message.clone())).is_ok())
+                }
+                Resumed::Gap(_) => false,
+            };
+            let is_whole = behind.advance(store, 1 << 20).is_ok_and(|steps| steps.into_iter().flatten().all(send));
+            resume = is_whole.then_some(behind);
+        }
     }
 }
 
@@ -103,19 +119,15 @@ impl Follows for SteppedGateway {
 }
 
 impl Subscribed for SteppedClient {
-    /// As on a socket, a replay reads the node's files only when the client is ready for it.
     async fn next_text(&mut self) -> Result<String, u16> {
         let frame = loop {
-            match self.replay.as_mut().and_then(Iterator::next) {
-                Some(Ok(Some(frame))) => break frame,
-                Some(Ok(None)) => continue,
-                Some(Err(close)) => return Err(close.code),
-                None => {}
+            if let Some(frame) = self.deferred.as_mut().and_then(Iterator::next) {
+                break frame;
             }
             match self.queue.recv().await.expect("the gateway ended") {
                 Outgoing::Message(Message::Stream(frame) | Message::Latest(_, frame)) => break frame,
                 Outgoing::Message(Message::Lazy(frame)) => break frame.get().clone(),
-                Outgoing::Deferred(replay) => self.replay = Some(replay),
+                Outgoing::Deferred(deferred) => self.deferred = Some(deferred),
                 Outgoing::Close(close) => return Err(close.code),
             }
         };
@@ -158,10 +170,10 @@ impl Stepper {
         match mail {
             Mail::Publication(publication) => hub.publish(publication),
             Mail::Resync(feed, start, view) => hub.resync(feed, start, view, clients),
-            Mail::Join(queue, topic, start, view) => {
+            Mail::Join(queue, topic, start, view, resume) => {
                 clients.last_id += 1;
                 let subscriber = Subscriber { connection: clients.last_id, subscription: 0 };
-                let member = hub.join(Join { subscriber, topic, start, view, replaces: None });
+                let member = hub.join(Join { subscriber, topic, start, view, resume, replaces: None });
                 clients.joined.insert(subscriber, (member, queue));
             }
         }
@@ -207,6 +219,14 @@ impl Sink for Clients {
     fn close(&mut self, to: Subscriber, close: Close) {
         let _ = self.joined[&to].1.send(Outgoing::Close(close));
     }
+
+    fn status(&mut self, _: Subscriber, _: &FeedStatus) {}
+
+    fn gap(&mut self, to: Subscriber, _: Gap) {
+        self.close(to, Close::REPLAY_FAILED);
+    }
+
+    fn hold(&mut self, _: Subscriber, _: Option<Stamp>) {}
 }
 
 struct ScriptedSnapshots {

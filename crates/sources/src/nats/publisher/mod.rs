@@ -6,6 +6,6 @@ mod run;
 mod writer;
 
 #[cfg(test)]
-pub(super) use pending::Pending;
+pub(super) use pending::{Offer, Pending};
 pub use progress::{Progress, PublisherStats};
 pub use run::Publisher;

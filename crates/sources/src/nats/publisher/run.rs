@@ -7,19 +7,19 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use hypergate_core::book::Books;
-use hypergate_core::{Block, Follower, Height, Output, Stream};
+use hypergate_core::{ByStream, Follower, Height, Item, Output, Stream};
 use tokio::task::JoinHandle;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::pending::Pending;
+use super::pending::{Offer, Pending, resume_height};
 use super::progress::Progress;
 use super::writer::Writer;
 use crate::driver::Driver;
 use crate::error::{Error, Result};
 use crate::nats::link::{Access, Link};
 use crate::nats::log::Retention;
-use crate::nats::message::SnapshotName;
+use crate::nats::message::{Head, SnapshotName};
 use crate::nats::snapshots::BooksCopy;
 use crate::node::NodeSource;
 use crate::waker::Waker;
@@ -30,13 +30,17 @@ const LOOK_INTERVAL: Duration = Duration::from_secs(1);
 /// How long the log must stand still before blocks that we lack count as lost to all publishers.
 const GAP_PATIENCE: Duration = Duration::from_secs(3);
 const GAP_POLL: Duration = Duration::from_millis(20);
-/// How long a publisher that has just joined leaves older fills and the like to the one that was there before.
-const PIECE_PATIENCE: Duration = Duration::from_secs(1);
+/// How long another publisher gets to store a block of which our node's copy is faulty.
+const FAULT_PATIENCE: Duration = Duration::from_millis(500);
+/// After this long with no record, one goes out just to say how far the quiet streams have come.
+const QUIET: Duration = Duration::from_millis(100);
 
 pub struct Publisher {
-    /// It keeps the books, so that only blocks that fit go out, and so that snapshots cost the node nothing.
+    /// It keeps the books, so that it notices a faulty block, and so that snapshots cost the node nothing.
     driver: Driver,
-    /// The last block applied, or the snapshot's height.
+    /// Where each stream is read from. `None` until the first snapshot says, if the log is empty.
+    starts: Option<ByStream<Height>>,
+    /// The last block read.
     height: Height,
     link: Link,
     retention: Retention,
@@ -46,15 +50,20 @@ pub struct Publisher {
     /// NATS was away for longer than its retention. The backlog is of no use, so it is read and not published.
     is_skipping: bool,
     pending: Pending,
-    /// When the log first reached the node's height.
-    joined_at: Option<Instant>,
+    /// The log as it was last seen. A log that NATS has lost goes on from this, so that readers see what they lack.
+    last_head: Head,
+    /// No publisher had the block before this one, so the rest of that gap is not waited for again.
+    crossed_to: Option<Height>,
+    /// The gateways need a snapshot of this block or a later one.
+    snapshot_due: Option<Height>,
     looked_at: Instant,
     upload: Option<JoinHandle<Result<SnapshotName>>>,
     uploaded_at: Option<Instant>,
 }
 
 impl Publisher {
-    /// Waits for NATS. It starts from the log's snapshot, so that a restart leaves no gap and does not load the node.
+    /// Waits for NATS. It reads on from where the log ends, so that a restart leaves no gap, and starts from the log's
+    /// snapshot, so that it does not load the node.
     pub async fn connect(
         access: &Access,
         retention: Retention,
@@ -74,15 +83,18 @@ impl Publisher {
             }
             sleep(5 * RETRY).await;
         };
-        if let Some(head) = writer.head() {
+        let starts = writer.head().map(|head| ByStream::from_fn(|stream| resume_height(head, stream)));
+        if let Some((head, starts)) = writer.head().zip(starts) {
+            source.resume_after(starts);
             match link.download(head.snapshot).await {
-                Ok(books) => source.start_from(books, Instant::now()),
+                Ok(books) => source.offer(books, Instant::now()),
                 Err(error) => tracing::warn!("{error}; starting from the node"),
             }
         }
         Self {
             driver: Driver::new(Box::new(source), Follower::without_updates(Instant::now())),
-            height: 0,
+            starts,
+            height: starts.map_or(0, |starts| starts[Stream::Diffs]),
             link,
             retention,
             writer,
@@ -90,7 +102,9 @@ impl Publisher {
 
             is_skipping: false,
             pending: Pending::default(),
-            joined_at: None,
+            last_head: Head::default(),
+            crossed_to: None,
+            snapshot_due: None,
             looked_at: Instant::now(),
             upload: None,
             uploaded_at: None,
@@ -116,70 +130,93 @@ impl Publisher {
         self.driver.follower().books()
     }
 
+    /// Whether our books are good for a snapshot.
+    fn has_whole_books(&self) -> bool {
+        let books = self.books();
+        self.driver.follower().is_synced() && books.stale().is_empty() && books.stamp.height == self.height
+    }
+
     async fn take(&mut self, output: Output) -> Result<()> {
+        if let (None, Output::Loaded) = (self.starts, &output) {
+            self.height = self.books().stamp.height;
+            self.starts = Some(ByStream::from_fn(|_| self.height));
+        }
+        self.note_written();
         match output {
-            Output::Loaded => self.start_from_snapshot().await,
-            Output::Applied(block) => {
+            Output::Block { block, is_faulty } => {
                 let after = std::mem::replace(&mut self.height, block.stamp.height);
-                self.publish(after, Some(&block)).await;
-                if self.is_snapshot_due() {
-                    self.start_upload();
+                self.pending.pass_block(self.height);
+                self.pending.is_proven = self.driver.follower().is_source_proven();
+                if is_faulty {
+                    self.leave_to_others().await;
                 }
+                self.publish(Offer { after, block: Some(&block), is_idle: false }).await;
             }
-            Output::Events(batch) => {
-                // The other streams' events go out with their block. These statuses have none, and may be many.
-                let has_no_block = batch.stream == Stream::Statuses;
+            // The other streams' events go out with their block. These statuses have none.
+            Output::Events(Item::Batch(batch)) if batch.stream == Stream::Statuses => {
+                self.height = batch.stamp.height;
                 self.pending.push(batch);
-                if has_no_block {
-                    self.publish(self.height, None).await;
+                self.publish(Offer { after: self.height, block: None, is_idle: false }).await;
+            }
+            Output::Events(Item::Batch(batch)) => self.pending.push(batch),
+            Output::Events(Item::Gap(gap)) => {
+                self.pending.push_gap(gap, Instant::now());
+                if Stream::BOOKS.contains(&gap.stream) {
+                    self.crossed_to = None;
                 }
             }
+            // If our books were wrong, the gateways' may be too.
+            Output::Desync(_) => self.snapshot_due = Some(self.height + 1),
             Output::Lost(cause) => return Err(Error::Lost(cause)),
-            Output::Update(_) | Output::Desync(_) => {}
+            Output::Update(_) | Output::Loaded => {}
         }
         Ok(())
     }
 
     /// Called when the node has nothing more for now.
     async fn rest(&mut self) {
-        if self.driver.follower().is_synced() {
-            self.is_skipping = false;
-            self.publish(self.height, None).await;
-        } else if let Some(what) = &self.driver.follower().health().waiting {
+        self.is_skipping &= !self.has_whole_books();
+        self.note_written();
+        if self.starts.is_some() {
+            self.publish(Offer { after: self.height, block: None, is_idle: self.writer.idle_for() > QUIET }).await;
+        }
+        if let Some(what) = &self.driver.follower().health().waiting {
             self.progress.wait_for(what.clone());
         }
     }
 
-    async fn start_from_snapshot(&mut self) {
-        self.height = self.books().stamp.height;
-        if self.joined_at.is_none() {
-            self.pending = Pending::new(self.height);
-        }
-        self.note_written();
-        self.publish(self.height, None).await;
-        // If our books were wrong, the gateways' may be too.
-        if self.writer.head().is_some_and(|head| head.snapshot.height < self.height) {
-            self.start_upload();
-        }
-    }
-
     fn note_written(&mut self) {
-        for stream in Stream::OPTIONAL.into_iter().filter(|&stream| self.driver.source().has(stream)) {
-            self.pending.note_written(stream);
+        let Some(starts) = self.starts else { return };
+        for stream in Stream::EVENTS.into_iter().filter(|&stream| self.driver.source().has(stream)) {
+            self.pending.note_written(stream, starts[stream], Instant::now());
         }
     }
 
-    /// Returns once the log has the block and all else that is ready, from us or from another.
-    async fn publish(&mut self, after: Height, block: Option<&Block>) {
-        if !self.driver.follower().is_synced() {
-            return;
+    /// Another node may have the last block without the fault. If not, the gateways will need a snapshot after it.
+    async fn leave_to_others(&mut self) {
+        // A fault in every block must not slow the stream to a crawl.
+        let is_first = self.snapshot_due.is_none_or(|due| due == self.height)
+            && self.uploaded_at.is_none_or(|at| at.elapsed() > GAP_PATIENCE);
+        self.snapshot_due = Some(self.height);
+        let began = Instant::now();
+        while is_first && began.elapsed() < FAULT_PATIENCE && self.look().await.is_ok() {
+            if self.writer.head().is_some_and(|head| head.height >= self.height) {
+                return;
+            }
+            sleep(GAP_POLL).await;
         }
+    }
+
+    /// Returns once the log has the offer and all else that is ready, from us or from another.
+    async fn publish(&mut self, offer: Offer<'_>) {
         self.finish_upload().await;
         let began = Instant::now();
         while !self.is_skipping {
-            let Err(error) = self.try_publish(after, block).await else {
-                self.joined_at.get_or_insert_with(Instant::now);
-                return self.progress.reach(self.height);
+            let Err(error) = self.try_publish(&offer).await else {
+                if self.driver.follower().has_books() && self.books().stale().is_empty() {
+                    self.progress.reach(self.height);
+                }
+                return self.upload_if_due();
             };
             self.progress.wait_for(error.to_string());
             self.writer.forget();
@@ -189,39 +226,49 @@ impl Publisher {
             }
             sleep(RETRY).await;
         }
-        self.pending.drop_pieces();
+        self.pending.abandon(Instant::now());
     }
 
-    async fn try_publish(&mut self, after: Height, block: Option<&Block>) -> Result<()> {
-        let is_patient = self.joined_at.is_none_or(|joined| joined.elapsed() < PIECE_PATIENCE);
-        let mut is_fresh = block.is_none() && self.looked_at.elapsed() > LOOK_INTERVAL;
+    async fn try_publish(&mut self, offer: &Offer<'_>) -> Result<()> {
+        let mut is_fresh = offer.block.is_none() && self.looked_at.elapsed() > LOOK_INTERVAL;
         if is_fresh {
-            self.note_written();
             self.look().await?;
         }
         loop {
-            let head = self.writer.head().cloned().unwrap_or_default();
-            self.pending.settle(&head);
-            let Some(mut record) = self.pending.record(&head, after, block, is_patient) else { return Ok(()) };
-            if !std::mem::take(&mut is_fresh) && (!self.writer.is_leading() || head.height < after) {
+            let has_log = self.writer.head().map(|head| self.last_head = head.clone()).is_some();
+            let head = self.last_head.clone();
+            self.pending.settle(&head, &[]);
+            let Some(mut record) = self.pending.record(&head, offer, !has_log, Instant::now()) else { return Ok(()) };
+            let leaves_gap = has_log && head.height < offer.after;
+            let is_crossing = self.writer.is_leading() && self.crossed_to == Some(head.height);
+            if !std::mem::take(&mut is_fresh) && (!self.writer.is_leading() || leaves_gap && !is_crossing) {
                 self.look().await?;
                 is_fresh = true;
                 continue;
             }
-            let leaves_gap = self.writer.head().is_some() && head.height < after;
-            if leaves_gap && self.writer.idle_for() < GAP_PATIENCE {
+            if leaves_gap && !is_crossing && self.writer.idle_for() < GAP_PATIENCE {
                 sleep(GAP_POLL).await;
                 continue;
             }
-            if leaves_gap || self.writer.head().is_none() {
+            if !has_log && !self.has_whole_books() {
+                // A log begins with a snapshot.
+                self.is_skipping = true;
+                return Ok(());
+            }
+            if (leaves_gap || !has_log) && self.has_whole_books() {
                 record.head.snapshot = self.link.upload(BooksCopy::of(self.books()), &self.retention).await?;
             }
             let Some(bytes) = self.writer.append(&record).await? else { continue };
+            self.pending.settle(&record.head, record.continuity.as_ref().map_or(&[], |continuity| &continuity.gaps));
             self.looked_at = Instant::now();
             if leaves_gap {
-                tracing::warn!("no publisher has blocks {} to {after}; gateways load a snapshot", head.height + 1);
+                self.crossed_to = Some(record.head.height);
+                self.snapshot_due = Some(offer.after);
             }
-            self.progress.count_record(bytes, record.block.is_some(), leaves_gap);
+            if leaves_gap && !is_crossing {
+                tracing::warn!("no publisher has block {}; the gateways will load a snapshot", head.height + 1);
+            }
+            self.progress.count_record(bytes, record.block.is_some(), leaves_gap && !is_crossing);
         }
     }
 
@@ -230,13 +277,29 @@ impl Publisher {
         self.writer.look().await
     }
 
-    /// By the blocks' time, which all publishers share. The clock only spaces them out while we catch up.
-    fn is_snapshot_due(&self) -> bool {
+    fn upload_if_due(&mut self) {
+        let Some(newest) = self.writer.head().map(|head| head.snapshot.max(self.pending.snapshot.unwrap_or_default()))
+        else {
+            return;
+        };
+        self.snapshot_due.take_if(|due| newest.height >= *due);
+        let since_upload = self.uploaded_at.map_or(Duration::MAX, |at| at.elapsed());
+        let is_wanted = self.snapshot_due.is_some() && since_upload >= RETRY * 10;
+
+        // Its age goes by the blocks' time, which all publishers share, and which may jump either way. Our own clock
+        // spaces the snapshots out while we catch up, and keeps them coming if the blocks' time stands still.
         let interval = self.retention.snapshot_interval;
-        let age = self.writer.head().map(|head| self.books().stamp.time.saturating_sub(head.snapshot.time));
-        self.writer.is_leading()
-            && age.is_some_and(|age| Duration::from_millis(age) >= interval)
-            && self.uploaded_at.is_none_or(|at| at.elapsed() >= interval / 2)
+        let age = Duration::from_millis(self.books().stamp.time.abs_diff(newest.time));
+        let is_old = match self.writer.is_leading() {
+            true => age >= interval || self.uploaded_at.is_some() && since_upload >= 2 * interval,
+            false => age >= interval * 3 / 2,
+        };
+        if (is_wanted || is_old && since_upload >= interval / 2)
+            && self.has_whole_books()
+            && self.height > newest.height
+        {
+            self.start_upload();
+        }
     }
 
     fn start_upload(&mut self) {

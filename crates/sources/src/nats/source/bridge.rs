@@ -6,12 +6,12 @@ use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::Instant;
 
-use hypergate_core::{Batch, Height, History, Input, Stream};
+use hypergate_core::{Height, History, Input, Stream};
 use tokio::runtime;
 use tokio::sync::mpsc;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use super::consumer::{Consumer, Item};
+use super::consumer::{Consumer, News};
 use super::history::NatsHistory;
 use super::shared::Shared;
 use crate::error::Result;
@@ -21,19 +21,19 @@ use crate::source::Source;
 use crate::waker::Waker;
 
 /// How far the consumer may read ahead of the book thread.
-const MAX_ITEMS: usize = 8;
+const MAX_RECORDS: usize = 8;
 
 pub struct NatsSource {
     shared: Arc<Shared>,
     runtime: runtime::Handle,
-    items: mpsc::Receiver<Item>,
+    news: mpsc::Receiver<News>,
     /// The rest of the last record.
-    batches: VecDeque<Batch>,
+    inputs: VecDeque<Input>,
     written: Marks,
     /// `None` once the consumer has reached the log's end.
     waiting: Option<String>,
-    /// The lowest snapshot that would replace what was given last.
-    replacement: Height,
+    /// The last block given.
+    height: Height,
     needs_snapshot: bool,
     _consuming: DropGuard,
 }
@@ -44,16 +44,16 @@ impl NatsSource {
         let runtime = runtime::Builder::new_current_thread().enable_all().build()?;
         let shared = Arc::<Shared>::default();
         let stop = CancellationToken::new();
-        let (sender, items) = mpsc::channel(MAX_ITEMS);
+        let (sender, news) = mpsc::channel(MAX_RECORDS);
         let consumer = Consumer::new(shared.clone(), sender, waker);
         let source = Self {
             shared,
             runtime: runtime.handle().clone(),
-            items,
-            batches: VecDeque::new(),
+            news,
+            inputs: VecDeque::new(),
             written: Marks::new(),
             waiting: Some("connecting to NATS".into()),
-            replacement: 0,
+            height: 0,
             needs_snapshot: false,
             _consuming: stop.clone().drop_guard(),
         };
@@ -71,8 +71,11 @@ impl NatsSource {
     fn idle(&self) -> Input {
         match &self.waiting {
             Some(what) => Input::Waiting(what.clone()),
-            None if self.needs_snapshot => Input::Waiting("waiting for a snapshot".into()),
-            None => Input::Drained { stalled: None },
+            None => {
+                let least = self.shared.least_snapshot.load(Ordering::Relaxed);
+                let waiting = || format!("waiting for a publisher's snapshot of block {least} or later");
+                Input::Drained { stalled: None, waiting: self.needs_snapshot.then(waiting) }
+            }
         }
     }
 }
@@ -80,30 +83,31 @@ impl NatsSource {
 impl Source for NatsSource {
     fn poll(&mut self, _: Instant) -> Input {
         loop {
-            if let Some(batch) = self.batches.pop_front() {
-                if batch.stream == Stream::Diffs && !self.needs_snapshot {
-                    self.replacement = batch.stamp.height;
+            if let Some(input) = self.inputs.pop_front() {
+                match &input {
+                    Input::Batch(batch) => self.height = self.height.max(batch.stamp.height),
+                    Input::Snapshot(books) => {
+                        self.height = self.height.max(books.stamp.height);
+                        self.needs_snapshot = false;
+                    }
+                    _ => {}
                 }
-                return Input::Batch(batch);
+                return input;
             }
-            match self.items.try_recv() {
+            match self.news.try_recv() {
                 Err(_) => return self.idle(),
-                Ok(Item::Batches(batches)) => self.batches.extend(batches),
-                Ok(Item::Snapshot(books)) => {
-                    self.replacement = books.stamp.height.saturating_add(1);
-                    self.needs_snapshot = false;
-                    return Input::Snapshot(books);
-                }
-                Ok(Item::Gap(cause)) => return Input::Gap(cause),
-                Ok(Item::Written(written)) => self.written = written,
-                Ok(Item::Waiting(what)) => self.waiting = what,
+                Ok(News::Inputs(inputs)) => self.inputs.extend(inputs),
+                Ok(News::Written(written)) => self.written = written,
+                Ok(News::Waiting(what)) => self.waiting = what,
             }
         }
     }
 
     fn resync(&mut self, _: Instant) {
-        self.needs_snapshot = true;
-        self.shared.least_snapshot.fetch_max(self.replacement, Ordering::Relaxed);
+        // Later faults do not raise the bar, or a stream of them would put off every snapshot.
+        if !std::mem::replace(&mut self.needs_snapshot, true) {
+            self.shared.least_snapshot.fetch_max(self.height, Ordering::Relaxed);
+        }
     }
 
     fn has(&self, stream: Stream) -> bool {

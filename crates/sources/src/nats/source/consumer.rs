@@ -1,30 +1,31 @@
-//! Joins a snapshot to the log. Whatever goes wrong, it finds its place in the log again by height.
+//! Follows the log, and joins snapshots to it. Whatever goes wrong, it finds its place in the log again by height.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use hypergate_core::book::Books;
-use hypergate_core::{Batch, Height, Stream};
+use hypergate_core::{Height, Input, Item, Stream};
 use tokio::sync::mpsc;
 use tokio::time::sleep;
+use tokio_util::task::AbortOnDropHandle;
 
 use super::shared::Shared;
 use super::tail::Tail;
+use crate::catch_up::CatchUp;
 use crate::error::{Error, Result};
 use crate::nats::link::{Access, Link};
-use crate::nats::message::{Kind, Mark, Marks};
+use crate::nats::message::{Marks, SnapshotName};
+use crate::nats::reader::Reader;
 use crate::nats::record::Record;
+use crate::nats::unpacker::Unpacker;
 use crate::waker::Waker;
 
 const RETRY: Duration = Duration::from_millis(200);
 const CATCHING_UP: &str = "catching up with NATS";
 
-pub enum Item {
-    Snapshot(Box<Books>),
-    /// What one record added, in the order in which the follower is to take it.
-    Batches(Vec<Batch>),
-    Gap(String),
+pub enum News {
+    Inputs(Vec<Input>),
     /// The streams that the nodes write have changed.
     Written(Marks),
     Waiting(Option<String>),
@@ -32,25 +33,35 @@ pub enum Item {
 
 pub struct Consumer {
     shared: Arc<Shared>,
-    items: mpsc::Sender<Item>,
+    news: mpsc::Sender<News>,
     waker: Waker,
-    /// The height of the last snapshot given.
-    snapshot: Option<Height>,
-    /// The last block given, or that snapshot.
-    height: Height,
-    /// Where to read from. It is below `height` while the events of blocks that a snapshot passed over are due.
-    place: Height,
-    given: Marks,
+    /// `None` until the first snapshot.
+    unpacker: Option<Unpacker>,
+    /// The newest snapshot that the log has named.
+    newest_snapshot: SnapshotName,
+    /// The last one that was given.
+    used_snapshot: Height,
+    download: Option<AbortOnDropHandle<Result<Books>>>,
     written: Marks,
-    /// A gap after this height has been seen once. It counts only if a fresh search finds it too.
+    /// Records after this height were found missing once. That counts only if a fresh search finds it too.
     suspect: Option<Height>,
     waiting: Option<String>,
 }
 
 impl Consumer {
-    pub fn new(shared: Arc<Shared>, items: mpsc::Sender<Item>, waker: Waker) -> Self {
-        let (given, written, waiting) = (Marks::new(), Marks::new(), Some(String::new()));
-        Self { shared, items, waker, snapshot: None, height: 0, place: 0, given, written, suspect: None, waiting }
+    pub fn new(shared: Arc<Shared>, news: mpsc::Sender<News>, waker: Waker) -> Self {
+        Self {
+            shared,
+            news,
+            waker,
+            unpacker: None,
+            newest_snapshot: SnapshotName::default(),
+            used_snapshot: 0,
+            download: None,
+            written: Marks::new(),
+            suspect: None,
+            waiting: Some(String::new()),
+        }
     }
 
     pub async fn run(mut self, access: Access) {
@@ -75,100 +86,115 @@ impl Consumer {
                 self.shared.link.get_or_init(|| link).clone()
             }
         };
-        if self.needs_snapshot() {
-            self.load_snapshot(&link).await?;
+        if self.unpacker.is_none() {
+            self.start(&link).await?;
         }
-        let mut tail = Tail::open(&link, self.place).await?;
-        while !self.needs_snapshot() {
+        let mut tail = Tail::open(&link, self.height()).await?;
+        loop {
             match tail.next().await? {
-                Some(record) if record.after > self.height => {
-                    self.meet_gap(record.after).await;
-                    break;
-                }
+                Some(record) if self.is_suspect(&record) => return Ok(()),
                 Some(record) => self.take(record).await,
                 None => self.wait_for(None).await,
             }
+            self.recover(&link).await?;
         }
-        Ok(())
     }
 
-    fn needs_snapshot(&self) -> bool {
-        self.snapshot.is_none_or(|height| height < self.shared.least_snapshot.load(Ordering::Relaxed))
+    fn height(&self) -> Height {
+        self.unpacker.as_ref().map_or(0, Unpacker::height)
     }
 
-    async fn load_snapshot(&mut self, link: &Link) -> Result<()> {
+    async fn start(&mut self, link: &Link) -> Result<()> {
         let head = link.head().await?;
-        let (name, least) = (head.snapshot, self.shared.least_snapshot.load(Ordering::Relaxed));
-        if name.height < least {
-            return Err(Error::Nats(format!("waiting for a publisher's snapshot of block {least} or later")));
-        }
-        let books = link.download(name).await?;
-        if self.snapshot.is_none() {
-            self.place = name.height;
-            self.given = Stream::ALL.into_iter().map(|stream| (stream.into(), Mark::after(name.height))).collect();
-        }
-        (self.snapshot, self.height, self.place) = (Some(name.height), name.height, self.place.min(name.height));
+        let books = link.download(head.snapshot).await?;
+        self.unpacker = Some(Unpacker::new(head.snapshot.height));
+        self.used_snapshot = head.snapshot.height;
         self.wait_for(Some(CATCHING_UP)).await;
         self.note_written(&head.next).await;
-        self.send(Item::Snapshot(Box::new(books))).await;
+        self.send(News::Inputs(vec![Input::Snapshot(Box::new(books))])).await;
         Ok(())
     }
 
-    async fn meet_gap(&mut self, through: Height) {
-        if self.suspect.replace(self.height) == Some(self.height) {
-            self.shared.least_snapshot.fetch_max(through, Ordering::Relaxed);
-            self.wait_for(Some("loading a snapshot from NATS")).await;
-            self.send(Item::Gap(format!("blocks {} to {through} are not in NATS", self.height + 1))).await;
-        }
+    fn is_suspect(&mut self, record: &Record) -> bool {
+        let (height, unpacker) = (self.height(), self.unpacker.as_ref());
+        unpacker.is_some_and(|unpacker| unpacker.has_missed_records(record))
+            && self.suspect.replace(height) != Some(height)
     }
 
-    async fn take(&mut self, Record { head, block, pieces, .. }: Record) {
-        self.note_written(&head.next).await;
-        self.place = self.place.max(head.height.min(self.height));
-        let new = pieces.into_iter().filter_map(|piece| piece.pass(&mut self.given)).map(|piece| piece.batch);
-        let (mut batches, optional): (Vec<_>, Vec<_>) = new.partition(|batch| batch.stream == Stream::Statuses);
-
-        let mut last = None;
-        if let Some([diffs, statuses]) = block.map(|block| block.into_batches()) {
-            let height = diffs.stamp.height;
-            let is_new_block = height > self.height;
-            if is_new_block {
-                self.height = height;
-                self.place = height;
-                batches.push(diffs);
+    async fn take(&mut self, record: Record) {
+        self.note_written(&record.head.next).await;
+        self.newest_snapshot = record.head.snapshot;
+        let Some(unpacker) = &mut self.unpacker else { return };
+        let inputs = inputs(unpacker, record);
+        for input in &inputs {
+            if let Input::Gap(gap) = input
+                && Stream::BOOKS.contains(&gap.stream)
+            {
+                self.shared.least_snapshot.fetch_max(gap.last().min(unpacker.height()), Ordering::Relaxed);
             }
-            let has_new_statuses = self.pass_statuses(height);
-            last = (is_new_block || has_new_statuses).then_some(statuses);
         }
-        batches.extend(optional.into_iter().chain(last));
-        self.send(Item::Batches(batches)).await;
+        self.send(News::Inputs(inputs)).await;
     }
 
-    /// Gives whether the block's statuses are new.
-    fn pass_statuses(&mut self, height: Height) -> bool {
-        let mark = self.given.entry(Kind::Statuses).or_default();
-        let is_new = *mark <= Mark(height, 0);
-        *mark = Mark::after(height).max(*mark);
-        is_new
+    /// Fetches a snapshot if the books need one. The blocks go on while it is downloaded.
+    async fn recover(&mut self, link: &Link) -> Result<()> {
+        let least = self.shared.least_snapshot.load(Ordering::Relaxed);
+        if let Some(download) = self.download.take_if(|download| download.is_finished()) {
+            let books = download.await??;
+            let height = books.stamp.height;
+            if height >= least {
+                let books = self.catch_up(link, books).await;
+                self.used_snapshot = if matches!(books, Err(Error::Nats(_))) { self.used_snapshot } else { height };
+                let books = books?;
+                self.shared.least_snapshot.store(0, Ordering::Relaxed);
+                self.send(News::Inputs(vec![Input::Snapshot(books)])).await;
+            }
+            return Ok(());
+        }
+        let name = self.newest_snapshot;
+        let is_of_use = least > 0 && name.height >= least && name.height > self.used_snapshot;
+        if is_of_use && self.waiting.is_none() && self.download.is_none() {
+            let link = link.clone();
+            self.download = Some(AbortOnDropHandle::new(tokio::spawn(async move { link.download(name).await })));
+        }
+        Ok(())
+    }
+
+    async fn catch_up(&self, link: &Link, books: Books) -> Result<Box<Books>> {
+        let mut unpacker = Unpacker::new(books.stamp.height);
+        let mut reader = Reader::open(link, books.stamp.height).await?;
+        let mut catch_up = CatchUp::new(books, Instant::now());
+        while unpacker.height() < self.height() {
+            let record =
+                reader.next().await?.ok_or_else(|| Error::nats("the stream in NATS has lost its last messages"))?;
+            inputs(&mut unpacker, record).into_iter().try_for_each(|input| catch_up.take(input, Instant::now()))?;
+        }
+        catch_up.finish().ok_or_else(|| Error::NoSnapshot("the snapshot in NATS does not lead to the present".into()))
     }
 
     async fn note_written(&mut self, written: &Marks) {
         if !written.keys().eq(self.written.keys()) {
             self.written = written.clone();
-            self.send(Item::Written(written.clone())).await;
+            self.send(News::Written(written.clone())).await;
         }
     }
 
     async fn wait_for(&mut self, what: Option<&str>) {
         if self.waiting.as_deref() != what {
             self.waiting = what.map(String::from);
-            self.send(Item::Waiting(self.waiting.clone())).await;
+            self.send(News::Waiting(self.waiting.clone())).await;
         }
     }
 
-    async fn send(&self, item: Item) {
+    async fn send(&self, news: News) {
         // If the source is gone, this thread is about to be stopped.
-        let _ = self.items.send(item).await;
+        let _ = self.news.send(news).await;
         self.waker.wake();
     }
+}
+
+fn inputs(unpacker: &mut Unpacker, record: Record) -> Vec<Input> {
+    let is_proven = record.continuity.as_ref().is_some_and(|continuity| continuity.proven);
+    let proven = record.block.as_ref().map(|_| Input::Proven(is_proven));
+    proven.into_iter().chain(unpacker.unpack(record).into_iter().map(Item::into)).collect()
 }

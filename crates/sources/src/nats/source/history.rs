@@ -1,16 +1,18 @@
 //! Past blocks, read again from the log. So a gateway can resume a client from before its own start.
 
+use std::collections::VecDeque;
+use std::iter;
 use std::sync::Arc;
-use std::{iter, vec};
 
-use hypergate_core::{Batch, Block, Height, History, Past};
+use hypergate_core::{Height, History, Item, Past, Stamp, Stream};
 use tokio::runtime::Handle;
 
 use super::shared::Shared;
 use crate::error::{Error, Result};
-use crate::nats::message::{Kind, Mark, Marks};
+use crate::nats::link::Link;
 use crate::nats::reader::Reader;
-use crate::nats::record::Record;
+use crate::nats::record::{Record, RecordAssembler};
+use crate::nats::unpacker::Unpacker;
 
 #[derive(Clone)]
 pub struct NatsHistory {
@@ -18,83 +20,81 @@ pub struct NatsHistory {
     pub runtime: Handle,
 }
 
-impl History for NatsHistory {
-    fn blocks(&self, after: Height, through: Height) -> Past<Block> {
-        let mut walk = Walk { history: self.clone(), reader: None, height: after, through };
-        replay(move || {
-            if walk.height >= through {
-                return Ok(None);
-            }
-            let block = walk.next()?.and_then(|record| record.block);
-            Ok(Some(block.filter(|block| block.stamp.height <= through).into_iter().collect()))
-        })
+impl NatsHistory {
+    /// On the runtime's own thread, a shutdown cancels the work instead of breaking its timer.
+    fn ask<T: Send + 'static, F>(&self, work: impl FnOnce(Link) -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>> + Send + 'static,
+    {
+        let link = self.shared.link.get().ok_or_else(|| Error::nats("NATS has not been reached yet"))?;
+        self.runtime.block_on(self.runtime.spawn(work(link.clone())))?
     }
 
-    fn fills(&self, after: Height, through: Height) -> Past<Batch> {
-        let mut walk = Walk { history: self.clone(), reader: None, height: after, through };
-        let mut given = Marks::from([(Kind::Fills, Mark::after(after))]);
-        replay(move || {
-            // A block's fills can come any time after it, so only later fills or the log's end show that all have.
-            if given[&Kind::Fills] >= Mark::after(through) {
-                return Ok(None);
-            }
-            Ok(walk.next()?.map(|record| {
-                let fills = record.pieces.into_iter().filter(|piece| piece.kind() == Kind::Fills);
-                let batches = fills.filter_map(|piece| piece.pass(&mut given)).map(|piece| piece.batch);
-                batches.filter(|batch| batch.stamp.height <= through).collect()
-            }))
-        })
-    }
-}
-
-/// Goes through the records above a height, and checks that no block is missing up to `through`.
-struct Walk {
-    history: NatsHistory,
-    reader: Option<Reader>,
-    height: Height,
-    through: Height,
-}
-
-impl Walk {
-    /// `None` at the log's end.
-    fn next(&mut self) -> Result<Option<Record>> {
-        let link = self.history.shared.link.get().ok_or_else(|| Error::nats("NATS has not been reached yet"))?.clone();
-        let (reader, height) = (self.reader.take(), self.height);
-        // On the runtime's own thread, a shutdown cancels the read instead of breaking its timer.
-        let read = self.history.runtime.spawn(async move {
-            let mut reader = match reader {
-                Some(reader) => reader,
-                None => Reader::open(&link, height.saturating_add(1)).await?,
-            };
-            Ok::<_, Error>((reader.next().await?, reader))
+    /// The records from the first that reaches `height`, to the log's end. They are decompressed on the caller's thread,
+    /// since the live ones wait for the runtime's.
+    fn records(&self, height: Height) -> impl Iterator<Item = Result<Record>> + Send + use<> {
+        let (history, mut reader, mut assembler) = (self.clone(), None, RecordAssembler::default());
+        let messages = iter::from_fn(move || {
+            let open = reader.take();
+            let read = history.ask(async move |link| {
+                let mut open = match open {
+                    Some(open) => open,
+                    None => Reader::open(&link, height).await?,
+                };
+                Ok((open.next_message().await?, open))
+            });
+            read.map(|(message, open)| message.inspect(|_| reader = Some(open))).transpose()
         });
-        let (mut record, reader) = self.history.runtime.block_on(read)??;
-        self.reader = Some(reader);
-        let follows = record.as_ref().is_some_and(|record| record.after <= height);
-        if !(follows || height >= self.through) {
-            return Err(Error::Nats(format!("the block after {height} is not in NATS")));
+        messages.filter_map(move |message| message.map(|message| assembler.push(message)).transpose())
+    }
+
+    fn first_block(&self, height: Height) -> Result<Option<(Height, Stamp)>> {
+        for record in self.records(height) {
+            let Record { after, block, .. } = record?;
+            if let Some(block) = block.filter(|block| block.stamp.height >= height) {
+                return Ok(Some((after, block.stamp)));
+            }
         }
-        if let Some(record) = &mut record {
-            record.block.take_if(|block| block.stamp.height <= height);
-            self.height = height.max(record.head.height);
-        }
-        Ok(record)
+        Ok(None)
     }
 }
 
-/// Calls `step` until it gives `None` or an error.
-fn replay<T: Send + 'static>(mut step: impl FnMut() -> Result<Option<Vec<T>>> + Send + 'static) -> Past<T> {
-    let mut ready = Some(vec::IntoIter::default());
-    Box::new(iter::from_fn(move || {
-        loop {
-            if let Some(item) = ready.as_mut()?.next() {
-                return Some(Ok(item));
+impl History for NatsHistory {
+    fn read(&self, streams: &[Stream], after: Height, through: Height) -> Past<Item> {
+        let streams = streams.to_vec();
+        let mut records = Some(self.records(after.saturating_add(1)));
+        let (mut unpacker, mut ready) = (Unpacker::new(after), VecDeque::new());
+        Box::new(iter::from_fn(move || {
+            // A block's events can come any time after it, so the last block's may go on in the next record.
+            while ready.is_empty() && streams.iter().any(|&stream| unpacker.through(stream) <= through) {
+                let record = match records.as_mut()?.next() {
+                    Some(record) => record,
+                    None if unpacker.height() >= through => {
+                        records = None;
+                        return None;
+                    }
+                    None => Err(Error::Nats(format!("the block after {} is not in NATS", unpacker.height()))),
+                };
+                let Ok(record) = record else {
+                    records = None;
+                    return record.err().map(|error| Err(error.unavailable()));
+                };
+                ready.extend(unpacker.unpack(record).into_iter().filter(|item| match item {
+                    Item::Batch(batch) => streams.contains(&batch.stream) && batch.stamp.height <= through,
+                    Item::Gap(gap) => streams.contains(&gap.stream) && gap.overlaps(after, through),
+                }));
             }
-            ready = None;
-            match step() {
-                Ok(items) => ready = items.map(Vec::into_iter),
-                Err(error) => return Some(Err(error.unavailable())),
-            }
-        }
-    }))
+            ready.pop_front().map(Ok)
+        }))
+    }
+
+    fn start(&self, _: Stream) -> Result<Height, hypergate_core::Error> {
+        let first = self.first_block(0).and_then(|first| first.ok_or_else(|| Error::nats("NATS holds no block")));
+        first.map(|(after, _)| after).map_err(Error::unavailable)
+    }
+
+    fn stamp_after(&self, _: Stream, height: Height) -> Result<Option<Stamp>, hypergate_core::Error> {
+        let first = self.first_block(height.saturating_add(1)).map_err(Error::unavailable)?;
+        Ok(first.map(|(_, stamp)| stamp))
+    }
 }

@@ -7,6 +7,6 @@ use crate::nats::link::Link;
 #[derive(Default)]
 pub struct Shared {
     pub link: OnceLock<Link>,
-    /// The books must come from a snapshot that is at least this high.
+    /// While the books need a snapshot, the lowest that would do. Otherwise zero.
     pub least_snapshot: AtomicU64,
 }

@@ -1,0 +1,53 @@
+use hypergate_core::{Height, Stream};
+
+use crate::publication::Kind;
+
+/// One sequence of publications that a client can miss.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Lane {
+    Node(Stream),
+    /// These depend on all fills before them, so they cannot be made again from one block.
+    Liquidations,
+}
+
+impl Lane {
+    pub fn all() -> impl Iterator<Item = Self> {
+        Stream::ALL.into_iter().map(Self::Node).chain([Self::Liquidations])
+    }
+
+    /// Those that a subscriber to these kinds must replay.
+    pub fn of(kinds: &[Kind]) -> Vec<Self> {
+        if kinds.contains(&Kind::Liquidations) {
+            return vec![Self::Liquidations];
+        }
+        let needs_statuses = kinds.contains(&Kind::Orders) || kinds.contains(&Kind::Checksums);
+        let streams = kinds.iter().flat_map(|kind| kind.streams()).chain(needs_statuses.then_some(&Stream::Statuses));
+        streams.copied().map(Self::Node).collect()
+    }
+
+    /// The stream whose progress and gaps it shares.
+    pub fn stream(self) -> Stream {
+        match self {
+            Self::Node(stream) => stream,
+            Self::Liquidations => Stream::Fills,
+        }
+    }
+
+    /// How much of it is kept in memory. The book streams' share is about three seconds of mainnet.
+    pub(super) fn recent_bytes(self) -> usize {
+        match self {
+            Self::Node(Stream::Diffs) => 10 << 20,
+            Self::Node(Stream::Statuses) => 24 << 20,
+            Self::Node(Stream::Fills) | Self::Liquidations => 4 << 20,
+            Self::Node(Stream::Twaps | Stream::Misc) => 1 << 20,
+        }
+    }
+
+    /// How many blocks a page has at most, which makes a few megabytes of mainnet.
+    pub(super) fn page_blocks(self) -> Height {
+        match self {
+            Self::Node(Stream::Diffs | Stream::Statuses) => 8,
+            _ => 128,
+        }
+    }
+}

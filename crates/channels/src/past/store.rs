@@ -1,0 +1,153 @@
+//! Past publications: the book thread adds to them, and any thread reads them.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use hypergate_core::update::{PastDiffs, Update};
+use hypergate_core::{Batch, ByStream, Gap, Height, History, Item, Stamp, Stream};
+use parking_lot::{Mutex, MutexGuard};
+
+use super::lane::Lane;
+use super::pages::{Contents, Page, Pages};
+use super::recent::Ring;
+use crate::error::Error;
+use crate::publication::{Content, Publication};
+
+/// Older ones are found again in the source, if they show there.
+const MAX_GAPS: usize = 1_024;
+
+pub struct Store {
+    pub(crate) source: Arc<dyn History>,
+    /// Taken before `pages`.
+    recent: Mutex<Recent>,
+    pages: Mutex<Pages>,
+}
+
+pub(crate) struct Recent {
+    rings: BTreeMap<Lane, Ring>,
+    pub gaps: VecDeque<Gap>,
+    pub is_written: ByStream<bool>,
+    /// The last block that was published with all its streams together.
+    pub whole: Stamp,
+}
+
+impl Recent {
+    pub fn ring(&mut self, lane: Lane) -> &mut Ring {
+        self.rings.entry(lane).or_insert_with(|| Ring::new(lane, Stamp::default()))
+    }
+
+    pub fn through(&mut self, stream: Stream) -> Stamp {
+        self.ring(Lane::Node(stream)).through
+    }
+
+    pub fn add_gap(&mut self, gap: Gap) {
+        self.gaps.drain(..self.gaps.len().saturating_sub(MAX_GAPS));
+        self.gaps.push_back(gap);
+    }
+}
+
+impl Store {
+    /// The pages take at most `max_page_bytes`.
+    pub fn new(source: Arc<dyn History>, max_page_bytes: usize) -> Self {
+        let (rings, gaps, is_written, whole) = Default::default();
+        let recent = Mutex::new(Recent { rings, gaps, is_written, whole });
+        Self { source, recent, pages: Mutex::new(Pages::new(max_page_bytes)) }
+    }
+
+    pub(crate) fn recent(&self) -> MutexGuard<'_, Recent> {
+        self.recent.lock()
+    }
+
+    pub(crate) fn replace(&self, lane: Lane, ring: Ring) {
+        let mut recent = self.recent();
+        *recent.ring(lane) = ring;
+        self.pages.lock().forget_above(lane, 0);
+    }
+
+    pub(crate) fn push(&self, lane: Lane, stamp: Stamp, content: Content) {
+        let mut recent = self.recent();
+        let ring = recent.ring(lane);
+        ring.push(stamp, content);
+        if stamp.height <= ring.through.height {
+            self.pages.lock().forget_above(lane, stamp.height.saturating_sub(1));
+        }
+    }
+
+    pub(crate) fn advance(&self, stream: Stream, stamp: Stamp) {
+        let mut recent = self.recent();
+        for lane in Lane::all().filter(|lane| lane.stream() == stream) {
+            let ring = recent.ring(lane);
+            ring.through = ring.through.later(stamp);
+        }
+    }
+
+    /// Call it about once a second.
+    pub(crate) fn sweep(&self) {
+        self.pages.lock().sweep();
+    }
+
+    /// Counts the messages that were made of a page.
+    pub(super) fn charge(&self, page: &Page, bytes: usize) {
+        if bytes > 0 {
+            page.bytes.fetch_add(bytes, Ordering::Relaxed);
+            self.pages.lock().trim();
+        }
+    }
+
+    /// The page with the block after `height`, which the lane must have reached. It blocks unless that is in memory.
+    pub(crate) fn page(&self, lane: Lane, height: Height) -> Arc<Page> {
+        let mut recent = self.recent();
+        let ring = recent.ring(lane);
+        let bounds = if height < ring.after { (0, ring.after) } else { (ring.after, ring.through.height) };
+        let page = self.pages.lock().get(lane, height, bounds);
+        if page.contents.get().is_some() {
+            return page;
+        }
+        let kept = ring.above(page.after).take_while(|(stamp, _)| stamp.height <= page.through).cloned();
+        let kept: Option<Vec<_>> = (page.after >= ring.after).then(|| kept.collect());
+        drop(recent);
+
+        page.contents.get_or_init(|| {
+            let contents = match kept {
+                Some(kept) => Contents { publications: kept.into_iter().map(past).collect(), gaps: Vec::new() },
+                None => self.read(lane, &page)?,
+            };
+            page.bytes.fetch_add(contents.publications.iter().map(|it| it.bytes()).sum(), Ordering::Relaxed);
+            Ok(contents)
+        });
+        self.pages.lock().trim();
+        page
+    }
+
+    fn read(&self, lane: Lane, page: &Page) -> Result<Contents, Error> {
+        let Lane::Node(stream) = lane else { return Err(Error::unavailable("they are no longer kept")) };
+        let mut contents = Contents::default();
+        for item in self.source.read(&[stream], page.after, page.through) {
+            match item.map_err(Error::unavailable)? {
+                Item::Gap(gap) => contents.gaps.push(gap),
+                Item::Batch(batch) => {
+                    let (content, loss) = parse(&batch);
+                    contents.gaps.extend(loss);
+                    contents.publications.extend(content.map(|content| past((batch.stamp, content))));
+                }
+            }
+        }
+        Ok(contents)
+    }
+}
+
+fn past((stamp, content): (Stamp, Content)) -> Arc<Publication> {
+    Arc::new(Publication::past(content, stamp))
+}
+
+fn parse(batch: &Batch) -> (Option<Content>, Option<Gap>) {
+    if batch.stream == Stream::Diffs {
+        let diffs = PastDiffs::parse(batch).map(|diffs| Content::PastDiffs(diffs.into()));
+        let loss = diffs.is_none().then(|| Gap::within(batch.stream, batch.stamp.height, "a diff cannot be read"));
+        return (diffs, loss);
+    }
+    let update = Update::of_events(batch);
+    let loss = update.as_ref().and_then(Update::loss);
+    (update.map(Content::Update), loss)
+}

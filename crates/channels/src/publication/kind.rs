@@ -1,0 +1,63 @@
+use hypergate_core::Stream;
+
+/// Which kind of content a publication has. A hub is sent only the kinds that its subscribers need.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Kind {
+    /// Some or all books went wrong, or are right again.
+    Sync,
+    Diffs,
+    Orders,
+    Statuses,
+    Fills,
+    Twaps,
+    Misc,
+    Delisted,
+    Checksums,
+    Mids,
+    Candles,
+    TwapStates,
+    Liquidations,
+    Block,
+    Status,
+    Gap,
+}
+
+impl Kind {
+    pub const COUNT: usize = Self::ALL.len();
+    pub const ALL: [Self; 16] = [
+        Self::Sync,
+        Self::Diffs,
+        Self::Orders,
+        Self::Statuses,
+        Self::Fills,
+        Self::Twaps,
+        Self::Misc,
+        Self::Delisted,
+        Self::Checksums,
+        Self::Mids,
+        Self::Candles,
+        Self::TwapStates,
+        Self::Liquidations,
+        Self::Block,
+        Self::Status,
+        Self::Gap,
+    ];
+
+    /// The node's streams that it is made of, with the diffs standing for the books.
+    pub fn streams(self) -> &'static [Stream] {
+        match self {
+            Self::Diffs | Self::Orders | Self::Checksums | Self::Mids => &[Stream::Diffs],
+            Self::Statuses => &[Stream::Statuses],
+            Self::Fills | Self::Candles | Self::Liquidations => &[Stream::Fills],
+            Self::Twaps => &[Stream::Twaps],
+            Self::TwapStates => &[Stream::Twaps, Stream::Fills],
+            Self::Misc => &[Stream::Misc],
+            Self::Block => &Stream::EVENTS,
+            Self::Sync | Self::Delisted | Self::Status | Self::Gap => &[],
+        }
+    }
+
+    pub fn needs_books(self) -> bool {
+        self.streams() == [Stream::Diffs]
+    }
+}

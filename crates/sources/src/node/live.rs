@@ -1,0 +1,202 @@
+//! All of a node's streams as one sequence, which never stops or goes back for the books' sake.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use hypergate_core::lines::{BatchAssembler, BlockAssembler, Layout, Paired};
+use hypergate_core::{Batch, ByStream, Cause, Gap, Height, Input, Item, Stamp, Stream};
+
+use super::blocks::BlockReader;
+use super::folders::Folders;
+use super::stream::{HOUR_GRACE, Progress, StreamReader};
+use crate::error::Result;
+
+/// A block's lines come within a fraction of this. Staying awake for them saves a wake-up on every block.
+const SPIN: Duration = Duration::from_millis(2);
+
+pub struct LiveReader {
+    layout: Layout,
+    reader: BlockReader,
+    optional: Vec<Optional>,
+    /// What goes out before anything more is read.
+    queued: VecDeque<Input>,
+    /// The statuses of the block whose diffs were given last. Its fills go first, as they are quicker to read.
+    held_statuses: Option<Batch>,
+    /// The last block given, or the start.
+    stamp: Stamp,
+    /// The last block whose diffs were given as a hint.
+    hinted: Height,
+    spinning_since: Option<Instant>,
+}
+
+struct Optional {
+    stream: Stream,
+    reader: StreamReader,
+    batches: BatchAssembler,
+    /// The last block given.
+    height: Height,
+    is_written: bool,
+}
+
+impl LiveReader {
+    /// Reads each stream from above its start.
+    pub fn open(folders: &Folders, starts: ByStream<Height>) -> Result<Self> {
+        let start = starts[Stream::Diffs].min(starts[Stream::Statuses]);
+        let optional = Stream::OPTIONAL.into_iter().map(|stream| {
+            let height = starts[stream];
+            let reader = StreamReader::open(folders, stream, height, HOUR_GRACE)?;
+            let batches = BatchAssembler::new(stream, folders.layout, height);
+            Ok(Optional { stream, reader, batches, height, is_written: folders.has(stream) })
+        });
+        Ok(Self {
+            layout: folders.layout,
+            reader: BlockReader::open(folders, start, HOUR_GRACE)?,
+            optional: optional.collect::<Result<_>>()?,
+            queued: [Input::Proven(folders.layout == Layout::ByBlock)].into(),
+            held_statuses: None,
+            stamp: Stamp::new(start, 0),
+            hinted: 0,
+            spinning_since: None,
+        })
+    }
+
+    /// Goes on from the same place in other files.
+    pub fn reopen(&self, folders: &Folders) -> Result<Self> {
+        let mut starts = ByStream::from_fn(|_| self.stamp.height);
+        self.optional.iter().for_each(|optional| starts[optional.stream] = optional.height);
+        Ok(Self { stamp: self.stamp, ..Self::open(folders, starts)? })
+    }
+
+    pub fn blocks(&mut self) -> &mut BlockAssembler {
+        &mut self.reader.blocks
+    }
+
+    /// The last block given. Until there is one it is the start, which may have no time.
+    pub fn stamp(&self) -> Stamp {
+        self.stamp
+    }
+
+    /// Whether the node wrote the stream at the last look.
+    pub fn has(&self, stream: Stream) -> bool {
+        self.optional.iter().all(|optional| optional.stream != stream || optional.is_written)
+    }
+
+    pub fn is_between_blocks(&self) -> bool {
+        self.held_statuses.is_none()
+    }
+
+    pub fn folders_changed(&mut self, folders: &Folders) {
+        self.reader.folders_changed();
+        for optional in &mut self.optional {
+            optional.reader.folders_changed();
+            optional.is_written = folders.has(optional.stream);
+        }
+    }
+
+    /// Reads up to the start, and takes nothing. The error says why its time is not known yet.
+    pub fn find_start(&mut self, now: Instant) -> Result<Result<Stamp, Progress>> {
+        // The time is final once the lines have been read past the start, or to their end.
+        let progress = self.reader.advance(now)?;
+        let stamp = self.reader.blocks.start_stamp().filter(|_| progress != Progress::Busy);
+        self.stamp = stamp.unwrap_or(self.stamp);
+        Ok(stamp.ok_or(progress))
+    }
+
+    /// The next input, or why there is none.
+    pub fn poll(&mut self, now: Instant) -> Result<Result<Input, Progress>> {
+        if let Some(input) = self.queued.pop_front() {
+            return Ok(Ok(input));
+        }
+        if self.held_statuses.is_some() {
+            let next = self.poll_optional(now).ok().or_else(|| self.held_statuses.take().map(Item::Batch));
+            return Ok(next.map(Input::from).ok_or(Progress::Busy));
+        }
+        Ok(match self.reader.step(now)? {
+            Ok(paired) => Ok(self.begin(paired)),
+            Err(Progress::Drained) if self.should_spin(now) => self.hint().ok_or(Progress::Busy),
+            Err(Progress::Busy) => Err(Progress::Busy),
+            Err(progress) => self.poll_optional(now).map(Input::from).map_err(|other| match other {
+                Progress::Busy => Progress::Busy,
+                _ => progress,
+            }),
+        })
+    }
+
+    fn begin(&mut self, paired: Paired) -> Input {
+        let (first, statuses) = match paired {
+            Paired::Gap(gap) => {
+                self.queued.extend(self.holes_with(gap).map(Input::Gap).collect::<Vec<_>>());
+                return Input::Gap(gap);
+            }
+            Paired::Statuses(statuses) => (Input::Busy, statuses),
+            Paired::Block(block) => {
+                let [diffs, statuses] = block.into_batches();
+                (Input::Batch(diffs), statuses)
+            }
+        };
+        self.stamp = statuses.stamp;
+        self.held_statuses = Some(statuses);
+        self.spinning_since = None;
+        first
+    }
+
+    /// In `streaming`, a hole in an optional stream looks like a quiet market. So it is assumed where the statuses have one.
+    fn holes_with(&self, gap: Gap) -> impl Iterator<Item = Gap> {
+        let is_shared =
+            self.layout == Layout::Streaming && gap.stream == Stream::Statuses && gap.cause == Cause::Missing;
+        let written = self.optional.iter().filter(move |optional| is_shared && optional.is_written);
+        written.map(move |optional| Gap { stream: optional.stream, ..gap })
+    }
+
+    fn should_spin(&mut self, now: Instant) -> bool {
+        self.reader.is_mid_block() && now - *self.spinning_since.get_or_insert(now) < SPIN
+    }
+
+    fn hint(&mut self) -> Option<Input> {
+        let Some(diffs) = self.reader.blocks.diffs.peek().filter(|diffs| diffs.stamp.height != self.hinted) else {
+            std::thread::yield_now();
+            return None;
+        };
+        self.hinted = diffs.stamp.height;
+        Some(Input::Upcoming(diffs.events.clone()))
+    }
+
+    /// Something of an optional stream, from a block that has been given.
+    fn poll_optional(&mut self, now: Instant) -> Result<Item, Progress> {
+        let mut busiest = Progress::Drained;
+        for optional in &mut self.optional {
+            match optional.poll(self.stamp, self.layout, now) {
+                Ok(item) => return Ok(item),
+                Err(progress) => busiest = busiest.max(progress),
+            }
+        }
+        Err(busiest)
+    }
+}
+
+impl Optional {
+    fn poll(&mut self, reached: Stamp, layout: Layout, now: Instant) -> Result<Item, Progress> {
+        // A `by_block` stream has one line for each block, so there is no need to look for the next one yet.
+        if layout == Layout::ByBlock && self.height >= reached.height || reached.time == 0 {
+            return Err(Progress::Drained);
+        }
+        self.batches.confirm(reached);
+        let progress = self.reader.advance(&mut self.batches, now).unwrap_or_else(|error| {
+            tracing::debug!(%error, "cannot read {}", self.stream.folder());
+            Progress::Lingering
+        });
+        self.batches.confirm(reached);
+        let is_drained = progress == Progress::Drained && !self.reader.is_mid_line();
+        if is_drained {
+            self.batches.flush_through(reached.height);
+        }
+        let has_passed = is_drained || self.batches.next_stamp().is_some_and(|next| next.height > reached.height);
+        let is_quiet = layout == Layout::Streaming && self.is_written && has_passed && self.height < reached.height;
+        let quiet = is_quiet.then(|| Item::Batch(Batch::empty(self.stream, reached)));
+        let item = self.batches.pop_through(reached.height).or(quiet).ok_or(progress)?;
+        if let Item::Batch(batch) = &item {
+            self.height = self.height.max(batch.stamp.height);
+        }
+        Ok(item)
+    }
+}
