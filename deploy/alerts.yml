@@ -40,7 +40,39 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} keeps needing new snapshots"
-          description: The node's files have holes. The log says where, after "the books are in doubt".
+          description: The node's files have holes. The log says where, after "the books are in doubt" or "some books are stale".
+
+      - alert: HypergateBooksStale
+        expr: hypergate_stale_books > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has books that wait for a snapshot"
+          description: /readyz names their coins, and the log says why no snapshot has mended them.
+
+      - alert: HypergateEventsLost
+        expr: increase(hypergate_gaps_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} lost some of the node's {{ $labels.stream }}"
+          description: The log names the blocks. Clients with feedStatus have been told.
+
+      - alert: HypergateStreamStalled
+        expr: hypergate_stream_stalled == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} gets no {{ $labels.stream }} from the node"
+          description: The node writes its other streams. `hypergate doctor` checks its flags.
+
+      # A mainnet node writes about 21 GB an hour.
+      - alert: HypergateNodeDiskLow
+        expr: hypergate_node_disk_free_bytes < 50e9
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The node beside {{ $labels.instance }} has {{ $value | humanize }}B of disk left"
+          description: It stops when the disk is full. Delete its old hourly files.
 
       - alert: HypergateSlowBlocks
         expr: histogram_quantile(0.99, rate(hypergate_file_to_socket_seconds_bucket[5m])) > 0.05

@@ -19,6 +19,7 @@ const UPGRADE: &str = "GET /ws HTTP/1.1\r\nHost: gateway\r\nUpgrade: websocket\r
 
 /// All of one block's frames on one connection.
 pub struct Arrival {
+    pub client: usize,
     pub height: u64,
     /// Of the last byte.
     pub at: Instant,
@@ -38,11 +39,11 @@ impl Clients {
         let stopped = stop.clone();
         let run = async move {
             let mut tasks = JoinSet::new();
-            for _ in 0..count {
+            for client in 0..count {
                 let (mut socket, stopped) = (subscribe(address, &requests, (1 << 24) / count).await, stopped.clone());
                 tasks.spawn(async move {
                     let mut arrivals = Vec::new();
-                    stopped.run_until_cancelled_owned(read(&mut socket, &mut arrivals)).await;
+                    stopped.run_until_cancelled_owned(read(client, &mut socket, &mut arrivals)).await;
                     arrivals
                 });
             }
@@ -81,7 +82,7 @@ async fn subscribe(address: SocketAddr, requests: &[u8], buffer: usize) -> BufRe
     socket
 }
 
-async fn read(socket: &mut (impl AsyncBufRead + Unpin), arrivals: &mut Vec<Arrival>) {
+async fn read(client: usize, socket: &mut (impl AsyncBufRead + Unpin), arrivals: &mut Vec<Arrival>) {
     let height_key = memmem::Finder::new(br#""block_height":"#);
     loop {
         let bytes = match socket.read_u16().await.expect("a client was dropped") & 0x7f {
@@ -101,8 +102,8 @@ async fn read(socket: &mut (impl AsyncBufRead + Unpin), arrivals: &mut Vec<Arriv
         let digits = head[key + height_key.needle().len()..].iter().take_while(|byte| byte.is_ascii_digit());
         let (height, at) = (digits.fold(0, |height, digit| height * 10 + u64::from(digit - b'0')), Instant::now());
         match arrivals.last_mut().filter(|last| last.height == height) {
-            Some(last) => *last = Arrival { height, at, frames: last.frames + 1, bytes: last.bytes + bytes },
-            None => arrivals.push(Arrival { height, at, frames: 1, bytes }),
+            Some(last) => *last = Arrival { client, height, at, frames: last.frames + 1, bytes: last.bytes + bytes },
+            None => arrivals.push(Arrival { client, height, at, frames: 1, bytes }),
         }
     }
 }

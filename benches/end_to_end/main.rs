@@ -5,16 +5,19 @@
 mod clients;
 mod rig;
 
+use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use hypergate_simulator::MarketConfig;
 use serde_json::{Value, json};
 
-use self::clients::Clients;
+use self::clients::{Arrival, Clients};
 use self::rig::Rig;
 
 const WARM_UP: usize = 20;
 const MEASURED: usize = 100;
+/// Five seconds' worth.
+const AWAY_BLOCKS: usize = (5_000 / rig::BLOCK_TIME.as_millis()) as usize;
 
 struct Scenario {
     name: &'static str,
@@ -59,6 +62,9 @@ fn main() {
     if is_wanted("resume") {
         measure_resume();
     }
+    if is_wanted("resume-storm") {
+        measure_resume_storm();
+    }
     if is_wanted("threads") {
         measure_threads();
     }
@@ -81,7 +87,7 @@ fn measure(scenario: &Scenario) {
     rig.play(WARM_UP);
     let cpu_before = rig.cpu();
     let written = rig.play(MEASURED);
-    let (cpu, rss) = (rig.cpu() - cpu_before, rig.resident_megabytes());
+    let (cpu, rss) = (rig.cpu() - cpu_before, rig.megabytes("VmRSS:"));
 
     let arrivals = clients.finish();
     let measured = || arrivals.iter().filter_map(|arrival| Some((arrival, *written.get(&arrival.height)?)));
@@ -96,7 +102,7 @@ fn measure(scenario: &Scenario) {
 fn measure_resume() {
     let mut rig = Rig::start(&market(100), &[]);
     let left_at = rig.height();
-    rig.play((Duration::from_secs(5).as_millis() / rig::BLOCK_TIME.as_millis()) as usize);
+    rig.play(AWAY_BLOCKS);
     let height = rig.height();
     let with = |fields: Value| {
         let mut subscription = l4();
@@ -123,6 +129,34 @@ fn measure_resume() {
             .collect();
         runs.sort_unstable();
         println!("{name:44} {:8.1} {:8.2}", millis(runs[2].0), runs[2].1 as f64 / 1e6);
+    }
+}
+
+/// How long until all of many clients, who come back together after five seconds, are current. The node goes on.
+fn measure_resume_storm() {
+    const CLIENTS: usize = 500;
+    println!("\n{:44} {:>8} {:>8} {:>8}", format!("{CLIENTS} clients, 5 s later"), "ms", "MB", "peak RSS");
+    for mut subscription in [l4(), json!({"type": "l2BookDiff", "coin": "BTC"})] {
+        let mut rig = Rig::start(&market(100), &[]);
+        subscription["fromHeight"] = rig.height().into();
+        rig.play(AWAY_BLOCKS);
+
+        let (began, address, subscriptions) = (Instant::now(), rig.address, [subscription.clone()]);
+        let connecting = std::thread::spawn(move || Clients::connect(address, CLIENTS, &subscriptions));
+        let written = rig.play(MEASURED);
+        let arrivals = connecting.join().unwrap().finish();
+
+        // A client is current once it gets a block before the next is written.
+        let is_current = |arrival: &&Arrival| written.get(&(arrival.height + 1)).is_some_and(|&next| arrival.at < next);
+        let mut current_at = HashMap::new();
+        for arrival in arrivals.iter().filter(is_current) {
+            current_at.entry(arrival.client).or_insert(arrival.at);
+        }
+        assert_eq!(current_at.len(), CLIENTS, "some never caught up");
+        let last = *current_at.values().max().unwrap();
+        let bytes: usize = arrivals.iter().filter(|arrival| arrival.at <= last).map(|arrival| arrival.bytes).sum();
+        let (name, peak) = (subscription["type"].as_str().unwrap(), rig.megabytes("VmHWM:"));
+        println!("{name:44} {:8.0} {:8.0} {peak:8}", millis(last - began), bytes as f64 / 1e6);
     }
 }
 

@@ -95,10 +95,11 @@ impl Rig {
         Duration::from_millis(10 * user_and_system.filter_map(|ticks| ticks.parse::<u64>().ok()).sum::<u64>())
     }
 
-    pub fn resident_megabytes(&self) -> u64 {
+    /// `key` begins a line of the kernel's status of the process.
+    pub fn megabytes(&self, key: &str) -> u64 {
         let status = fs::read_to_string(format!("/proc/{}/status", self.gateway.id())).unwrap_or_default();
         let kilobytes =
-            status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim_end_matches("kB").trim().parse().ok());
+            status.lines().find_map(|line| line.strip_prefix(key)?.trim_end_matches("kB").trim().parse().ok());
         kilobytes.unwrap_or(0) / 1_024
     }
 }

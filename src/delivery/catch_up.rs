@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use hypergate_channels::{Resume, Resumed, Sink, Start, Store, Subscriber, Topic};
+use hypergate_channels::{Message, Resume, Resumed, Sink, Start, Store, Subscriber, Topic};
 use hypergate_websocket::Close;
 use tokio::sync::Notify;
 
@@ -79,44 +79,37 @@ impl CatchUps {
         }
     }
 
-    async fn step(
-        &self,
-        CatchUp { subscriber, topic, mut resume }: CatchUp,
-        outbox: &Outbox,
-        store: &Arc<Store>,
-    ) -> Step {
-        if resume.is_near(store) {
-            match self.join(subscriber, &topic, Some(resume), outbox).await {
-                Some(behind) => resume = behind,
-                None => return Step::Done,
-            }
-        }
-
-        let store = store.clone();
-        let replay = move || (resume.advance(&store, STEP_BYTES), resume);
+    async fn step(&self, catch_up: CatchUp, outbox: &Outbox, store: &Arc<Store>) -> Step {
+        let CatchUp { subscriber, topic, mut resume } = catch_up;
+        let read = store.clone();
+        let replay = move || (resume.advance(&read, STEP_BYTES), resume);
         let (replayed, resume) = self.tenant.resources.readers.run(&self.tenant.share, replay).await;
         if !self.tenant.has(subscriber) {
             return Step::Done;
         }
 
-        let is_whole = match replayed {
-            Ok(None) => return Step::Waiting(CatchUp { subscriber, topic, resume }),
-            Ok(Some(steps)) => send(steps, subscriber, &topic, outbox),
-            Err(error) => {
-                tracing::debug!(%error, "a replay failed");
-                false
+        let is_idle = matches!(replayed, Ok(None));
+        let steps = replayed.inspect_err(|error| tracing::debug!(%error, "a replay failed")).ok();
+        let Some(bytes) = steps.and_then(|steps| send(steps.unwrap_or_default(), subscriber, &topic, outbox)) else {
+            if topic.needs_books() {
+                self.join(subscriber, &topic, None, outbox).await;
+            } else {
+                outbox.close(Close::REPLAY_FAILED);
             }
+            return Step::Done;
         };
-        if is_whole {
-            self.tenant.staging.borrow_mut().hold(subscriber, Some(resume.sent_through()));
-            return Step::Fed(CatchUp { subscriber, topic, resume });
+        self.tenant.staging.borrow_mut().hold(subscriber, Some(resume.sent_through()));
+
+        // The rest comes with the view, all at once, so that is not asked for while steps are still full.
+        let behind = match bytes < STEP_BYTES && resume.is_near(store) {
+            true => self.join(subscriber, &topic, Some(resume), outbox).await,
+            false => Some(resume),
+        };
+        match behind.map(|resume| CatchUp { subscriber, topic, resume }) {
+            None => Step::Done,
+            Some(catch_up) if is_idle => Step::Waiting(catch_up),
+            Some(catch_up) => Step::Fed(catch_up),
         }
-        if topic.needs_books() {
-            self.join(subscriber, &topic, None, outbox).await;
-        } else {
-            outbox.close(Close::REPLAY_FAILED);
-        }
-        Step::Done
     }
 
     /// Without a resume, a book starts again from a snapshot. Gives the resume back if it is too far behind.
@@ -140,22 +133,19 @@ impl CatchUps {
     }
 }
 
-/// Returns `false` at a gap that the client cannot be told of.
-fn send(steps: Vec<Resumed>, subscriber: Subscriber, topic: &Topic, outbox: &Outbox) -> bool {
-    let mut entries = Vec::new();
-    let mut is_whole = true;
+/// Returns how many bytes that was, or `None` at a gap that the client cannot be told of.
+fn send(steps: Vec<Resumed>, subscriber: Subscriber, topic: &Topic, outbox: &Outbox) -> Option<usize> {
+    let mut bytes = 0;
     for step in steps {
         match step {
+            Resumed::Messages(messages) if messages.is_empty() => {}
             Resumed::Messages(messages) => {
-                entries.extend(messages.iter().map(|message| Entry::new(subscriber.subscription, message.clone())));
+                bytes += messages.iter().map(Message::weight).sum::<usize>();
+                outbox.enqueue(messages.iter().map(|message| Entry::new(subscriber.subscription, message.clone())));
             }
-            Resumed::Gap(gap) if outbox.has_status() && !topic.needs_books() => entries.push(Entry::gap(gap)),
-            Resumed::Gap(_) => {
-                is_whole = false;
-                break;
-            }
+            Resumed::Gap(gap) if outbox.has_status() && !topic.needs_books() => outbox.enqueue([Entry::gap(gap)]),
+            Resumed::Gap(_) => return None,
         }
     }
-    outbox.enqueue(entries);
-    is_whole
+    Some(bytes)
 }

@@ -41,6 +41,10 @@ tests:
       - { series: 'hypergate_reload_failing{instance="1",file="keys"}', values: 1x20 }
       - { series: 'hypergate_upstream_sockets{instance="1",state="down"}', values: 1x20 }
       - { series: 'hypergate_nats_connected{instance="1"}', values: 0x20 }
+      - { series: 'hypergate_stale_books{instance="1"}', values: 1x20 }
+      - { series: 'hypergate_gaps_total{instance="1",stream="fills"}', values: 0+1x20 }
+      - { series: 'hypergate_stream_stalled{instance="1",stream="fills"}', values: 1x20 }
+      - { series: 'hypergate_node_disk_free_bytes{instance="1"}', values: 1000000000x20 }
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 20m
@@ -55,3 +59,7 @@ tests:
           - { labels: '{alertname="HypergateReloadFailing"}', value: 1 }
           - { labels: '{alertname="HypergateUpstreamDown"}', value: 1 }
           - { labels: '{alertname="HypergateNatsDown"}', value: 1 }
+          - { labels: '{alertname="HypergateBooksStale"}', value: 1 }
+          - { labels: '{alertname="HypergateEventsLost"}', value: 1 }
+          - { labels: '{alertname="HypergateStreamStalled"}', value: 1 }
+          - { labels: '{alertname="HypergateNodeDiskLow"}', value: 1 }

@@ -1,23 +1,9 @@
 use axum::routing::post;
 use axum::{Json, Router};
-use hypergate_simulator::{Layout, Stream};
+use hypergate_simulator::Layout;
 use serde_json::{Value, json};
 
 use crate::harness::script::*;
-
-fn twap(id: u64, status: Value) -> (Stream, Value) {
-    (Stream::TwapStatuses, json!({"time": TIME, "twap_id": id, "state": twap_state("0.0", "0.0"), "status": status}))
-}
-
-fn twap_state(sz: &str, notional: &str) -> Value {
-    json!({"coin": COIN, "user": ALICE, "side": "B", "sz": "4.0", "executedSz": sz, "executedNtl": notional, "timestamp": 1})
-}
-
-fn funding(users: impl IntoIterator<Item = String>) -> (Stream, Value) {
-    let pay =
-        |user| json!({"user": user, "coin": COIN, "funding_amount": "-0.5", "szi": "2.0", "funding_rate": "0.01"});
-    misc(json!({"Funding": {"deltas": users.into_iter().map(pay).collect::<Vec<_>>()}}))
-}
 
 fn payment() -> Value {
     json!({"time": TIME_MS, "coin": COIN, "usdc": "-0.5", "szi": "2.0", "fundingRate": "0.01", "nSamples": null})

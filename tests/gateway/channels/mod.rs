@@ -3,6 +3,9 @@
 
 mod accounts;
 mod book_diffs;
+mod gaps;
 mod goldrush_fills;
 mod market_data;
+mod restart;
 mod resume;
+mod resume_events;

@@ -83,7 +83,7 @@ async fn missed_level_changes_come_merged() {
 
 #[tokio::test]
 async fn outside_the_window_books_start_afresh_and_fills_are_refused() {
-    let mut stage = Stage::new(Layout::ByBlock, &["--resume-window-secs", "1"]).await;
+    let mut stage = Stage::new(Layout::ByBlock, &["--resume-window-secs=1", "--event-window-secs=1"]).await;
     let too_old = stage.node.height();
     stage.node.run(20);
     stage.play(vec![]).await;
@@ -94,12 +94,9 @@ async fn outside_the_window_books_start_afresh_and_fills_are_refused() {
             assert!(client.data(kind).await["Snapshot"].is_object());
         }
         for kind in ["trades", "allFills"] {
-            assert!(
-                client
-                    .refused(json!({"type": kind, "coin": COIN, "fromHeight": from}))
-                    .await
-                    .contains("outside the 1 s")
-            );
+            let refusal = client.refused(json!({"type": kind, "coin": COIN, "fromHeight": from})).await;
+            let cause = if from == 0 { "before the oldest fills" } else { "outside the 1 s" };
+            assert!(refusal.contains(cause), "{refusal}");
         }
     }
 }
@@ -126,6 +123,13 @@ async fn fills_do_not_resume_across_lost_blocks() {
         stage.node.run(3);
         let replica = Gateway::start(&stage.node, &[]).await;
         stage.node.run(3);
-        replica.client().await.refused(json!({"type": "allFills", "fromHeight": left_at})).await;
+        // The replica may or may not have come across the gap yet.
+        let (mut client, subscription) = (replica.client().await, json!({"type": "allFills", "fromHeight": left_at}));
+        client.send(json!({"method": "subscribe", "subscription": subscription})).await;
+        let answer = client.next().await;
+        match answer["channel"].as_str().unwrap() {
+            "error" => assert!(answer["data"].as_str().unwrap().contains("there is a gap"), "{answer}"),
+            _ => assert_eq!(client.try_text().await, Err(4006)),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Whatever the node does, a client has the right book or has been told that it has not.
 
+mod containment;
 mod doctor;
 mod events;
 mod files;

@@ -2,11 +2,13 @@
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
+use std::process::Command;
 
-use hypergate_simulator::Stream;
+use hypergate_simulator::{Layout, Stream};
+use tokio::net::TcpStream;
 
 use super::stage::{BOOK_STREAMS, FaultyNode, Stage, in_both_layouts, sleep_ms, unready};
-use crate::harness::{Gateway, KEY, Process, Service, hypergate};
+use crate::harness::{Gateway, KEY, Process, Service, eventually, hypergate};
 
 const MB: u64 = 1 << 20;
 
@@ -61,6 +63,54 @@ async fn the_stream_that_runs_on_in_a_stall_stays_on_disk() {
         blocks.iter().for_each(|moment| node.write_except(&moment.block, Some(Stream::OrderStatuses)));
         stage.settle().await;
         assert_eq!(stage.snapshots_sent(), 1);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn clients_cannot_take_the_descriptors_that_the_next_hour_needs() {
+    let node = FaultyNode::start(Layout::ByBlock).await;
+    let mut serve = Command::new("sh");
+    serve.args(["-c", r#"ulimit -n 200; exec "$0" "$@""#]).arg(hypergate(&[]).get_program());
+    serve.args(["serve", "--key", KEY, "--listen=127.0.0.1:0", "--admin-listen=127.0.0.1:0"]).args(node.flags());
+    let service = Service::start(serve).await.ready().await;
+    let mut stage = Stage::join(node, Gateway::at(service.http.address)).await;
+
+    let mut clients = Vec::new();
+    let refusal = loop {
+        match service.connect(KEY).await {
+            Ok(client) => clients.push(client),
+            Err(status) => break status,
+        }
+    };
+    assert_eq!(refusal, 503);
+    let mut silent = Vec::new();
+    for _ in 0..200 {
+        silent.push(TcpStream::connect(service.http.address).await.unwrap());
+    }
+
+    stage.node.skip_to_next_hour();
+    stage.settle().await;
+    assert_eq!(stage.snapshots_sent(), 1);
+    assert!(service.process.open_files().len() < 180);
+    assert!(service.metric("node_disk_free_bytes").await.unwrap() > 0.0);
+}
+
+#[tokio::test]
+async fn deleted_files_are_let_go() {
+    in_both_layouts(async |node| {
+        let (process, gateway) = start(&node).await;
+        let mut stage = Stage::join(node, gateway).await;
+        stage.settle().await;
+        // In `streaming` some streams are quiet, and get no file for the next hour.
+        let old_hour = stage.node.time_ms;
+        stage.node.skip_to_next_hour();
+        stage.settle().await;
+        Stream::ALL.into_iter().for_each(|stream| drop(std::fs::remove_file(stage.node.files.path(stream, old_hour))));
+
+        let holds_none = async || process.open_files().iter().all(|path| !path.ends_with("(deleted)")).then_some(());
+        eventually("the files to be closed", holds_none).await;
+        stage.settle().await;
     })
     .await;
 }

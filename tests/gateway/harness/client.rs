@@ -53,10 +53,36 @@ impl Client {
         message["data"].take()
     }
 
+    /// Passes over messages until one is wanted.
+    pub async fn next_where(&mut self, is_wanted: impl Fn(&Value) -> bool) -> Value {
+        let search = async {
+            loop {
+                let message = self.next().await;
+                if is_wanted(&message) {
+                    return message;
+                }
+            }
+        };
+        timeout(PATIENCE, search).await.expect("no such message came")
+    }
+
+    /// The next message that is no `feedStatus`.
+    pub async fn news(&mut self) -> Value {
+        self.next_where(|message| message["channel"] != "feedStatus").await
+    }
+
+    /// Passes over messages until a `feedStatus` has this state, and gives its `data`.
+    pub async fn status(&mut self, state: &str) -> Value {
+        let is_wanted = |message: &Value| message["channel"] == "feedStatus" && message["data"]["state"] == state;
+        self.next_where(is_wanted).await["data"].take()
+    }
+
     /// Gives the subscription as acknowledged.
     pub async fn subscribe(&mut self, subscription: Value) -> Value {
         self.send(json!({"method": "subscribe", "subscription": subscription})).await;
-        self.data("subscriptionResponse").await["subscription"].take()
+        let mut answer = self.news().await;
+        assert_eq!(answer["channel"], "subscriptionResponse", "{answer}");
+        answer["data"]["subscription"].take()
     }
 
     /// Gives the error's text.

@@ -69,6 +69,12 @@ impl Process {
         self.child = self.command.spawn().unwrap();
     }
 
+    /// What each of its descriptors is open on.
+    pub fn open_files(&self) -> Vec<String> {
+        let descriptors = fs::read_dir(format!("/proc/{}/fd", self.child.id())).unwrap().flatten();
+        descriptors.filter_map(|entry| Some(fs::read_link(entry.path()).ok()?.to_str()?.to_owned())).collect()
+    }
+
     pub fn bytes_read(&self) -> u64 {
         self.figure("io", "rchar:")
     }

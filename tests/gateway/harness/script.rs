@@ -36,8 +36,13 @@ impl Stage {
 
     /// Writes the market's next block with these events added, and waits until the gateway has it. Gives its height.
     pub async fn play(&mut self, events: Events) -> u64 {
+        self.play_except(events, None).await
+    }
+
+    /// As [`play`](Self::play), with nothing written to one stream.
+    pub async fn play_except(&mut self, events: Events, left_out: Option<Stream>) -> u64 {
         let block = self.node.advance();
-        for stream in Stream::ALL {
+        for stream in Stream::ALL.into_iter().filter(|&stream| Some(stream) != left_out) {
             let mut line: Value = serde_json::from_slice(&block.lines(stream, Layout::ByBlock)).unwrap();
             let mut all = Node::events(&block, stream);
             all.extend(events.iter().filter(|(own, _)| *own == stream).map(|(_, event)| event.clone()));
@@ -130,4 +135,18 @@ pub fn trade(px: &str, sz: &str, tid: u64) -> Events {
 
 pub fn misc(inner: Value) -> (Stream, Value) {
     (Stream::MiscEvents, json!({"time": TIME, "hash": "0x02", "inner": inner}))
+}
+
+pub fn twap(id: u64, status: Value) -> (Stream, Value) {
+    (Stream::TwapStatuses, json!({"time": TIME, "twap_id": id, "state": twap_state("0.0", "0.0"), "status": status}))
+}
+
+pub fn twap_state(sz: &str, notional: &str) -> Value {
+    json!({"coin": COIN, "user": ALICE, "side": "B", "sz": "4.0", "executedSz": sz, "executedNtl": notional, "timestamp": 1})
+}
+
+pub fn funding(users: impl IntoIterator<Item = String>) -> (Stream, Value) {
+    let pay =
+        |user| json!({"user": user, "coin": COIN, "funding_amount": "-0.5", "szi": "2.0", "funding_rate": "0.01"});
+    misc(json!({"Funding": {"deltas": users.into_iter().map(pay).collect::<Vec<_>>()}}))
 }

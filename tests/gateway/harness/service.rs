@@ -30,7 +30,7 @@ impl Service {
 
     /// Returns once it listens.
     pub async fn start(mut command: Command) -> Self {
-        let is_gateway = command.get_args().next().is_some_and(|name| name == "serve");
+        let is_gateway = command.get_args().any(|argument| argument == "serve");
         command.arg("--log-format=json");
         let process = Process::start(command);
         let admin = message_after(&process, "metrics are at http://").await.replace("/metrics", "");

@@ -1,10 +1,10 @@
-use hypergate_simulator::{DEMO_BUILDER, DEMO_USER};
+use hypergate_simulator::{DEMO_BUILDER, DEMO_USER, Stream};
 use serde_json::{Value, json};
 use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 
 use super::wallet::OWNER;
 use super::{ask, connect, post, start, stream, unsubscribe, url};
-use crate::harness::{Client, Gateway, KEY};
+use crate::harness::{Client, Gateway, KEY, Node};
 
 #[tokio::test]
 async fn it_needs_the_flag_and_a_key_in_any_form() {
@@ -98,4 +98,21 @@ async fn a_malformed_frame_is_answered_only_if_it_has_an_id() {
     assert_eq!(client.data("pong").await, Value::Null);
     client.send(ping((1 << 20) + 1)).await;
     assert_eq!(client.close_code().await, 1009);
+}
+
+#[tokio::test]
+async fn it_resumes_and_has_the_feeds_status() {
+    let (mut node, gateway) = start(&[]).await;
+    let left_at = node.height();
+    let is_own = |fill: &Value| fill[0] == DEMO_USER;
+    let missed = node.step_until(|block| Node::events(block, Stream::Fills).iter().any(is_own));
+    gateway.reach(missed.height).await;
+
+    let mut client = connect(&gateway).await;
+    client.subscribe(json!({"type": "feedStatus"})).await;
+    let resume = json!({"type": "userFills", "user": DEMO_USER, "fromHeight": left_at});
+    ask(&mut client, &OWNER.subscribe(resume)).await.unwrap();
+    let first = client.news().await;
+    assert_eq!((&first["block_height"], &first["data"]["isSnapshot"]), (&json!(missed.height), &Value::Null));
+    ask(&mut client, &unsubscribe(stream("userFills"))).await.unwrap();
 }
