@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use hypergate_simulator::{DEFAULT_INFO_ADDR, Layout, MarketConfig, Options};
+use clap::builder::RangedU64ValueParser;
+use hypergate_simulator::{DEFAULT_INFO_ADDR, Fault, FaultPlan, Layout, MarketConfig, Options};
 use tokio_util::sync::CancellationToken;
 
 use super::process::listen;
@@ -68,6 +69,46 @@ pub struct MarketSettings {
     /// The time between blocks
     #[arg(long, value_name = "N", default_value_t = 80)]
     block_ms: u64,
+
+    #[command(flatten)]
+    faults: FaultSettings,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "The simulated node's faults")]
+struct FaultSettings {
+    /// A fault to act out. Several, repeated or joined by commas, take turns
+    #[arg(long, value_name = "KIND", value_enum, value_delimiter = ',')]
+    fault: Vec<Fault>,
+
+    /// The healthy time before each fault
+    #[arg(long, value_name = "N", requires = "fault", value_parser = seconds(1))]
+    #[arg(default_value_t = FaultPlan::default().interval.as_secs())]
+    fault_every_secs: u64,
+
+    /// How long a stall, a clock jump or a restart lasts
+    #[arg(long, value_name = "N", requires = "fault", value_parser = seconds(1))]
+    #[arg(default_value_t = FaultPlan::default().duration.as_secs())]
+    fault_duration_secs: u64,
+
+    /// How long the node takes over each snapshot but its first
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = seconds(0))]
+    snapshot_delay_secs: u64,
+}
+
+fn seconds(least: u64) -> RangedU64ValueParser {
+    clap::value_parser!(u64).range(least..=3_600)
+}
+
+impl FaultSettings {
+    fn plan(&self) -> FaultPlan {
+        FaultPlan {
+            faults: self.fault.clone(),
+            interval: Duration::from_secs(self.fault_every_secs),
+            duration: Duration::from_secs(self.fault_duration_secs),
+            snapshot_delay: Duration::from_secs(self.snapshot_delay_secs),
+        }
+    }
 }
 
 impl MarketSettings {
@@ -84,7 +125,14 @@ impl MarketSettings {
         market.validate()?;
         let (block_interval, max_disk_bytes) =
             (Duration::from_millis(self.block_ms), Some(u64::from(max_disk_mb) << 20));
-        Ok(Options { market, layout: self.layout, data_dir, block_interval, max_disk_bytes })
+        Ok(Options {
+            market,
+            layout: self.layout,
+            data_dir,
+            block_interval,
+            max_disk_bytes,
+            faults: self.faults.plan(),
+        })
     }
 }
 

@@ -1,6 +1,7 @@
 //! `hypergate demo`, as a newcomer meets it.
 
 use rustix::process::Signal;
+use serde_json::json;
 use tempfile::TempDir;
 
 use crate::harness::{Client, Process, eventually, hypergate};
@@ -28,4 +29,20 @@ async fn its_printed_line_works_and_it_leaves_nothing_behind() {
         let (status, code) = tokio::join!(demo.exit(), async move { client.close_code().await });
         assert_eq!((status.code(), code, files()), (Some(0), 1001, 0));
     }
+}
+
+#[tokio::test]
+async fn a_hole_in_its_fills_is_logged_and_reaches_a_client_as_a_gap() {
+    let flags = ["demo", "--listen", "127.0.0.1:0", "--fault", "missing-fills", "--fault-every-secs", "1"];
+    let demo = Process::start(hypergate(&flags));
+    let line = demo.says("wscat -c ").await;
+    let url = line.split('\'').nth(1).unwrap();
+    let mut client = eventually("the books", async || Client::connect(url).await.ok()).await;
+    client.subscribe(json!({"type": "feedStatus"})).await;
+
+    let gap = eventually("a gap", async || Some(client.next().await).filter(|it| it["channel"] == "feedGap")).await;
+    assert_eq!(gap["data"]["stream"], "fills");
+    let first_lost = gap["data"]["after"].as_u64().unwrap() + 1;
+    assert!(first_lost < gap["data"]["before"].as_u64().unwrap());
+    demo.says(&format!("fault=missing-fills height={first_lost}")).await;
 }

@@ -1,5 +1,7 @@
 //! One block's events, and the lines that a node writes for them.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
@@ -87,11 +89,20 @@ impl Block {
         self.streams[stream as usize].ends.len()
     }
 
+    pub(super) fn event_bytes(&self) -> usize {
+        self.streams.iter().map(|events| events.json.len()).sum()
+    }
+
     /// The bytes that a node appends to the stream's file for this block.
     pub fn lines(&self, stream: Stream, layout: Layout) -> Vec<u8> {
+        self.lines_at(stream, layout, self.time_ms)
+    }
+
+    /// The same, from a node whose own clock shows `local_ms`.
+    pub(super) fn lines_at(&self, stream: Stream, layout: Layout, local_ms: u64) -> Vec<u8> {
         const TAIL: &[u8] = b"]}\n";
-        // The local time stays in the block's millisecond, so that both name the same hour's file.
-        let local_time = format_time(self.time_ms, 500_000 + scramble(self.height) % 500_000);
+        // The local time stays in its millisecond, so that it names the hour of the file that it is written to.
+        let local_time = format_time(local_ms, 500_000 + scramble(self.height) % 500_000);
         let mut head = Vec::with_capacity(160);
         put!(&mut head, r#"{"local_time":"#, Quoted(&local_time), r#","block_time":"#, Quoted(&self.block_time));
         put!(&mut head, r#","block_number":"#, self.height, r#","events":["#);
@@ -110,6 +121,10 @@ impl Block {
         }
         lines
     }
+}
+
+pub(super) fn millis(duration: Duration) -> u64 {
+    u64::try_from(duration.as_millis()).unwrap_or(u64::MAX)
 }
 
 /// The calendar time, or the last that there is.

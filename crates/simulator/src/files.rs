@@ -15,12 +15,14 @@ pub struct NodeFiles {
     data_dir: PathBuf,
     layout: Layout,
     max_bytes: Option<u64>,
+    /// A time in the one other hour that the bound leaves on disk.
+    spared_ms: Option<u64>,
 }
 
 impl NodeFiles {
     /// Creates the streams' folders. Refuses a folder with node data that the simulator did not write.
     pub fn create(data_dir: impl Into<PathBuf>, layout: Layout) -> io::Result<Self> {
-        let files = Self { data_dir: data_dir.into(), layout, max_bytes: None };
+        let files = Self { data_dir: data_dir.into(), layout, max_bytes: None, spared_ms: None };
         let marker = files.data_dir.join(MARKER);
         if !marker.exists()
             && let Some(foreign) = files.all_stream_dirs().find(|dir| dir.exists())
@@ -48,20 +50,36 @@ impl NodeFiles {
         self.create_stream_dirs()
     }
 
+    /// Keeps that hour's files beside the current ones, as a clock jump needs. The two then split the bound.
+    pub(super) fn spare_hour(&mut self, time_ms: u64) {
+        self.spared_ms = Some(time_ms);
+    }
+
+    pub(super) fn layout(&self) -> Layout {
+        self.layout
+    }
+
     /// Appends the block to every stream, with one write each.
     pub fn write_block(&self, block: &Block) -> io::Result<()> {
-        for stream in Stream::ALL {
-            let lines = block.lines(stream, self.layout);
-            if lines.is_empty() {
-                continue;
-            }
-            if let Some(max_bytes) = self.max_bytes {
-                let room = share(stream, max_bytes).saturating_sub(lines.len() as u64);
-                self.make_room(stream, block.time_ms, room)?;
-            }
-            self.append(stream, block.time_ms, &lines)?;
+        self.write_block_at(block, block.time_ms)
+    }
+
+    /// The same, from a node whose own clock shows `local_ms`.
+    pub(super) fn write_block_at(&self, block: &Block, local_ms: u64) -> io::Result<()> {
+        let write = |stream| self.write_lines(stream, local_ms, &block.lines_at(stream, self.layout, local_ms));
+        Stream::ALL.into_iter().try_for_each(write)
+    }
+
+    /// Appends within the bound.
+    pub(super) fn write_lines(&self, stream: Stream, time_ms: u64, lines: &[u8]) -> io::Result<()> {
+        if lines.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        if let Some(max_bytes) = self.max_bytes {
+            let hours = if self.spared_ms.is_some() { 2 } else { 1 };
+            self.make_room(stream, time_ms, share(stream, max_bytes / hours).saturating_sub(lines.len() as u64))?;
+        }
+        self.append(stream, time_ms, lines)
     }
 
     /// Appends any bytes to the stream's file for that time, creating it if need be.
@@ -85,14 +103,17 @@ impl NodeFiles {
         self.hourly_dir(stream).join(day).join(time.hour().to_string())
     }
 
-    /// Leaves the stream with at most `room` bytes, all in the file for that time.
+    /// Leaves at most `room` bytes in the stream's file for that time, and no other file but the spared one.
     fn make_room(&self, stream: Stream, time_ms: u64, room: u64) -> io::Result<()> {
         let path = self.path(stream, time_ms);
         match fs::metadata(&path) {
             // Unlinked, not truncated: a reader that has the file open can still finish it.
             Ok(metadata) if metadata.len() > room => fs::remove_file(path),
             Ok(_) => Ok(()),
-            Err(error) if error.kind() == ErrorKind::NotFound => prune(&self.hourly_dir(stream), &path),
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                let spared = self.path(stream, self.spared_ms.unwrap_or(time_ms));
+                prune(&self.hourly_dir(stream), &[path, spared])
+            }
             Err(error) => Err(error),
         }
     }
@@ -126,8 +147,8 @@ fn share(stream: Stream, max_bytes: u64) -> u64 {
     max_bytes / 100 * percent
 }
 
-/// Empties `dir`, but for the folders on the way to `next_file`.
-fn prune(dir: &Path, next_file: &Path) -> io::Result<()> {
+/// Empties `dir`, but for those files and the folders on the way to them.
+fn prune(dir: &Path, kept: &[PathBuf]) -> io::Result<()> {
     let entries = match fs::read_dir(dir) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
         entries => entries?,
@@ -135,12 +156,12 @@ fn prune(dir: &Path, next_file: &Path) -> io::Result<()> {
     for entry in entries {
         let entry = entry?;
         let path = entry.path();
-        if !entry.file_type()?.is_dir() {
-            fs::remove_file(path)?;
-        } else if next_file.starts_with(&path) {
-            prune(&path, next_file)?;
-        } else {
-            fs::remove_dir_all(path)?;
+        let is_kept = kept.iter().any(|file| file.starts_with(&path));
+        match (entry.file_type()?.is_dir(), is_kept) {
+            (true, true) => prune(&path, kept)?,
+            (true, false) => fs::remove_dir_all(path)?,
+            (false, true) => {}
+            (false, false) => fs::remove_file(path)?,
         }
     }
     Ok(())

@@ -5,6 +5,7 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
 
@@ -22,12 +23,17 @@ struct Shared {
     /// Snapshots are written one at a time, as each holds a copy of every book.
     snapshot_turn: Mutex<()>,
     snapshots_written: AtomicUsize,
+    snapshot_delay: Mutex<Duration>,
 }
 
 impl SimulatedNode {
     pub fn new(config: &MarketConfig) -> Self {
-        let market = Mutex::new(Market::new(config));
-        Self(Arc::new(Shared { market, snapshot_turn: Mutex::new(()), snapshots_written: AtomicUsize::new(0) }))
+        Self(Arc::new(Shared {
+            market: Mutex::new(Market::new(config)),
+            snapshot_turn: Mutex::default(),
+            snapshots_written: AtomicUsize::new(0),
+            snapshot_delay: Mutex::default(),
+        }))
     }
 
     /// The servers wait for as long as this is held.
@@ -38,6 +44,20 @@ impl SimulatedNode {
     /// How many `fileSnapshot` requests have succeeded.
     pub fn snapshots_written(&self) -> usize {
         self.0.snapshots_written.load(Ordering::SeqCst)
+    }
+
+    /// Makes each `fileSnapshot` wait that long, but for the node's first: a gateway starts at once and recovers slowly.
+    pub fn delay_snapshots(&self, delay: Duration) {
+        *self.0.snapshot_delay.lock() = delay;
+    }
+
+    pub(super) async fn wait_before_snapshot(&self) {
+        let delay = *self.0.snapshot_delay.lock();
+        if !delay.is_zero() && self.snapshots_written() > 0 {
+            let height = self.with_market(|market| market.height()).await.ok();
+            tracing::warn!(?delay, height, "the simulated node delays a snapshot");
+            tokio::time::sleep(delay).await;
+        }
     }
 
     /// Waits for the market off the runtime's threads, as a large block holds it for a while.

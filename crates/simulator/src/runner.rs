@@ -11,10 +11,13 @@ use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 
-use super::block::Layout;
+use super::block::{Layout, millis};
 use super::config::{MarketConfig, check};
+use super::faults::FaultPlan;
+use super::faults::schedule::Schedule;
 use super::files::NodeFiles;
 use super::node::SimulatedNode;
+use super::producer::Producer;
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -24,6 +27,7 @@ pub struct Options {
     pub data_dir: PathBuf,
     pub block_interval: Duration,
     pub max_disk_bytes: Option<u64>,
+    pub faults: FaultPlan,
 }
 
 /// Writes blocks and answers `/info`, and the API if it has a listener, until `shutdown`, or until a write fails.
@@ -33,7 +37,7 @@ pub async fn run(
     api_listener: Option<TcpListener>,
     shutdown: CancellationToken,
 ) -> anyhow::Result<()> {
-    let Options { market, layout, data_dir, block_interval, max_disk_bytes } = options;
+    let Options { market, layout, data_dir, block_interval, max_disk_bytes, faults } = options;
     market.validate()?;
     check("block interval", block_interval, Duration::from_millis(1)..=Duration::from_secs(3_600))?;
     let cannot_write = format!("the simulator cannot write to {}", data_dir.display());
@@ -47,6 +51,8 @@ pub async fn run(
         Ok((files, SimulatedNode::new(&market)))
     };
     let (files, node) = tokio::task::spawn_blocking(prepare).await?.context(cannot_write.clone())?;
+    node.delay_snapshots(faults.snapshot_delay);
+    let producer = Producer::new(node.clone(), files).with_fault_duration(faults.duration);
 
     // Dropping `keep_producing` stops the thread, so it also stops if this future is dropped.
     let (keep_producing, stop_signal) = mpsc::channel();
@@ -56,7 +62,7 @@ pub async fn run(
     let api_server = OptionFuture::from(api_listener.map(|listener| node.serve_api(listener, stop_serving.clone())));
     std::thread::Builder::new().name("simulator".into()).spawn(move || {
         let _stop_serving_on_exit = stop_serving.drop_guard();
-        let _ = report.send(produce_blocks(&node, &files, block_interval, &stop_signal));
+        let _ = report.send(produce_blocks(producer, Schedule::new(&faults), block_interval, &stop_signal));
     })?;
 
     let served = tokio::try_join!(info_server, async { api_server.await.transpose() });
@@ -65,13 +71,20 @@ pub async fn run(
     served.map(drop).context("one of the simulator's servers failed")
 }
 
-fn produce_blocks(node: &SimulatedNode, files: &NodeFiles, interval: Duration, stop: &Receiver<()>) -> io::Result<()> {
+fn produce_blocks(
+    mut producer: Producer,
+    mut schedule: Schedule,
+    interval: Duration,
+    stop: &Receiver<()>,
+) -> io::Result<()> {
     let mut due = Instant::now();
     let mut time_ms = 0;
     while stop.recv_timeout(due.saturating_duration_since(Instant::now())) == Err(RecvTimeoutError::Timeout) {
         time_ms = wall_clock_ms().max(time_ms + 1);
-        let block = node.market().next_block(time_ms);
-        files.write_block(&block)?;
+        if let Some(fault) = schedule.due(time_ms, producer.is_healthy()) {
+            producer.trigger(fault);
+        }
+        producer.step(time_ms)?;
         // After a stall the pace resumes, without a burst to make up for it.
         due = (due + interval).max(Instant::now());
     }
@@ -79,5 +92,5 @@ fn produce_blocks(node: &SimulatedNode, files: &NodeFiles, interval: Duration, s
 }
 
 fn wall_clock_ms() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_millis() as u64)
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, millis)
 }

@@ -39,6 +39,7 @@ async fn handle(State(node): State<SimulatedNode>, body: Body) -> Result<Json<Va
     let request = json_of(body)?;
     if request["type"] == "fileSnapshot" {
         let request = FileSnapshot::deserialize(request).map_err(unprocessable)?;
+        node.wait_before_snapshot().await;
         tokio::task::spawn_blocking(move || write_snapshot(&node, request)).await.map_err(failure)??;
         return Ok(Json(Value::Null));
     }

@@ -25,7 +25,7 @@ use self::wallets::Wallets;
 use super::block::{Block, Stream};
 use super::book::Handle;
 use super::config::MarketConfig;
-use super::listing::Venue;
+use super::listing::{Listing, Venue};
 use super::order::Side;
 use super::trader::Trader;
 use super::twap::Twap;
@@ -156,6 +156,11 @@ impl Market {
 
     pub(super) fn coin_states(&self) -> &[Coin] {
         &self.coins
+    }
+
+    /// The least busy. A market has at least one coin.
+    pub(super) fn smallest_coin(&self) -> &Listing {
+        &self.coins[self.coins.len() - 1].listing
     }
 
     pub(super) fn coin(&self, name: &str) -> Option<&Coin> {

@@ -5,9 +5,7 @@ use std::path::Path;
 use super::*;
 use crate::NodeFiles;
 
-const HOUR_MS: u64 = 3_600_000;
-
-fn bytes_under(path: &Path) -> u64 {
+pub fn bytes_under(path: &Path) -> u64 {
     match fs::read_dir(path) {
         Ok(entries) => entries.map(|entry| bytes_under(&entry.unwrap().path())).sum(),
         Err(_) => fs::metadata(path).unwrap().len(),

@@ -1,5 +1,6 @@
 mod actions;
 mod api;
+mod faults;
 mod files;
 mod market;
 mod replay;
@@ -13,6 +14,7 @@ use super::{Block, Layout, Market, MarketConfig, Stream};
 /// 2026-01-01T09:00:00Z.
 const START_MS: u64 = 1_767_258_000_000;
 const BLOCK_MS: u64 = 80;
+const HOUR_MS: u64 = 3_600_000;
 
 fn small(seed: u64) -> MarketConfig {
     MarketConfig { seed, coins: 5, orders: 150, diffs_per_block: 15, statuses_per_block: 20, ..MarketConfig::default() }

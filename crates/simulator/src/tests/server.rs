@@ -8,7 +8,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio_util::sync::CancellationToken;
 
 use super::*;
-use crate::{DEMO_USER, Options, SimulatedNode, run};
+use crate::{DEMO_USER, FaultPlan, Options, SimulatedNode, run};
 
 pub async fn listen() -> (TcpListener, SocketAddr) {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -65,6 +65,21 @@ async fn file_snapshot_honours_its_options() {
     assert_eq!(ask(address, request(&dir.path().join("missing/books.json"), true, false)).await, Err(500));
     assert_eq!(node.snapshots_written(), 3);
     assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 1);
+}
+
+#[tokio::test]
+async fn a_delay_holds_back_every_snapshot_but_the_first() {
+    let (node, address) = start(&small(1)).await;
+    node.delay_snapshots(Duration::from_secs(3_600));
+    let dir = tempfile::tempdir().unwrap();
+    let request = json!({"type": "fileSnapshot", "request": {"type": "l4Snapshots"}, "outPath": dir.path().join("s")});
+    ask(address, request.clone()).await.unwrap();
+    let second = tokio::spawn(ask(address, request));
+    for _ in 0..50 {
+        ask(address, json!({"type": "exchangeStatus"})).await.unwrap();
+    }
+    assert!(!second.is_finished());
+    assert_eq!(node.snapshots_written(), 1);
 }
 
 #[tokio::test]
@@ -141,6 +156,7 @@ fn options(data_dir: &std::path::Path) -> Options {
         data_dir: data_dir.into(),
         block_interval,
         max_disk_bytes: None,
+        faults: FaultPlan::default(),
     }
 }
 
