@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use hypergate_channels::catalogue::{self};
 use hypergate_channels::protocol::{Dialect, Subscription};
-use hypergate_channels::{Error, Topic};
+use hypergate_channels::{Error, Topic, catalogue};
 
 use super::gateway::Gateway;
 use crate::upstream::{AccountTopic, Membership, Recipient, RelayTopic};
@@ -55,6 +54,10 @@ impl Gateway {
                 _ => Error::unavailable("no node gives this type: it needs --upstream"),
             }));
         };
+        if recipient.subscription.kind() == catalogue::FEED_STATUS {
+            return Ok(relay.join_status(recipient));
+        }
+        RelayTopic::refuse_resuming(&recipient.subscription)?;
         let join = async move { relay.join(&RelayTopic::parse(&mut recipient.subscription)?, recipient).await };
         workers.call(&share, join).await
     }

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use hypergate_channels::{Error as ChannelError, Subscriber, Subscribers};
+use hypergate_channels::status::gap_message;
+use hypergate_channels::{Error as ChannelError, Frame, Subscriber, Subscribers};
 use hypergate_websocket::Close;
 use tokio::sync::oneshot;
 
@@ -34,6 +35,24 @@ impl Audience {
 
     pub fn shares(&self) -> impl Iterator<Item = &Arc<Share>> {
         self.keys.values().map(|(share, _)| share)
+    }
+
+    pub fn broadcast(&self, frame: &Frame) {
+        self.members().for_each(|member| member.outbox.send(frame.clone()));
+    }
+
+    /// Tells the members that messages are missing, each in the way that it can be told.
+    pub fn send_gap(&mut self) {
+        self.close_those_who_take_no_gaps();
+        if let Some(member) = self.members().next() {
+            self.broadcast(&gap_message(member.subscription.kind(), None, None));
+        }
+    }
+
+    pub fn close_those_who_take_no_gaps(&mut self) {
+        let closed = self.members().filter(|member| !member.takes_gaps());
+        let closed = closed.inspect(|member| member.outbox.close(Close::FEED_LOST)).map(Recipient::subscriber);
+        Vec::from_iter(closed).into_iter().for_each(|subscriber| self.remove(subscriber));
     }
 
     pub fn wait(&mut self, recipient: Recipient) -> Verdict {

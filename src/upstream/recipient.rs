@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use hypergate_channels::protocol::{Dialect, Request, Subscription, reply};
+use hypergate_channels::status::OnGap;
 use hypergate_channels::{Frame, Message, Subscriber};
 use serde_json::{Map, Value};
 
@@ -22,6 +23,12 @@ impl Recipient {
         let _memory = outbox.allocate(Request::weight(subscription.as_sent()));
         Self { outbox, id, subscription, dialect, _memory }
     }
+
+    /// Whether a `feedGap` will do when it misses messages.
+    pub(super) fn takes_gaps(&self) -> bool {
+        self.outbox.has_status() && self.outbox.on_gap == OnGap::Keep
+    }
+
     pub(super) fn subscriber(&self) -> Subscriber {
         Subscriber { connection: self.outbox.id(), subscription: self.id }
     }
@@ -35,8 +42,8 @@ impl Recipient {
     }
 
     /// A whole state of `subject`. If the last one is still unsent, this replaces it.
-    pub(super) fn send_latest(&self, subject: u32, frame: &Frame) {
-        self.send(Message::Latest(subject.into(), frame.clone()));
+    pub(super) fn send_latest(&self, subject: u64, frame: &Frame) {
+        self.send(Message::Latest(subject, frame.clone()));
     }
 
     pub(super) fn send(&self, message: Message) {

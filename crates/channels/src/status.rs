@@ -1,12 +1,15 @@
 //! `feedStatus` and `feedGap`: whether the feed is whole, and what it lost.
 
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use hypergate_core::{ByStream, Coin, Height, Micros, Millis, Stamp, Stream};
 use serde_json::{Value, json};
 
 use crate::message::Frame;
 use crate::publication::Kind;
+
+/// How often a status that has not changed is sent again.
+pub const STATUS_INTERVAL: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum State {

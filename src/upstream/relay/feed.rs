@@ -18,6 +18,14 @@ pub enum Stage {
     Live,
 }
 
+/// A loss of messages that lasts until the feed is live again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Hole {
+    Untold,
+    /// The members know that it has begun.
+    Announced,
+}
+
 pub struct Feed {
     pub topic: RelayTopic,
     pub link: LinkId,
@@ -26,6 +34,7 @@ pub struct Feed {
     pub audience: Audience,
     /// The subscription as the upstream acknowledged it. `None` if it never has.
     pub echo: Option<Map<String, Value>>,
+    pub hole: Option<Hole>,
     /// Paces new snapshots.
     pub resyncs: Backoff,
 }
@@ -33,7 +42,24 @@ pub struct Feed {
 impl Feed {
     pub fn new(topic: RelayTopic, link: LinkId) -> Self {
         let (tracker, audience, resyncs) = (tracker::for_topic(&topic), Audience::default(), Backoff::default());
-        Self { topic, link, stage: Stage::Unsent, tracker, audience, echo: None, resyncs }
+        Self { topic, link, stage: Stage::Unsent, tracker, audience, echo: None, hole: None, resyncs }
+    }
+
+    /// The upstream has taken the subscription.
+    pub fn go_live(&mut self, echo: Map<String, Value>) {
+        (self.stage, self.echo) = (Stage::Live, Some(echo));
+        if self.hole.take().is_some() {
+            self.audience.send_gap();
+        }
+        self.admit_waiting();
+    }
+
+    /// For an outage that drags on, which must not pass for a quiet stream.
+    pub fn announce_hole(&mut self) {
+        if self.hole == Some(Hole::Untold) {
+            self.hole = Some(Hole::Announced);
+            self.audience.send_gap();
+        }
     }
 
     pub fn admit_waiting(&mut self) {

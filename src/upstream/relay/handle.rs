@@ -1,6 +1,7 @@
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use hypergate_channels::Error as ChannelError;
+use hypergate_channels::status::STATUS_INTERVAL;
 use hypergate_core::Address;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
@@ -33,12 +34,18 @@ impl Relay {
     pub fn stay_connected(&self) {
         let mut table = self.0.table.lock();
         table.anchor = Some(table.open_link(Vec::new(), true, &|id, users, is_shared| self.open(id, users, is_shared)));
+        tokio::spawn(repeat_status(Arc::downgrade(&self.0)));
     }
 
     pub fn unready_reason(&self) -> Option<String> {
-        let table = self.0.table.lock();
-        let (_, cause) = table.links.get(&table.anchor?)?.down.as_ref()?;
-        Some(format!("the upstream cannot be reached: {cause}"))
+        self.0.table.lock().unready_reason()
+    }
+
+    /// For `feedStatus`, once the relay [stays connected](Self::stay_connected).
+    pub fn join_status(&self, recipient: Recipient) -> Membership {
+        let (shared, subscriber) = (self.0.clone(), recipient.subscriber());
+        shared.table.lock().join_status(recipient);
+        Membership::new(move || shared.table.lock().status_audience.remove(subscriber))
     }
 
     /// Returns once the recipient has its acknowledgement, which waits for the upstream's.
@@ -66,7 +73,15 @@ impl Relay {
         scrape.gauge("upstream_subscriptions", "Subscriptions at the upstream", table.feeds.len() as u32);
         scrape.counter("upstream_disconnections", "Sockets to the upstream that broke", table.disconnections);
         scrape.counter("upstream_doubts", "Relayed books that needed a new snapshot", table.resyncs);
-        scrape.counter("upstream_holes", "Relayed streams whose clients were closed over a hole", table.holes);
+        scrape.counter("upstream_holes", "Relayed streams that lost messages", table.holes);
+    }
+}
+
+async fn repeat_status(relay: Weak<Shared>) {
+    loop {
+        tokio::time::sleep(STATUS_INTERVAL).await;
+        let Some(relay) = relay.upgrade() else { return };
+        relay.table.lock().send_status();
     }
 }
 

@@ -7,14 +7,13 @@ use std::time::{Duration, Instant};
 use foldhash::{HashMap, HashSet};
 use hypergate_channels::{Error as ChannelError, Subscriber};
 use hypergate_core::Address;
-use hypergate_websocket::Close;
 
 use super::feed::{Feed, Stage};
 use super::limits::RelayLimits;
 use super::link::{FeedId, Link, LinkId, Request};
 use super::topic::RelayTopic;
 use crate::fairness::{Share, ShareId, pick_victim};
-use crate::upstream::audience::Verdict;
+use crate::upstream::audience::{Audience, Verdict};
 use crate::upstream::recipient::Recipient;
 
 /// A link with nothing to carry is kept this long, for a client that is only reconnecting.
@@ -31,6 +30,8 @@ pub struct Table {
     pub by_topic: HashMap<Arc<str>, Vec<FeedId>>,
     /// A link that stays open, and so shows whether the upstream can be reached.
     pub anchor: Option<LinkId>,
+    /// Those who have `feedStatus` from a pure relay.
+    pub status_audience: Audience,
     last_id: u64,
     pub disconnections: u64,
     pub resyncs: u64,
@@ -171,14 +172,6 @@ impl Table {
                 self.remove(id);
             }
         }
-    }
-
-    /// Ends a feed that cannot go on. Closing is the only way to tell its members so that every SDK notices.
-    pub fn abandon(&mut self, id: FeedId, error: &ChannelError) {
-        let Some(mut feed) = self.remove(id) else { return };
-        feed.audience.reject_waiting(error);
-        feed.audience.members().for_each(|member| member.outbox.close(Close::FEED_LOST));
-        self.holes += u64::from(!feed.audience.is_empty());
     }
 
     pub fn remove(&mut self, id: FeedId) -> Option<Feed> {

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use hypergate_channels::Error as ChannelError;
-use hypergate_channels::catalogue::Nature;
-use hypergate_channels::protocol::Subscription;
+use hypergate_channels::catalogue::{self, Nature, Resuming};
+use hypergate_channels::protocol::{Since, Subscription};
 use hypergate_core::Address;
 use serde_json::{Map, Value};
 
@@ -34,6 +34,20 @@ impl RelayTopic {
         Kind::named(subscription.kind()).is_some()
     }
 
+    /// Nothing says that an upstream resumes. A state needs no past and a book starts afresh, but events would be lost.
+    pub fn refuse_resuming(subscription: &Subscription) -> Result<(), ChannelError> {
+        // `null` asks for no past, only for heights. On these two types, that is all that it is ever sent for.
+        let counts_null = matches!(subscription.kind(), "trades" | "allFills");
+        let is_given = |key: &&str| subscription.has(key) || counts_null && subscription.fields().contains_key(*key);
+        let Some(key) = Since::KEYS.into_iter().find(is_given) else { return Ok(()) };
+        let cause = match catalogue::find(subscription.kind()).map(|kind| kind.resuming) {
+            Some(Resuming::State | Resuming::Book) => return Ok(()),
+            Some(Resuming::Numbered) => "cannot be honoured, since the epoch belongs to one gateway",
+            Some(Resuming::Events) | None => "needs the events of a node or of NATS, and these come from the upstream",
+        };
+        Err(ChannelError::unavailable(format!("{key} {cause}")))
+    }
+
     pub fn parse(subscription: &mut Subscription) -> Result<Self, ChannelError> {
         if subscription.kind().is_empty() || subscription.as_sent().len() > MAX_BYTES {
             return Err(ChannelError::Invalid);
@@ -50,10 +64,7 @@ impl RelayTopic {
         users.dedup();
 
         let (mut fields, kind) = (subscription.fields().clone(), Kind::named(subscription.kind()));
-        // Nothing says that an upstream resumes. A book starts afresh instead, which a client must always expect.
-        if fields.remove("fromHeight").is_some() && matches!(subscription.kind(), "trades" | "allFills") {
-            return Err(ChannelError::unavailable("fromHeight needs the fills of a node or of NATS"));
-        }
+        fields.retain(|key, _| !Since::KEYS.contains(&key.as_str()));
         if kind.is_some() {
             // A client's own label would give each client a topic, and often a socket, of its own.
             fields.remove("id");

@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 use hypergate_channels::Error as ChannelError;
 use serde_json::{Map, Value};
 
-use super::feed::Stage;
+use super::feed::{Feed, Stage};
+use super::holes::lost;
 use super::incoming::{Data, Incoming};
 use super::link::{FeedId, LinkId, Request};
 use super::route::Route;
 use super::table::Table;
 use super::topic;
-use super::tracker::Break;
+use super::tracker::Desync;
 use crate::fairness::Share;
 
 const MAX_QUOTED_BYTES: usize = 300;
@@ -19,6 +20,9 @@ const MAX_QUOTED_BYTES: usize = 300;
 impl Table {
     pub fn connected(&mut self, link: LinkId) {
         self.links.entry(link).and_modify(|link| link.down = None);
+        if self.anchor == Some(link) {
+            self.send_status();
+        }
     }
 
     /// The socket broke, or could not be opened.
@@ -26,25 +30,31 @@ impl Table {
         let Some(link) = self.links.get_mut(&id) else { return };
         let since = link.down.take().map(|(since, _)| since);
         link.down = Some((since.unwrap_or_else(Instant::now), cause.into()));
+        let feeds = Vec::from_iter(link.feeds.values().copied());
         if since.is_some() {
-            return;
+            return feeds.into_iter().for_each(|id| _ = self.feeds.entry(id).and_modify(Feed::announce_hole));
         }
         self.disconnections += 1;
         link.unsent.retain(|request| matches!(request, Request::Subscribe(..)));
+        if self.anchor == Some(id) {
+            self.send_status();
+        }
         let error = ChannelError::unavailable(format!("the upstream's connection broke: {cause}"));
-        for id in Vec::from_iter(link.feeds.values().copied()) {
-            let Some(feed) = self.feeds.get_mut(&id) else { continue };
-            match std::mem::replace(&mut feed.stage, Stage::Unsent) {
-                Stage::Unsent => {}
-                // One that was never acknowledged may be what broke the socket, and is not tried again.
-                _ if feed.echo.is_none() || !feed.tracker.survives_interruption() => self.abandon(id, &error),
-                _ => {
-                    _ = self
-                        .links
-                        .entry(feed.link)
-                        .and_modify(|link| link.request(Request::Subscribe(id, Instant::now())))
-                }
-            }
+        feeds.into_iter().for_each(|feed| self.ask_again(feed, &error));
+    }
+
+    /// For a feed whose socket broke.
+    fn ask_again(&mut self, id: FeedId, error: &ChannelError) {
+        let Some(feed) = self.feeds.get_mut(&id).filter(|feed| feed.stage != Stage::Unsent) else { return };
+        feed.stage = Stage::Unsent;
+        // It had been asked for again already, and this outage drags on.
+        feed.announce_hole();
+        let link = feed.link;
+        // One that was never acknowledged may be what broke the socket, and is not tried again.
+        if feed.echo.is_none() {
+            self.abandon(id, error);
+        } else if self.interrupt(id, error) {
+            self.links.entry(link).and_modify(|link| link.request(Request::Subscribe(id, Instant::now())));
         }
     }
 
@@ -103,8 +113,7 @@ impl Table {
     fn subscribed(&mut self, link: LinkId, echo: Map<String, Value>) {
         let id = self.feed_at(link, &topic::route(&echo), is_requested);
         if let Some(feed) = id.and_then(|id| self.feeds.get_mut(&id)) {
-            (feed.stage, feed.echo) = (Stage::Live, Some(echo));
-            feed.admit_waiting();
+            feed.go_live(echo);
         }
     }
 
@@ -139,10 +148,13 @@ impl Table {
         if !users.is_empty() && data.user.is_some_and(|user| users.binary_search(&user).is_err()) {
             return;
         }
+        if feed.tracker.reveals_hole(&data) {
+            self.report_hole(id);
+        }
+        let Some(feed) = self.feeds.get_mut(&id) else { return };
         match feed.tracker.take(data, &feed.audience) {
             Ok(()) => self.merge(id),
-            Err(Break::Hole) => self.abandon(id, &lost()),
-            Err(Break::Desync(cause)) => {
+            Err(Desync(cause)) => {
                 tracing::warn!("the upstream's {} needs a new snapshot: {cause:?}", feed.topic.json);
                 self.resyncs += 1;
                 self.start_again(id);
@@ -151,10 +163,11 @@ impl Table {
     }
 
     fn start_again(&mut self, id: FeedId) {
+        if !self.interrupt(id, &lost()) {
+            return;
+        }
         let Some(feed) = self.feeds.get_mut(&id) else { return };
-        let Some(link) = self.links.get_mut(&feed.link).filter(|_| feed.tracker.survives_interruption()) else {
-            return self.abandon(id, &lost());
-        };
+        let Some(link) = self.links.get_mut(&feed.link) else { return };
         feed.stage = Stage::Unsent;
         link.request(Request::Unsubscribe(feed.topic.request("unsubscribe")));
         link.request(Request::Subscribe(id, Instant::now() + feed.resyncs.next_pause()));
@@ -175,8 +188,4 @@ impl Table {
 
 fn is_requested(stage: Stage) -> bool {
     matches!(stage, Stage::Requested(_))
-}
-
-fn lost() -> ChannelError {
-    ChannelError::unavailable("the upstream's stream broke off")
 }

@@ -3,6 +3,7 @@
 use hypergate_simulator::Layout;
 
 use super::*;
+use crate::harness::script::with;
 use crate::harness::{Mirror, Node};
 
 async fn in_front_of(origin: &Gateway) -> Gateway {
@@ -88,13 +89,28 @@ async fn a_stream_that_the_node_lacks_comes_from_the_upstream() {
 }
 
 #[tokio::test]
-async fn a_relay_answers_from_height_with_a_snapshot_or_an_error() {
+async fn a_relay_answers_a_resume_with_a_first_message_or_an_error() {
     let node = Node::start(Layout::ByBlock).await;
     let origin = Gateway::start(&node, &[]).await;
     let relay = in_front_of(&origin).await;
-    let from = |kind| json!({"type": kind, "coin": "BTC", "fromHeight": node.height() - 1});
-    let mut client = relay.client().await;
-    assert!(client.refused(from("trades")).await.contains("fromHeight needs"));
-    client.subscribe(from("l4Book")).await;
-    assert!(client.data("l4Book").await["Snapshot"].is_object());
+    for (key, point) in [("fromHeight", node.height() - 1), ("fromTime", node.time_ms - 1)] {
+        let from = |subscription| with(subscription, json!({key: point}));
+        for (subscription, cause) in [
+            (of_coin("trades", "BTC"), "needs the events of a node"),
+            (of_user("userFills", ALICE), "needs the events of a node"),
+            (json!({"type": "orderUpdates", "addresses": [ALICE]}), "needs the events of a node"),
+            (of_user("notification", ALICE), "needs the events of a node"),
+            (json!({"type": "novelty"}), "needs the events of a node"),
+            (of_coin("l2BookDiff2", "BTC"), "cannot be honoured"),
+            (of_coin("l4BookUpdates", "BTC"), "cannot be honoured"),
+        ] {
+            assert_says(&relay.client().await.refused(from(subscription)).await, &format!("{key} {cause}"));
+        }
+        for (kind, first) in [("l4Book", "Snapshot"), ("l2BookDiff", "Snapshot"), ("l2Book", "levels")] {
+            let message = late_client(&relay, from(of_coin(kind, "BTC"))).await.data(kind).await;
+            assert!(message.get(first).is_some(), "{message}");
+        }
+        let mut newcomer = late_client(&relay, with(of_user("userFills", BOB), json!({key: null}))).await;
+        assert_eq!(newcomer.data("userFills").await["isSnapshot"], true);
+    }
 }

@@ -6,13 +6,6 @@ fn bbo(time: u32) -> Value {
     json!({"coin": "BTC", "time": time})
 }
 
-/// Takes the relay's next socket, and its request to subscribe again.
-async fn reconnected(mock: &mut Mock) -> Peer {
-    let mut peer = mock.peer().await;
-    peer.acknowledge("subscribe").await;
-    peer
-}
-
 #[tokio::test]
 async fn a_state_goes_on_after_a_drop_and_refusals() {
     let (mut mock, gateway, mut peer) = connected_relay(&[]).await;

@@ -5,6 +5,7 @@ mod actions;
 mod books;
 mod chained;
 mod faults;
+mod gaps;
 mod info;
 pub mod mock;
 mod relay;
@@ -51,6 +52,13 @@ async fn lone_client(gateway: &Gateway, mock: &mut Mock, subscription: Value) ->
     };
     let (_, peer) = tokio::join!(client.subscribe(subscription), accept);
     (client, peer)
+}
+
+/// Takes the relay's next socket, and its request to subscribe again.
+async fn reconnected(mock: &mut Mock) -> Peer {
+    let mut peer = mock.peer().await;
+    peer.acknowledge("subscribe").await;
+    peer
 }
 
 /// A new client, for whom the relay must not need the upstream.

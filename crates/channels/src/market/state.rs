@@ -1,5 +1,5 @@
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use hypergate_core::book::Books;
 use hypergate_core::update::Update;
@@ -15,9 +15,7 @@ use super::whole_blocks::WholeBlocks;
 use crate::levels::BookLevels;
 use crate::past::{Lane, Ring, Store};
 use crate::publication::{Content, FreshBook, Kind, Publication};
-use crate::status::FeedStatus;
-
-const STATUS_INTERVAL: Duration = Duration::from_secs(1);
+use crate::status::{FeedStatus, STATUS_INTERVAL};
 
 /// Follows every update, and turns it into publications.
 pub struct MarketState {

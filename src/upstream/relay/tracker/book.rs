@@ -8,7 +8,7 @@ use hypergate_core::book::Books;
 use hypergate_core::update::{BookOrders, Update};
 use hypergate_core::{Block, Coin, Follower, Height, Input, Output};
 
-use super::interface::{Break, Tracker, broadcast};
+use super::interface::{Desync, Tracker};
 use crate::upstream::audience::Audience;
 use crate::upstream::recipient::Recipient;
 use crate::upstream::relay::book_message::{BookContent, BookMessage};
@@ -29,7 +29,7 @@ struct Followed {
 }
 
 impl Followed {
-    fn new(coin: Coin, books: Box<Books>, checksum: Option<u32>) -> Result<Self, Break> {
+    fn new(coin: Coin, books: Box<Books>, checksum: Option<u32>) -> Result<Self, Desync> {
         let ours = checksum.and(books.get(&coin)).map(|market| QueueChecksum::of(&market.book));
         let first_height = books.stamp.height;
         let now = Instant::now();
@@ -53,7 +53,7 @@ impl Followed {
     }
 
     /// Returns the message to pass on, if there is one.
-    fn follow(&mut self, block: Block, checksum: Option<u32>) -> Result<Option<Frame>, Break> {
+    fn follow(&mut self, block: Block, checksum: Option<u32>) -> Result<Option<Frame>, Desync> {
         let (height, last) = (block.stamp.height, self.follower.books().stamp.height);
         if height <= last {
             // GoldRush's stream may start a little before its snapshot.
@@ -74,7 +74,7 @@ impl Followed {
         Ok(own.and_then(|own| l4_json::updates(orders.stamp, own.statuses(), own.diffs(), self.sum())))
     }
 
-    fn apply(&mut self, block: Block) -> Result<Arc<BookOrders>, Break> {
+    fn apply(&mut self, block: Block) -> Result<Arc<BookOrders>, Desync> {
         let now = Instant::now();
         let mut outputs =
             block.into_batches().into_iter().flat_map(|batch| self.follower.step(Input::Batch(batch), now));
@@ -87,12 +87,12 @@ impl Followed {
     }
 }
 
-fn desync(cause: impl Into<String>) -> Break {
-    Break::Desync(cause.into())
+fn desync(cause: impl Into<String>) -> Desync {
+    Desync(cause.into())
 }
 
 impl Tracker for BookTracker {
-    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Break> {
+    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Desync> {
         let BookMessage { content, checksum } = data.book.ok_or_else(|| desync("a message cannot be read"))?;
         match (content, &mut self.0) {
             (BookContent::Snapshot(coin, books), kept) => {
@@ -100,7 +100,7 @@ impl Tracker for BookTracker {
                 audience.members().for_each(|member| followed.send_snapshot(member));
             }
             (BookContent::Updates(block), Some(followed)) => {
-                followed.follow(block, checksum)?.inspect(|frame| broadcast(frame, audience));
+                followed.follow(block, checksum)?.inspect(|frame| audience.broadcast(frame));
             }
             (BookContent::Updates(_), None) => return Err(desync("Updates came before a Snapshot")),
         }

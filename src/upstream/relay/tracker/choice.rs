@@ -2,7 +2,7 @@ use hypergate_channels::catalogue::Nature;
 
 use super::book::BookTracker;
 use super::history::History;
-use super::interface::{Break, Tracker, broadcast};
+use super::interface::{Desync, Tracker};
 use super::opaque::Opaque;
 use super::state::{Candles, States};
 use crate::upstream::audience::Audience;
@@ -26,8 +26,8 @@ pub fn for_topic(topic: &RelayTopic) -> Box<dyn Tracker> {
 struct Events;
 
 impl Tracker for Events {
-    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Break> {
-        broadcast(&data.frame, audience);
+    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Desync> {
+        audience.broadcast(&data.frame);
         Ok(())
     }
 

@@ -2,10 +2,11 @@
 
 use std::collections::VecDeque;
 
+use foldhash::HashSet;
 use hypergate_channels::Frame;
 use serde_json::{Value, json};
 
-use super::interface::{Break, Tracker, broadcast};
+use super::interface::{Desync, Tracker};
 use crate::upstream::audience::Audience;
 use crate::upstream::recipient::Recipient;
 use crate::upstream::relay::incoming::Data;
@@ -26,16 +27,42 @@ pub struct History {
     /// For late joiners, until the next message.
     greeting: Option<Frame>,
     was_interrupted: bool,
+    /// Whether `items` span a hole, and so make no true first message.
+    has_hole: bool,
+}
+
+/// One message of the stream.
+struct Parts {
+    /// Without its items.
+    message: Value,
+    items: Vec<String>,
+    /// Whether it is, or for all we can tell may be, the latest items and not new ones.
+    may_be_first: bool,
 }
 
 impl History {
     pub fn new(key: Option<&'static str>) -> Self {
-        Self { key, first: None, items: VecDeque::new(), bytes: 0, greeting: None, was_interrupted: false }
+        Self {
+            key,
+            first: None,
+            items: VecDeque::new(),
+            bytes: 0,
+            greeting: None,
+            was_interrupted: false,
+            has_hole: false,
+        }
     }
 
     fn list<'a>(&self, message: &'a mut Value) -> Option<&'a mut Vec<Value>> {
         let data = message.get_mut("data")?;
         if let Some(key) = self.key { data.get_mut(key)?.as_array_mut() } else { data.as_array_mut() }
+    }
+
+    fn read(&self, data: &Data) -> Parts {
+        let mut message = serde_json::from_slice(data.frame.payload()).unwrap_or(json!({}));
+        let items = self.list(&mut message).map(|list| Vec::from_iter(list.drain(..).map(|item| item.to_string())));
+        let may_be_first = items.is_some() && (self.key.is_none() || message["data"]["isSnapshot"] == true);
+        Parts { message, items: items.unwrap_or_default(), may_be_first }
     }
 
     /// A message like the first, with these items.
@@ -55,6 +82,38 @@ impl History {
         self.items.range(self.items.len().checked_sub(known.len())?..).eq(known).then_some(missed)
     }
 
+    /// The part of a first message that surely was not sent before, though it does not join up with what was.
+    fn surely_new<'a>(&self, latest: &'a [String]) -> Vec<&'a String> {
+        let known: HashSet<_> = self.items.iter().collect();
+        let start = latest.iter().rposition(|item| known.contains(item)).map_or(0, |last| last + 1);
+        // A first message may spell an item otherwise than the live one did.
+        let newest = self.items.iter().filter_map(|item| time_of(item)).max();
+        let is_later = |item: &&String| time_of(item).zip(newest).is_none_or(|(time, newest)| time > newest);
+        latest[start..].iter().filter(is_later).collect()
+    }
+
+    /// Sends what a new first message adds, as live items.
+    fn catch_up(&mut self, Parts { message, items: latest, .. }: Parts, audience: &Audience) {
+        let missed = self.missed(&latest);
+        let new = match missed {
+            Some(missed) => Vec::from_iter(missed),
+            None => self.surely_new(&latest),
+        };
+        self.first = Some(message);
+        if let Some(frame) = self.message(new.iter().copied(), false).filter(|_| !new.is_empty()) {
+            audience.broadcast(&frame);
+        }
+        match missed {
+            Some(missed) => self.keep(missed),
+            None => self.start_from(self.first.clone(), &latest),
+        }
+    }
+
+    fn start_from(&mut self, first: Option<Value>, items: &[String]) {
+        *self = Self { first, ..Self::new(self.key) };
+        self.keep(items);
+    }
+
     fn keep(&mut self, items: &[String]) {
         self.bytes += items.iter().map(String::len).sum::<usize>();
         self.items.extend(items.iter().cloned());
@@ -66,26 +125,37 @@ impl History {
     }
 }
 
+fn time_of(item: &str) -> Option<u64> {
+    let item: Value = serde_json::from_str(item).ok()?;
+    ["/time", "/statusTimestamp", "/fill/time"].into_iter().find_map(|pointer| item.pointer(pointer)?.as_u64())
+}
+
 impl Tracker for History {
-    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Break> {
-        let mut message = serde_json::from_slice(data.frame.payload()).unwrap_or(json!({}));
-        let items = self.list(&mut message).map(|list| Vec::from_iter(list.drain(..).map(|item| item.to_string())));
-        let is_snapshot = message["data"]["isSnapshot"] == true;
-        if std::mem::take(&mut self.was_interrupted) {
-            let latest = items.filter(|_| is_snapshot || self.key.is_none()).ok_or(Break::Hole)?;
-            let missed = self.missed(&latest).ok_or(Break::Hole)?;
-            if let Some(frame) = self.message(missed.iter(), false).filter(|_| !missed.is_empty()) {
-                broadcast(&frame, audience);
-            }
-            self.keep(missed);
+    /// With no first message, the hole was known from the start.
+    fn reveals_hole(&self, data: &Data) -> bool {
+        let mends = |Parts { items, may_be_first, .. }| may_be_first && self.missed(&items).is_some();
+        self.was_interrupted && self.first.is_some() && !mends(self.read(data))
+    }
+
+    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Desync> {
+        let (parts, was_interrupted) = (self.read(&data), std::mem::take(&mut self.was_interrupted));
+        let has_sent_any = self.first.is_some() || !self.items.is_empty();
+        if was_interrupted && has_sent_any && parts.may_be_first {
+            self.catch_up(parts, audience);
             return Ok(());
         }
-        broadcast(&data.frame, audience);
-        if is_snapshot || self.key.is_none() && self.first.is_none() {
-            *self = Self { first: Some(message), ..Self::new(self.key) };
+        audience.broadcast(&data.frame);
+        if parts.may_be_first && (self.key.is_some() || self.first.is_none()) {
+            self.start_from(Some(parts.message), &parts.items);
+        } else {
+            self.has_hole |= was_interrupted && self.first.is_some();
+            self.keep(&parts.items);
         }
-        self.keep(&items.unwrap_or_default());
         Ok(())
+    }
+
+    fn can_greet(&self) -> bool {
+        !self.has_hole
     }
 
     fn greet(&mut self, recipient: &Recipient) {

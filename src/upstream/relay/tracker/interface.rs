@@ -1,25 +1,23 @@
-use hypergate_channels::Frame;
-
 use crate::upstream::audience::Audience;
 use crate::upstream::recipient::Recipient;
 use crate::upstream::relay::incoming::Data;
 
-/// How a stream can go wrong.
-pub enum Break {
-    /// Our copy no longer fits, for this reason. Subscribing again will mend it.
-    Desync(String),
-    /// The subscribers have missed something, and no message can make up for it.
-    Hole,
-}
+/// Our copy of a stream no longer fits, for this reason. Subscribing again will mend it.
+pub struct Desync(pub String);
 
 pub trait Tracker: Send {
+    /// Whether this message, the first since an interruption, shows that the subscribers have missed some for good.
+    fn reveals_hole(&self, _data: &Data) -> bool {
+        false
+    }
+
     /// Passes a message on.
-    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Break>;
+    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Desync>;
 
     /// Sends what the upstream would send first, if it were asked now.
     fn greet(&mut self, recipient: &Recipient);
 
-    /// Messages may have been lost, and the upstream will be asked again. Returns whether that can mend the hole.
+    /// Messages may have been lost, and the upstream will be asked again. Returns whether that may mend the hole.
     fn survives_interruption(&mut self) -> bool;
 
     /// Whether [`greet`](Self::greet) can do its job. If not, a late joiner needs a new upstream subscription.
@@ -31,8 +29,4 @@ pub trait Tracker: Send {
     fn position(&self) -> Option<u64> {
         None
     }
-}
-
-pub fn broadcast(frame: &Frame, audience: &Audience) {
-    audience.members().for_each(|member| member.outbox.send(frame.clone()));
 }

@@ -8,5 +8,5 @@ mod opaque;
 mod state;
 
 pub use choice::for_topic;
-pub use interface::{Break, Tracker};
+pub use interface::{Desync, Tracker};
 pub use state::without_height;

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use hypergate_channels::Frame;
 
-use super::interface::{Break, Tracker, broadcast};
+use super::interface::{Desync, Tracker};
 use crate::upstream::audience::Audience;
 use crate::upstream::recipient::Recipient;
 use crate::upstream::relay::incoming::Data;
@@ -36,8 +36,8 @@ impl Opaque {
 }
 
 impl Tracker for Opaque {
-    fn take(&mut self, Data { frame, .. }: Data, audience: &Audience) -> Result<(), Break> {
-        broadcast(&frame, audience);
+    fn take(&mut self, Data { frame, .. }: Data, audience: &Audience) -> Result<(), Desync> {
+        audience.broadcast(&frame);
         self.hashes = [self.hashes[1], Some(hash(frame.payload()))];
         self.bytes = self.bytes.saturating_add(frame.payload().len());
         let is_opening = self.began.get_or_insert_with(Instant::now).elapsed() < OPENING;

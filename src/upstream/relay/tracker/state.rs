@@ -7,7 +7,7 @@ use hypergate_channels::Frame;
 use hypergate_channels::protocol::Dialect;
 use serde_json::Value;
 
-use super::interface::{Break, Tracker, broadcast};
+use super::interface::{Desync, Tracker};
 use crate::upstream::audience::Audience;
 use crate::upstream::recipient::Recipient;
 use crate::upstream::relay::incoming::Data;
@@ -18,8 +18,11 @@ const MAX_SUBJECTS: usize = 1 << 16;
 pub struct States {
     /// Over several coins, each with its own state.
     is_wildcard: bool,
+    /// What is added to an index to name a subject in a client's queue. It rises with each hole, so that no later
+    /// state takes the place of one that waits ahead of the `feedGap`.
+    first_slot: u64,
     /// Each subject's index in `latest`.
-    subjects: HashMap<String, u32>,
+    subjects: HashMap<String, usize>,
     latest: Vec<Latest>,
 }
 
@@ -31,43 +34,44 @@ struct Latest {
 
 impl States {
     pub fn new(is_wildcard: bool) -> Self {
-        Self { is_wildcard, subjects: HashMap::default(), latest: Vec::new() }
+        Self { is_wildcard, first_slot: 0, subjects: HashMap::default(), latest: Vec::new() }
     }
 }
 
 impl Tracker for States {
-    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Break> {
+    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Desync> {
         let Some(route) = data.route else { return Ok(()) };
         let count = self.latest.len();
-        let index = *self.subjects.entry(route.subject).or_insert(count as u32);
+        let index = *self.subjects.entry(route.subject).or_insert(count);
         let latest = Latest { frame: data.frame, strict: (route.kind == "l2Book").then(OnceLock::new) };
-        audience.members().for_each(|member| latest.send(index, member));
-        match self.latest.get_mut(index as usize) {
+        audience.members().for_each(|member| latest.send(self.first_slot + index as u64, member));
+        match self.latest.get_mut(index) {
             Some(earlier) => *earlier = latest,
             None if count < MAX_SUBJECTS => self.latest.push(latest),
-            None => return Err(Break::Hole),
+            None => return Err(Desync("it has too many coins".into())),
         }
         Ok(())
     }
 
     fn greet(&mut self, recipient: &Recipient) {
-        (0..).zip(&self.latest).for_each(|(index, latest)| latest.send(index, recipient));
+        (self.first_slot..).zip(&self.latest).for_each(|(slot, latest)| latest.send(slot, recipient));
     }
 
     /// A new wildcard says nothing of a book that has emptied, so its subscribers would keep the old one.
     fn survives_interruption(&mut self) -> bool {
-        *self = Self::new(self.is_wildcard);
+        let first_slot = self.first_slot + if self.is_wildcard { self.subjects.len() as u64 } else { 0 };
+        *self = Self { first_slot, ..Self::new(self.is_wildcard) };
         !self.is_wildcard
     }
 }
 
 impl Latest {
-    fn send(&self, subject: u32, to: &Recipient) {
+    fn send(&self, slot: u64, to: &Recipient) {
         let strict = self.strict.as_ref().filter(|_| to.dialect == Dialect::Hyperliquid).map(|strict| {
             let respell = || without_height(self.frame.payload(), "/data");
             strict.get_or_init(|| respell().map_or_else(|| self.frame.clone(), |json| Frame::text(&json)))
         });
-        to.send_latest(subject, strict.unwrap_or(&self.frame));
+        to.send_latest(slot, strict.unwrap_or(&self.frame));
     }
 }
 
@@ -86,12 +90,14 @@ pub struct Candles {
 }
 
 impl Tracker for Candles {
-    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Break> {
-        // The end of the period before is lost.
-        if std::mem::take(&mut self.was_interrupted) && self.period.is_some() && data.period != self.period {
-            return Err(Break::Hole);
-        }
-        broadcast(&data.frame, audience);
+    /// In a new period, the end of the one before is lost.
+    fn reveals_hole(&self, data: &Data) -> bool {
+        self.was_interrupted && self.period.is_some() && data.period != self.period
+    }
+
+    fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Desync> {
+        self.was_interrupted = false;
+        audience.broadcast(&data.frame);
         (self.latest, self.period) = (Some(data.frame), data.period);
         Ok(())
     }
