@@ -53,13 +53,31 @@ impl Load {
 
 fn parsing(criterion: &mut Criterion) {
     let Block { diffs, statuses, .. } = Load::new().next();
-    let respaced = String::from_utf8_lossy(&statuses).replace(r#""status":"#, r#""status": "#).into_bytes();
+    let changed = |from: &str, to: &str| String::from_utf8_lossy(&statuses).replace(from, to).into_bytes();
     let mut group = criterion.benchmark_group("parse");
     group.throughput(Throughput::Bytes(diffs.len() as u64));
     group.bench_function("diffs", |b| b.iter(|| events::parse::<Diff>(&diffs, &mut Vec::new()).unwrap().len()));
     group.throughput(Throughput::Bytes(statuses.len() as u64));
-    for (name, text) in [("statuses", &statuses[..]), ("statuses in an unknown spelling", &respaced)] {
-        group.bench_function(name, |b| b.iter(|| events::parse::<Status>(text, &mut Vec::new()).unwrap().len()));
+    for (name, text) in [
+        ("statuses", statuses.to_vec()),
+        ("statuses with a new key", changed(r#","order":"#, r#","fee":"0.5","order":"#)),
+        ("statuses with a new key amid the order's", changed(r#","oid":"#, r#","fee":"0.5","oid":"#)),
+        ("statuses with spaces", changed(r#"":"#, r#"": "#)),
+    ] {
+        group.bench_function(name, |b| b.iter(|| events::parse::<Status>(&text, &mut Vec::new()).unwrap().len()));
+    }
+}
+
+fn loading(criterion: &mut Criterion) {
+    let mut compact = Vec::new();
+    Market::new(&MarketConfig::mainnet()).write_snapshot(&mut compact, true).unwrap();
+    let pretty = serde_json::to_vec_pretty(&serde_json::from_slice::<serde_json::Value>(&compact).unwrap()).unwrap();
+
+    let mut group = criterion.benchmark_group("load");
+    group.sample_size(10);
+    for (name, text) in [("a compact snapshot", compact), ("a pretty-printed snapshot", pretty)] {
+        group.throughput(Throughput::Bytes(text.len() as u64));
+        group.bench_function(name, |b| b.iter_with_large_drop(|| snapshot::read(&text[..]).unwrap()));
     }
 }
 
@@ -96,5 +114,5 @@ fn encoding(criterion: &mut Criterion) {
     group.bench_function("l4Book Snapshot of BTC", |b| b.iter(|| l4_json::snapshot(&btc, stamp, &copy, None)));
 }
 
-criterion_group!(benches, parsing, applying, encoding);
+criterion_group!(benches, parsing, loading, applying, encoding);
 criterion_main!(benches);

@@ -15,9 +15,9 @@ pub fn assert_sound(books: &Books) {
     for market in books.iter() {
         let mut queued = 0;
         for side in Side::BOTH {
-            for level in market.book.levels(side) {
+            for level in market.book.prices(side).map(|px| market.book.level(side, px)) {
                 let orders: Vec<_> = market.book.queue(side, level.px).collect();
-                assert_eq!(orders.len(), level.n as usize);
+                assert_eq!(orders.iter().filter(|order| order.sz != Decimal::ZERO).count(), level.n as usize);
                 assert_eq!(orders.iter().fold(Decimal::ZERO, |sum, order| sum + order.sz), level.sz);
                 for order in &orders {
                     assert_eq!((order.side, order.px), (side, level.px));

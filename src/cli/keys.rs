@@ -48,7 +48,7 @@ struct NewKey {
     #[arg(long)]
     read_only: bool,
 
-    /// Whose l2Book its clients expect [default: the gateway's]
+    /// Whose behaviour its clients expect [default: the gateway's]
     #[arg(long, value_enum)]
     dialect: Option<Dialect>,
 

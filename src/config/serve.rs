@@ -37,7 +37,7 @@ pub struct ServeSettings {
     #[arg(long)]
     pub no_auth: bool,
 
-    /// Whose l2Book clients expect
+    /// Whose behaviour clients expect, where the two services differ
     #[arg(long, value_enum, default_value_t)]
     pub dialect: Dialect,
 

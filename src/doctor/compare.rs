@@ -56,9 +56,9 @@ fn orders(books: &Books, coin: &Coin) -> BTreeMap<u64, Shown> {
     let untriggered = market.untriggered.iter().map(|(&oid, json)| (oid, Shown { json: json.to_vec(), behind: None }));
     let mut orders: BTreeMap<_, _> = untriggered.collect();
     for side in Side::BOTH {
-        for level in market.book.levels(side) {
+        for px in market.book.prices(side) {
             let mut previous = None;
-            for order in market.book.queue(side, level.px) {
+            for order in market.book.queue(side, px) {
                 orders
                     .insert(order.oid, Shown { json: known_fields(order, coin), behind: previous.replace(order.oid) });
             }

@@ -14,12 +14,15 @@ use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use super::head_timer::HeadTimer;
 use super::http_sockets::{HttpSocket, HttpSockets};
 use super::socket::{Socket, Transport};
 use super::tls::Tls;
 
 /// For an admin address, which only probes and scrapers use.
 pub const MAX_ADMIN_SOCKETS: usize = 16;
+/// Clients count on Hyperliquid's three minutes, and fail if a connection closes just as they use it again.
+const KEEP_ALIVE: Duration = Duration::from_secs(240);
 const MAX_HEADER_BYTES: usize = 32 << 10;
 
 /// What is served on one address.
@@ -65,27 +68,34 @@ impl Site {
 
     async fn handshake(&self, tcp: TcpStream, entry: Arc<HttpSocket>) {
         let _ = tcp.set_nodelay(true);
-        let socket = Socket::new(tcp, self.write_timeout);
-        let Some(tls) = &self.tls else { return self.speak_http(Transport::Left(socket), entry).await };
+        let timer = HeadTimer::new();
+        let socket = Socket::new(tcp, self.write_timeout, timer.clone());
+        let Some(tls) = &self.tls else { return self.speak_http(Transport::Left(socket), entry, timer).await };
         match tokio::time::timeout(self.handshake_timeout, tls.acceptor().accept(socket)).await {
-            Ok(Ok(socket)) => self.speak_http(Transport::Right(Box::new(socket)), entry).await,
+            Ok(Ok(socket)) => self.speak_http(Transport::Right(Box::new(socket)), entry, timer).await,
             Ok(Err(error)) => tracing::debug!(peer = %entry.peer, %error, "a TLS handshake failed"),
             Err(_) => {}
         }
     }
 
-    async fn speak_http(&self, socket: Transport, entry: Arc<HttpSocket>) {
+    async fn speak_http(&self, socket: Transport, entry: Arc<HttpSocket>, timer: HeadTimer) {
         let routes = TowerToHyperService::new(self.router.clone());
-        let with_peer = service_fn(move |mut request: hyper::Request<_>| {
+        let with_peer = service_fn(|mut request: hyper::Request<_>| {
             request.extensions_mut().insert(entry.clone());
-            routes.call(request)
+            timer.serve(routes.call(request))
         });
         let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(self.handshake_timeout).max_buf_size(MAX_HEADER_BYTES);
+        http.timer(TokioTimer::new())
+            .header_read_timeout(KEEP_ALIVE.max(self.handshake_timeout))
+            .max_buf_size(MAX_HEADER_BYTES);
         let mut serving = pin!(http.serve_connection(TokioIo::new(socket), with_peer).with_upgrades());
-        if self.closing.run_until_cancelled(&mut serving).await.is_none() {
-            serving.as_mut().graceful_shutdown();
-            let _ = serving.await;
+        tokio::select! {
+            _ = &mut serving => {}
+            () = timer.expired(self.handshake_timeout) => {}
+            () = self.closing.cancelled() => {
+                serving.as_mut().graceful_shutdown();
+                let _ = serving.await;
+            }
         }
     }
 }

@@ -6,6 +6,7 @@ mod connections;
 mod error;
 mod gateway;
 mod handshake;
+mod head_timer;
 mod http_sockets;
 mod joining;
 mod limits;

@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 use super::gateway::Gateway;
 use super::http_sockets::HttpSocket;
 use super::queries::Json;
-use super::responses::{refuse, with_retry_hint};
+use super::responses::{failure, refuse};
 use crate::auth::Key;
 use crate::fairness::{Holder, Registration, Share};
 use crate::upstream::{Error, MAX_ACTION_BYTES, MAX_QUERY_BYTES, Query};
@@ -52,11 +52,7 @@ async fn serve(
     };
     match outcome {
         Ok(json) => ([(header::CONTENT_TYPE, "application/json")], json).into_response(),
-        Err(error) => {
-            let body = error.body();
-            let kind = if body.starts_with('{') { "application/json" } else { "text/plain; charset=utf-8" };
-            with_retry_hint((error.status(), [(header::CONTENT_TYPE, kind)], body).into_response())
-        }
+        Err(error) => failure(error.status(), error.body()),
     }
 }
 

@@ -11,6 +11,8 @@ use tokio::time::{Sleep, sleep};
 use tokio_rustls::server::TlsStream;
 use tokio_util::either::Either;
 
+use super::head_timer::HeadTimer;
+
 /// A [`Socket`], without or with TLS around it.
 pub type Transport = Either<Socket, Box<TlsStream<Socket>>>;
 
@@ -27,15 +29,18 @@ pub struct Socket {
     /// While it speaks HTTP, a write fails if the peer takes nothing for this long.
     write_timeout: Option<Duration>,
     stalled: Option<Pin<Box<Sleep>>>,
+    /// While it speaks HTTP.
+    head_timer: Option<HeadTimer>,
 }
 
 impl Socket {
-    pub fn new(tcp: TcpStream, write_timeout: Duration) -> Self {
-        Self { tcp: Some(tcp), write_timeout: Some(write_timeout), stalled: None }
+    pub fn new(tcp: TcpStream, write_timeout: Duration, head_timer: HeadTimer) -> Self {
+        Self { tcp: Some(tcp), write_timeout: Some(write_timeout), stalled: None, head_timer: Some(head_timer) }
     }
 
     /// Has the current runtime watch it from now on. That also ends the write timeout: a WebSocket has its own rules.
     pub fn move_here(&mut self) -> io::Result<()> {
+        self.head_timer = None;
         self.write_timeout = None;
         self.stalled = None;
         self.tcp = self.tcp.take().map(|tcp| TcpStream::from_std(tcp.into_std()?)).transpose()?;
@@ -49,7 +54,9 @@ impl Socket {
 
 impl AsyncRead for Socket {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
-        self.tcp()?.poll_read(cx, buffer)
+        ready!(self.tcp()?.poll_read(cx, buffer))?;
+        self.head_timer.iter().for_each(HeadTimer::note_bytes);
+        Poll::Ready(Ok(()))
     }
 }
 

@@ -34,7 +34,7 @@ pub fn share_out(max_connections: usize, upstream_sockets: usize) -> Sockets {
 
 fn split(free: usize, max_connections: usize) -> Sockets {
     let free = free.max(LEAST_SOCKETS);
-    let http = (free / 4).max(free.saturating_sub(max_connections)).min(MAX_HTTP_SOCKETS);
+    let http = (free / 4).min(MAX_HTTP_SOCKETS / 8).max(free.saturating_sub(max_connections)).min(MAX_HTTP_SOCKETS);
     Sockets { http, websocket: max_connections.min(free - http) }
 }
 
@@ -45,6 +45,7 @@ mod tests {
     #[test]
     fn the_two_kinds_together_fit_in_what_is_free() {
         assert_eq!(split(1_000_000, 20_000), Sockets { http: 4_096, websocket: 20_000 });
+        assert_eq!(split(20_000, 20_000), Sockets { http: 512, websocket: 19_488 });
         assert_eq!(split(800, 20_000), Sockets { http: 200, websocket: 600 });
         assert_eq!(split(800, 100), Sockets { http: 700, websocket: 100 });
         assert_eq!(split(0, 100), Sockets { http: 8, websocket: 24 });

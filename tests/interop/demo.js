@@ -12,6 +12,7 @@ export const PATIENCE = { timeout: 40_000 };
 export function inbox() {
   const items = [];
   return {
+    items,
     listener: (item) => void items.push(item),
     async find(pick) {
       for (let next = 0; ; next++) {

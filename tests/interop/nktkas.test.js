@@ -6,6 +6,7 @@ import { SymbolConverter } from "@nktkas/hyperliquid/utils";
 import { Wallet } from "ethers";
 
 import { HTTP_URL, PATIENCE, PRIVATE_KEY, USER as user, WS_URL, inbox, methodsOf } from "./demo.js";
+import { checker } from "./types.js";
 
 const transports = {
   http: new hl.HttpTransport({ apiUrl: HTTP_URL }),
@@ -13,6 +14,15 @@ const transports = {
 };
 const client = new hl.SubscriptionClient({ transport: transports.ws });
 const coin = "BTC";
+
+/** Whether each of these keys has been in some message by now. */
+function hasSeen(...keys) {
+  const unseen = new Set(keys);
+  return (data) => {
+    Object.keys(data).forEach((key) => unseen.delete(key));
+    return unseen.size === 0;
+  };
+}
 
 // For each method, its parameters and what only a message with real content has.
 const METHODS = {
@@ -36,7 +46,7 @@ const METHODS = {
   spotState: [{ user }, (data) => data.spotState.balances.length],
   trades: [{ coin }, (data) => data[0].px],
   twapStates: [{ user }, (data) => data.states.length],
-  userEvents: [{ user }, (data) => data.fills?.length],
+  userEvents: [{ user }, hasSeen("fills", "funding", "twapHistory", "twapSliceFills")],
   userFills: [{ user }, (data) => data.fills.length],
   userFundings: [{ user }, (data) => data.fundings.length],
   userHistoricalOrders: [{ user }, (data) => data.orderHistory.length],
@@ -46,15 +56,22 @@ const METHODS = {
   webData3: [{ user }, (data) => data.userState],
 };
 
-describe("every subscription gets data, and ends", { concurrency: true }, () => {
+describe("every subscription gets data of its declared type, and ends", { concurrency: true }, () => {
   for (const method of methodsOf(hl.SubscriptionClient)) {
     test(method, PATIENCE, async () => {
-      const [[parameters, hasContent], { listener, find }] = [METHODS[method], inbox()];
+      const [[parameters, hasContent], { listener, find, items }] = [METHODS[method], inbox()];
       const subscription = await client[method](...(parameters ? [parameters] : []), listener);
       await find(hasContent);
       await subscription.unsubscribe();
+      assert.deepEqual(items.map(checker(method)).filter(Boolean).slice(0, 1), []);
     });
   }
+});
+
+test("the check of types finds a missing key, and allows an extra one", () => {
+  const book = { coin, time: 1, levels: [[], []] };
+  assert.equal(checker("l2Book")({ ...book, block_height: 7 }), null);
+  assert.match(checker("l2Book")({ ...book, levels: [[{ px: "1.0" }], []] }), /required property 'sz'/);
 });
 
 test("the transport reaches l4Book", PATIENCE, async () => {

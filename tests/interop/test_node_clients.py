@@ -11,7 +11,7 @@ BY_USER = """orderUpdates userEvents userFills userFundings userNonFundingLedger
     webData3"""
 
 
-@pytest.mark.parametrize("sdk, tests", [("nktkas", 32), ("nomeida", 18), ("ccxt", 14)])
+@pytest.mark.parametrize("sdk, tests", [("nktkas", 33), ("nomeida", 18), ("ccxt", 14)])
 def test_sdk(demo, run, sdk, tests):
     report = run("node", "--test-reporter=tap", "--test-force-exit", f"{sdk}.test.js", DEMO_ADDRESS=demo)
     assert f"# pass {tests}\n" in report

@@ -12,6 +12,7 @@ use crate::accounts::user_events::UserEvents;
 use crate::accounts::wallets::{self, WalletFills, WalletLedger, WalletOrders};
 use crate::books::all_mids::{self, AllMids};
 use crate::books::bbo::Bbo;
+use crate::books::l2::L2;
 use crate::books::l2_book::{self, L2Book};
 use crate::books::l2_book_diff::L2BookDiff;
 use crate::books::l2_book_diff2::{self, L2BookDiff2};
@@ -36,6 +37,7 @@ pub static TYPES: &[SubscriptionType] = &[
     channel::<FeedStatuses>(FEED_STATUS),
     // The books.
     channel::<L2Book>("l2Book").shares_socket(Nature::State, Label::Coin),
+    channel::<L2>("l2").own_socket(Nature::Opaque { heals_on_subscribing: true }),
     channel::<Bbo>("bbo").shares_socket(Nature::State, Label::Coin),
     channel::<AllMids>("allMids").shares_socket(Nature::State, Label::None),
     channel::<L2BookDiff>("l2BookDiff").resumes(Resuming::Book),

@@ -62,7 +62,7 @@ impl QueueChecksum {
     pub fn of(book: &Book) -> Self {
         let mut checksum = Self::default();
         for side in Side::BOTH {
-            book.levels(side).for_each(|level| checksum.redo(book, side, level.px));
+            book.prices(side).for_each(|px| checksum.redo(book, side, px));
         }
         checksum
     }

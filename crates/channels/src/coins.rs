@@ -4,7 +4,7 @@ use hypergate_core::{Coin, MarketType};
 use serde::Deserialize;
 
 use crate::error::Error;
-use crate::protocol::Subscription;
+use crate::protocol::{Subscription, refuse_stray_filters};
 use crate::publication::Subject;
 
 /// For estimating a wildcard's memory: about as many as mainnet lists.
@@ -45,7 +45,7 @@ impl MarketTypes {
 }
 
 impl Coins {
-    /// Reads `coin`, a string or a list, or else `marketTypes`. With neither it is a wildcard over `default`.
+    /// Reads `coin` or `coins`, a string or a list, or else `marketTypes`. With neither it is a wildcard over `default`.
     pub fn parse(subscription: &Subscription, default: MarketTypes) -> Result<Self, Error> {
         #[derive(Deserialize)]
         #[serde(untagged)]
@@ -53,7 +53,20 @@ impl Coins {
             One(String),
             Many(Vec<String>),
         }
-        match (subscription.optional("coin")?, subscription.optional::<Vec<String>>("marketTypes")?) {
+        let key = match (subscription.has("coin"), subscription.has("coins")) {
+            (true, true) => return Err(Error::unavailable("give coin or coins, and not both")),
+            (_, has_plural) => {
+                if has_plural {
+                    "coins"
+                } else {
+                    "coin"
+                }
+            }
+        };
+        if !subscription.has(key) {
+            refuse_stray_filters(subscription, &["coin", "coins", "marketTypes"])?;
+        }
+        match (subscription.optional(key)?, subscription.optional::<Vec<String>>("marketTypes")?) {
             (Some(Names::One(name)), None) => Ok(Self::Named(vec![Coin::named(&name)])),
             (Some(Names::Many(names)), None) if !names.is_empty() => {
                 let mut coins: Vec<_> = names.iter().map(|name| Coin::named(name)).collect();

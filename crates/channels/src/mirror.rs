@@ -43,7 +43,7 @@ impl Mirror {
         for book in books {
             let mirrored = self.entry(&book.coin, book.number);
             // The same levels as before, if it had any. Holding this copy lets later joiners share it.
-            mirrored.book.levels = book.levels.clone();
+            mirrored.book = book.clone();
             leases.extend((!coins.is_wildcard()).then(|| mirrored.lease.clone()));
         }
         if let Coins::Wildcard(types) = coins {
@@ -91,14 +91,14 @@ impl Mirror {
     /// Takes the book of a coin that was stale.
     pub fn replace(&mut self, book: &BookLevels) {
         if self.numbers.contains_key(&book.coin) || self.has_wildcard_for(&book.coin) {
-            self.entry(&book.coin, book.number).book.levels = book.levels.clone();
+            self.entry(&book.coin, book.number).book = book.clone();
         }
     }
 
     /// Whatever has not been sent of these coins' books is no longer due.
     pub fn spoil(&mut self, coins: &[Coin]) {
         for number in coins.iter().filter_map(|coin| self.numbers.get(coin)) {
-            self.books.entry(*number).and_modify(|mirrored| mirrored.changed_at = 0);
+            self.books.entry(*number).and_modify(|mirrored| (mirrored.changed_at, mirrored.book.is_stale) = (0, true));
         }
     }
 

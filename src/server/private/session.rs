@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
 use hypergate_channels::catalogue::FEED_STATUS;
-use hypergate_channels::protocol::Subscription;
+use hypergate_channels::protocol::{Dialect, Subscription};
 use hypergate_core::Address;
 use hypergate_websocket::Close;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
@@ -23,6 +23,9 @@ use crate::upstream::Purpose;
 
 /// How long a revoked agent can go on reading.
 const REVIEW_INTERVAL: Duration = Duration::from_secs(60);
+
+/// Whatever the key's is. This stream has no channel of TWAP slices, so they must stay among the fills.
+const DIALECT: Dialect = Dialect::Goldrush;
 
 pub enum PrivateRequest {
     Subscribe(Subscription, Result<Proof, Error>),
@@ -79,14 +82,13 @@ impl PrivateSession {
     }
 
     async fn serve(&mut self, session: &mut Session, request: PrivateRequest) -> Result<(), SessionError> {
-        let dialect = session.key.dialect;
         match request {
             // It is about no account, so it needs no signature.
             PrivateRequest::Subscribe(sent, _) if sent.kind() == FEED_STATUS => {
-                session.apply(Change::new(true, sent, dialect)?).await
+                session.apply(Change::new(true, sent, DIALECT)?).await
             }
             PrivateRequest::Unsubscribe(sent) if sent.kind() == FEED_STATUS => {
-                session.apply(Change::new(false, sent, dialect)?).await
+                session.apply(Change::new(false, sent, DIALECT)?).await
             }
             PrivateRequest::Subscribe(sent, proof) => {
                 self.subscribe(session, AccountStream::of(&sent)?, &sent, proof?).await
@@ -111,7 +113,7 @@ impl PrivateSession {
             return Err(Error::AlreadySubscribed(stream.json).into());
         }
         let _place = self.places.clone().try_acquire_owned().map_err(|_| Error::TooManySubscriptions)?;
-        session.apply(Change::new(true, stream.subscription(Some(sent))?, session.key.dialect)?).await?;
+        session.apply(Change::new(true, stream.subscription(Some(sent))?, DIALECT)?).await?;
         self.grants.insert(stream, Grant { agent, checked_at: known.is_none().then(Instant::now), _place });
         self.review_by_expiry_of(agent);
         Ok(())
@@ -119,7 +121,7 @@ impl PrivateSession {
 
     async fn unsubscribe(&mut self, session: &mut Session, stream: &AccountStream) -> Result<(), SessionError> {
         self.grants.remove(stream).ok_or(Error::NotSubscribed)?;
-        session.apply(Change::new(false, stream.subscription(None)?, session.key.dialect)?).await
+        session.apply(Change::new(false, stream.subscription(None)?, DIALECT)?).await
     }
 
     fn agents(&self) -> impl Iterator<Item = (&AccountStream, Agent)> {

@@ -5,7 +5,6 @@ use hypergate_core::book::Books;
 use hypergate_core::events::{self, Diff, Entry, Event, Status};
 use hypergate_core::{Block, Coin, Height, Millis, Side, Stamp};
 use serde::Deserialize;
-use serde_json::Value;
 use serde_json::value::RawValue;
 
 pub struct BookMessage {
@@ -77,7 +76,7 @@ fn load(coin: &Coin, levels: &[Vec<&RawValue>; 2]) -> Option<Books> {
     for (side, orders) in Side::BOTH.into_iter().zip(levels) {
         for order in orders {
             respelled.clear();
-            Entry::respell(&serde_json::from_str::<Value>(order.get()).ok()?, &mut respelled);
+            Entry::respell(order.get().as_bytes(), &mut respelled)?;
             let (entry, _) = Entry::scan(&respelled)?;
             if entry.order.side() != Some(side) || entry.order.coin() != coin.json() {
                 return None;

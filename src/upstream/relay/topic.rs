@@ -69,6 +69,10 @@ impl RelayTopic {
             // A client's own label would give each client a topic, and often a socket, of its own.
             fields.remove("id");
             fields.retain(|key, value| !is_default(key, value));
+            // An upstream would ignore this spelling, and send every coin.
+            if let Some(coins) = fields.remove("coins") {
+                fields.entry("coin").or_insert(coins);
+            }
         }
         fields.sort_keys();
         let (nature, route) = match kind.map(|kind| kind.relaying.nature) {

@@ -157,3 +157,45 @@ async fn a_stream_that_the_node_does_not_write_is_named() {
     std::fs::remove_dir_all(stage.node.data_dir().join("misc_events_by_block")).unwrap();
     assert!(stage.client.refused(json!({"type": "userFundings", "user": ALICE})).await.contains("--write-misc-events"));
 }
+
+#[tokio::test]
+async fn user_events_tell_of_twaps_and_of_a_liquidation() {
+    let next = async |stage: &mut Stage, key: &str| {
+        stage.client.next_where(|message| message["data"].get(key).is_some()).await["data"][key].take()
+    };
+    for layout in Layout::ALL {
+        for since in [json!({}), json!({"fromHeight": null})] {
+            let mut stage = Stage::new(layout, &[]).await;
+            stage.client.subscribe(with(json!({"type": "userEvents", "user": ALICE}), since)).await;
+
+            let slice = with(fill("B", "10.0", "1.0", 1), json!({"twapId": 3}));
+            stage.play(vec![filled(ALICE, &slice)]).await;
+            assert_eq!(next(&mut stage, "twapSliceFills").await, json!([{"fill": slice, "twapId": 3}]));
+            stage.play(vec![twap(3, json!("finished"))]).await;
+            assert_eq!(next(&mut stage, "twapHistory").await[0]["state"], twap_state("0.0", "0.0"));
+
+            let forced = json!({"liquidation": {"liquidatedUser": ALICE, "markPx": "10.0", "method": "backstop"}});
+            let side = |user, side| filled(user, &with(fill(side, "10.0", "2.0", 5), forced.clone()));
+            let delta = json!({"type": "liquidation", "accountValue": "0.1", "leverageType": "Cross"});
+            let ledger = misc(json!({"LedgerUpdate": {"users": [ALICE], "delta": delta}}));
+            stage.play(vec![side(ALICE, "A"), side(BOB, "B"), ledger]).await;
+            let expected = json!({
+                "lid": 5, "liquidator": BOB, "liquidated_user": ALICE, "liquidated_ntl_pos": "20.0",
+                "liquidated_account_value": "0.1",
+            });
+            assert_eq!(next(&mut stage, "liquidation").await, expected);
+            assert_eq!(stage.rest().await, [] as [Value; 0]);
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_slice_in_the_block_that_activates_its_twap_counts() {
+    for layout in Layout::ALL {
+        let mut stage = Stage::new(layout, &[]).await;
+        let slice = filled(ALICE, &with(fill("B", "10.0", "1.0", 1), json!({"twapId": 3})));
+        stage.play(vec![slice, twap(3, json!("activated"))]).await;
+        stage.client.subscribe(json!({"type": "twapStates", "user": ALICE})).await;
+        stage.client.next_where(|message| message["data"]["states"] == json!([[3, twap_state("1.0", "10.0")]])).await;
+    }
+}

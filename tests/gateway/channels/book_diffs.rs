@@ -35,14 +35,15 @@ async fn a_wildcard_gets_a_snapshot_of_a_new_coin_before_any_diff() {
     let first: Vec<_> = stage.rest().await.iter().map(|m| m["data"]["Snapshot"]["coin"].clone()).collect();
     assert!(first.contains(&json!("xyz:XYZ100")) && !first.contains(&json!("@107")), "{first:?}");
     stage.client.subscribe(json!({"type": "l2BookDiff", "marketTypes": ["outcome"]})).await;
-    let outcome = |oid| place(with(order(oid, "B", "0.5", "1.0"), json!({"coin": "#10"})));
+    let outcome = |oid| place(with(order(oid, "B", "0.5", "1.0"), json!({"coin": "#90"})));
     stage.play(outcome(3)).await;
     stage.play(outcome(4)).await;
-    let [snapshot, updates] = <[Value; 2]>::try_from(stage.rest().await).unwrap();
+    let [snapshot, other_coin, updates] = <[Value; 3]>::try_from(stage.rest().await).unwrap();
+    assert_eq!(other_coin["data"]["Snapshot"]["coin"], "#91");
     assert_eq!(snapshot["data"]["Snapshot"]["levels"], json!([[{"px": "0.5", "sz": "1.0", "n": 1}], []]));
     assert_eq!(
-        updates["data"]["Updates"]["book_diffs"],
-        json!([{"coin": "#10", "levels": [[{"px": "0.5", "sz": "2.0", "n": 2}], []]}])
+        updates["data"]["Updates"]["book_diffs"][0],
+        json!({"coin": "#90", "levels": [[{"px": "0.5", "sz": "2.0", "n": 2}], []]})
     );
 }
 
@@ -54,7 +55,7 @@ async fn numbered_diffs_follow_on_from_their_snapshot_over_info() {
     ] {
         let mut stage = Stage::new(Layout::ByBlock, &[]).await;
         stage.client.subscribe(json!({"type": channel, "coin": [COIN]})).await;
-        assert_eq!(info(&stage, query, "NOPE").await, (400, json!({"error": "invalid request"})));
+        assert_eq!(info(&stage, query, "NOPE").await.1["error"], "invalid request");
         let (_, snapshot) = info(&stage, query, COIN).await;
         assert_eq!(keys(&snapshot), "coin time height epoch seq levels");
         assert_eq!((&snapshot["seq"], &snapshot["height"]), (&json!(1), &json!(stage.node.height())));

@@ -3,9 +3,13 @@
 
 mod accounts;
 mod book_diffs;
+mod dialects;
+mod filters;
 mod gaps;
 mod goldrush_fills;
+mod l2;
 mod market_data;
+mod oddities;
 mod restart;
 mod resume;
 mod resume_events;

@@ -72,16 +72,47 @@ async fn a_burst_is_allowed_and_a_flood_is_closed() {
 }
 
 #[tokio::test]
-async fn a_handshake_that_is_not_finished_in_time_is_dropped() {
+async fn a_slow_head_is_dropped_and_an_idle_connection_is_not() {
+    const HEALTH: &str = "GET /healthz HTTP/1.1\r\nHost: a\r\n\r\n";
     let (_node, gateway) = start(&["--handshake-timeout-secs", "1"]).await;
-    let mut sockets = Vec::new();
-    for start in ["", "GET /ws HTTP/1.1\r\nHost:", "GET /healthz HTTP/1.1\r\nHost: a\r\n\r\n"] {
+    let open = async |start: &str| {
         let mut socket = TcpStream::connect(gateway.address).await.unwrap();
         socket.write_all(start.as_bytes()).await.unwrap();
-        sockets.push(socket);
-    }
-    for mut socket in sockets {
+        socket
+    };
+    let is_dropped = async |mut socket: TcpStream| {
         timeout(PATIENCE, socket.read_to_end(&mut Vec::new())).await.expect("it stayed open").unwrap();
+    };
+    let is_answered = async |socket: &mut TcpStream| {
+        let mut answer = Vec::new();
+        while !answer.ends_with(b"ok\n") {
+            answer.push(socket.read_u8().await.expect("it was closed"));
+        }
+    };
+
+    let mut idle = open(HEALTH).await;
+    is_answered(&mut idle).await;
+    for start in ["", "GET /ws HTTP/1.1\r\nHost:"] {
+        is_dropped(open(start).await).await;
+    }
+    idle.write_all(HEALTH.as_bytes()).await.unwrap();
+    is_answered(&mut idle).await;
+    idle.write_all(b"GET /he").await.unwrap();
+    is_dropped(idle).await;
+}
+
+#[tokio::test]
+async fn every_json_refusal_has_what_the_python_sdk_reads() {
+    let (_node, gateway) = start(&[]).await;
+    for (path, body, code) in [
+        ("/wrong/info", r#"{"type":"meta"}"#, 401),
+        ("/test-key/info", r#"{"type":"noSuchType"}"#, 400),
+        ("/test-key/info", "[", 400),
+        ("/nowhere", "{}", 404),
+    ] {
+        let (status, answer) = gateway.post(path, body).await;
+        let answer: serde_json::Value = serde_json::from_str(&answer).unwrap();
+        assert_eq!((status, &answer["code"], &answer["msg"]), (code, &code.into(), &answer["error"]));
     }
 }
 

@@ -14,7 +14,8 @@ const MB: u64 = 1 << 20;
 
 async fn start(node: &FaultyNode) -> (Process, Gateway) {
     let mut serve = hypergate(&["serve", "--key", KEY, "--listen=127.0.0.1:0", "--max-silence-secs=1"]);
-    serve.args(node.flags());
+    // With a window, it would read the past on purpose.
+    serve.args(node.flags()).arg("--event-window-secs=0");
     let Service { process, http, .. } = Service::start(serve).await;
     (process, http)
 }

@@ -99,7 +99,7 @@ pub fn status(word: &str, order: &Value) -> (Stream, Value) {
     (Stream::OrderStatuses, event)
 }
 
-fn diff(order: &Value, change: Value) -> (Stream, Value) {
+pub fn diff(order: &Value, change: Value) -> (Stream, Value) {
     let (oid, coin, side, px) = (&order["oid"], &order["coin"], &order["side"], &order["limitPx"]);
     (
         Stream::BookDiffs,
@@ -138,11 +138,17 @@ pub fn misc(inner: Value) -> (Stream, Value) {
 }
 
 pub fn twap(id: u64, status: Value) -> (Stream, Value) {
-    (Stream::TwapStatuses, json!({"time": TIME, "twap_id": id, "state": twap_state("0.0", "0.0"), "status": status}))
+    // As older nodes write it.
+    let mut state = twap_state("0.0", "0.0");
+    state.as_object_mut().unwrap().retain(|_, value| !value.is_null());
+    (Stream::TwapStatuses, json!({"time": TIME, "twap_id": id, "state": state, "status": status}))
 }
 
 pub fn twap_state(sz: &str, notional: &str) -> Value {
-    json!({"coin": COIN, "user": ALICE, "side": "B", "sz": "4.0", "executedSz": sz, "executedNtl": notional, "timestamp": 1})
+    json!({
+        "coin": COIN, "user": ALICE, "side": "B", "sz": "4.0", "executedSz": sz, "executedNtl": notional,
+        "timestamp": 1, "trigger": null, "stopPx": null,
+    })
 }
 
 pub fn funding(users: impl IntoIterator<Item = String>) -> (Stream, Value) {

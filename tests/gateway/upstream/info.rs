@@ -7,6 +7,8 @@ use tokio::net::TcpStream;
 use super::*;
 use crate::harness::Node;
 
+const INVALID: &str = r#"{"error":"invalid request","code":400,"msg":"invalid request"}"#;
+
 /// Sends a request's head, and gives the head of the answer.
 async fn head(gateway: &Gateway, request: &str) -> String {
     let mut socket = TcpStream::connect(gateway.address).await.unwrap();
@@ -21,7 +23,7 @@ async fn the_books_come_first_then_the_node_then_the_upstream() {
     let (node, mut mock) = (Node::start(Layout::ByBlock).await, Mock::start().await);
     let gateway = Gateway::start(&node, &["--upstream", &mock.url()]).await;
     assert_says(&ask(&gateway, of_coin("l2Book", "BTC")).await.1, "levels");
-    assert_eq!(ask(&gateway, json!({"type": "l2Book"})).await, (400, r#"{"error":"invalid request"}"#.into()));
+    assert_eq!(ask(&gateway, json!({"type": "l2Book"})).await, (400, INVALID.into()));
     assert_says(&ask(&gateway, of_user("clearinghouseState", ALICE)).await.1, "marginSummary");
     assert!(mock.has_no_call());
 
@@ -45,11 +47,11 @@ async fn bad_requests_get_the_contracts_errors() {
     let gateway = Gateway::start(&node, &["--handshake-timeout-secs", "2"]).await;
     let deep = format!(r#"{{"type":"meta","a":{}{}}}"#, "[".repeat(99), "]".repeat(99));
     for body in ["", "{", "[]", r#"["meta"]"#, "{}", r#"{"type":1}"#, &deep] {
-        assert_eq!(ask(&gateway, body).await, (400, r#"{"error":"invalid request"}"#.into()), "{body}");
+        assert_eq!(ask(&gateway, body).await, (400, INVALID.into()), "{body}");
     }
-    let unknown = (400, r#"{"error":"unsupported_type","type":"dance"}"#.into());
+    let unknown = (400, r#"{"error":"unsupported_type","type":"dance","code":400,"msg":"unsupported_type"}"#.into());
     assert_eq!(ask(&gateway, json!({"type": "dance"})).await, unknown);
-    assert_eq!(gateway.post("/info?key=wrong", "{}").await, (401, r#"{"error":"unauthorized"}"#.into()));
+    assert_says(&gateway.post("/info?key=wrong", "{}").await.1, r#"{"error":"unauthorized","code":401"#);
     assert_eq!(gateway.get(&format!("/{KEY}/info")).await.0, 405);
     assert_says(&head(&gateway, &format!("POST /{KEY}/info HTTP/1.1\r\nContent-Length: 9")).await, " 408 ");
 

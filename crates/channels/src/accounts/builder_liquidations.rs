@@ -9,7 +9,7 @@ use crate::channel::Channel;
 use crate::coins::Dex;
 use crate::error::Error;
 use crate::message::Messages;
-use crate::protocol::{Dialect, Subscription};
+use crate::protocol::{Dialect, Subscription, refuse_stray_filters};
 use crate::publication::{Content, Kind, Liquidations, Publication, Subject};
 
 /// A fill ends with these keys, in this order, each `null` if it has no value.
@@ -29,6 +29,7 @@ impl Channel for BuilderLiquidations {
 
     fn parse(subscription: &mut Subscription, _: Dialect) -> Result<Self, Error> {
         let builder = subscription.builder()?;
+        refuse_stray_filters(subscription, &["builder", "dex"])?;
         let aggregates = subscription.or_default("aggregateByTime", false)?;
         let dex = subscription.optional::<String>("dex")?;
         Ok(Self { builder, aggregates, dex: dex.map(|name| Dex(if name == "main" { String::new() } else { name })) })

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use hypergate_core::json::{Put, put, put_array};
 use hypergate_core::{Address, Millis, Stamp};
+use serde::Deserialize;
 use serde_json::Value;
 
 use crate::aggregate::merge_fills;
@@ -28,6 +29,8 @@ const PARSED_ITEM_BYTES: usize = 2_048;
 pub struct UserHistory<K> {
     user: Address,
     aggregates: bool,
+    /// As Hyperliquid does, which has another channel for them.
+    hides_slices: bool,
     kind: K,
 }
 
@@ -42,9 +45,10 @@ impl<K: HistoryKind> Channel for UserHistory<K> {
     type View = Search;
     type State = ();
 
-    fn parse(subscription: &mut Subscription, _: Dialect) -> Result<Self, Error> {
-        let aggregates = K::CAN_AGGREGATE && subscription.or_default("aggregateByTime", false)?;
-        Ok(Self { user: subscription.address("user")?, aggregates, kind: K::default() })
+    fn parse(subscription: &mut Subscription, dialect: Dialect) -> Result<Self, Error> {
+        let hides_slices = K::ARE_FILLS && dialect == Dialect::Hyperliquid;
+        let aggregates = K::ARE_FILLS && subscription.or_default("aggregateByTime", false)?;
+        Ok(Self { user: subscription.address("user")?, aggregates, hides_slices, kind: K::default() })
     }
 
     fn kinds(&self) -> &'static [Kind] {
@@ -78,7 +82,7 @@ impl<K: HistoryKind> Channel for UserHistory<K> {
         let room = MAX_HISTORY_ITEMS - search.newest_first.len();
         if let Some(chunk) = search.unsearched.pop().filter(|_| room > 0) {
             let own = chunk.iter().rev().flat_map(|items| items.of(self.user).rev());
-            search.newest_first.extend(own.take(room).map(Box::from));
+            search.newest_first.extend(own.filter(|item| self.shows(item)).take(room).map(Box::from));
             return Greeting::More;
         }
         let seen = std::mem::take(&mut search.newest_first);
@@ -106,7 +110,7 @@ impl<K: HistoryKind> Channel for UserHistory<K> {
         let Some(items) = publication.update().and_then(|update| K::items(update, Wanted::User(self.user))) else {
             return;
         };
-        let own: Vec<&[u8]> = items.of(self.user).collect();
+        let own: Vec<&[u8]> = items.of(self.user).filter(|item| self.shows(item)).collect();
         if own.is_empty() {
             return;
         }
@@ -118,6 +122,15 @@ impl<K: HistoryKind> Channel for UserHistory<K> {
 }
 
 impl<K: HistoryKind> UserHistory<K> {
+    fn shows(&self, item: &[u8]) -> bool {
+        #[derive(Deserialize)]
+        #[serde(rename_all = "camelCase")]
+        struct Slice {
+            twap_id: Option<u64>,
+        }
+        !self.hides_slices || serde_json::from_slice(item).is_ok_and(|Slice { twap_id }| twap_id.is_none())
+    }
+
     fn send_first(&self, items: &[impl Put], out: &mut Messages) {
         out.event(160 + items.len() * ITEM_BYTES, |out| self.put_unclosed(out, true, items));
     }

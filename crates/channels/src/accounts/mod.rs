@@ -2,6 +2,7 @@
 
 pub mod builder_liquidations;
 pub mod histories;
+mod liquidation;
 pub mod order_updates;
 pub mod twap_states;
 pub mod user_events;

@@ -1,31 +1,26 @@
 //! `l2Book`: the top of a book, whole, whenever it changes.
 
-use std::hash::BuildHasher;
-use std::sync::{Arc, LazyLock, OnceLock};
+use std::sync::Arc;
 
 use foldhash::HashMap;
-use foldhash::quality::RandomState;
-use hypergate_core::book::{Lease, Level, Rounding, top_levels};
-use hypergate_core::json::put;
-use hypergate_core::{Coin, Decimal, Height, Side, Stamp};
+use hypergate_core::book::Lease;
+use hypergate_core::{Height, Stamp};
 
-use super::l2_json::{LEVEL_BYTES, put_sides};
+use super::repeats::Repeats;
+use super::top::{self, EMPTY, Shape, Top, USUAL_DEPTH};
 use crate::channel::{Channel, Cost, Due};
 use crate::coins::{Coins, MarketTypes};
 use crate::error::Error;
 use crate::joiner::{Greeting, Joiner};
 use crate::levels::BookLevels;
 use crate::market::{Answer, Start, Viewer};
-use crate::message::{Frame, Messages};
+use crate::message::Messages;
 use crate::mirror::{Mirror, MirroredBook};
 use crate::protocol::{Dialect, Subscription};
 use crate::publication::{FreshBook, Kind, Publication, Subject};
 
-const USUAL_DEPTH: usize = 20;
 const FAST_DEPTH: usize = 5;
 const MAX_DEPTH: usize = 1_000;
-/// The fingerprint of a book with no levels.
-const EMPTY: u64 = 0;
 
 #[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct L2Book {
@@ -33,24 +28,6 @@ pub struct L2Book {
     shape: Shape,
     /// `mantissa` and `nLevels` as they were asked for. Some spellings share a shape, and are different subscriptions.
     spelling: (Option<u8>, Option<usize>),
-}
-
-/// All that decides a message's bytes, apart from the book.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-struct Shape {
-    depth: usize,
-    rounding: Option<Rounding>,
-    fast: bool,
-    dialect: Dialect,
-}
-
-/// What a message shows.
-struct Top {
-    levels: [Vec<Level>; 2],
-    spread: Option<Decimal>,
-    /// A 64-bit hash of the above. Keeping the levels themselves would take megabytes for each wildcard.
-    fingerprint: u64,
-    frame: OnceLock<Frame>,
 }
 
 #[derive(Default)]
@@ -62,6 +39,8 @@ pub struct State {
     /// Every change up to this block has been sent.
     sent_through: Height,
     round: Option<Round>,
+    /// Only in Hyperliquid's dialect.
+    repeats: Option<Box<Repeats>>,
     _mirrored: Vec<Lease>,
 }
 
@@ -82,12 +61,7 @@ impl Channel for L2Book {
         let mantissa: Option<u8> = subscription.or_default("mantissa", ())?;
         let fast: bool = subscription.or_default("fast", false)?;
         let asked_depth = subscription.optional("nLevels")?;
-        let rounding = match (figures, mantissa) {
-            (None, None) => None,
-            (Some(figures @ 2..=5), None) => Some(Rounding { figures, mantissa: 1 }),
-            (Some(5), Some(mantissa @ (1 | 2 | 5))) => Some(Rounding { figures: 5, mantissa }),
-            _ => return Err(Error::Invalid),
-        };
+        let rounding = top::rounding(figures, mantissa)?;
         let depth = match (asked_depth, fast) {
             (None, false) => USUAL_DEPTH,
             (None, true) => FAST_DEPTH,
@@ -99,7 +73,10 @@ impl Channel for L2Book {
     }
 
     fn kinds(&self) -> &'static [Kind] {
-        &[Kind::Diffs, Kind::Sync, Kind::Delisted]
+        match self.shape.dialect {
+            Dialect::Goldrush => &[Kind::Diffs, Kind::Sync, Kind::Delisted],
+            Dialect::Hyperliquid => &[Kind::Diffs, Kind::Sync, Kind::Delisted, Kind::Tick],
+        }
     }
 
     fn subjects(&self) -> Vec<Subject> {
@@ -124,6 +101,9 @@ impl Channel for L2Book {
             state._mirrored = joiner.mirror.add(&self.coins, books);
             state.named = books.iter().filter(|_| !self.coins.is_wildcard()).map(|book| book.number).collect();
             state.named.sort_unstable();
+            if self.shape.dialect == Dialect::Hyperliquid {
+                state.repeats.get_or_insert_default();
+            }
         }
         let Some(book) = books.get(joiner.step) else { return Greeting::Done };
         if book.is_stale {
@@ -133,7 +113,7 @@ impl Channel for L2Book {
         let frame = || top.frame(&book.coin, joiner.cut.stamp, self.shape).clone();
 
         // The other subscribers may be owed this very state, and it is about to be recorded as sent.
-        let has_changed = state.note_sent(book.number, top.fingerprint);
+        let has_changed = state.note_sent(book.number, top.fingerprint, joiner.cut.stamp);
         if has_changed {
             joiner.others.latest(book.number, frame());
         }
@@ -150,9 +130,18 @@ impl Channel for L2Book {
     fn follow(&self, state: &mut State, publication: &Publication, mirror: &Mirror) -> Due {
         if publication.kind() == Kind::Sync {
             for FreshBook { book, .. } in publication.resynced(|coin| self.coins.covers(coin)) {
-                state.note_sent(book.number, Top::of(self.shape, |side| book.levels.side(side)).fingerprint);
+                state.note_sent(
+                    book.number,
+                    Top::of(self.shape, |side| book.levels.side(side)).fingerprint,
+                    publication.stamp,
+                );
             }
             return Due::Encode;
+        }
+        if let Some(repeats) = state.repeats.as_mut().filter(|_| publication.kind() == Kind::Tick) {
+            let is_shown = |number| state.sent.contains_key(&number) || state.named.binary_search(&number).is_ok();
+            let count = repeats.find_due(publication.stamp.time, is_shown);
+            return if count == 0 { Due::Nothing } else { Due::States(count, self.cost()) };
         }
         let Some(diffs) = publication.diffs() else {
             // Coins were delisted. Any of them that is still here had become empty before its turn came.
@@ -163,13 +152,7 @@ impl Channel for L2Book {
             state.sent_through = publication.stamp.height.saturating_sub(1);
             state.round = Some(Round { height: publication.stamp.height, next_number: 0 });
         }
-        let cost = match self.shape {
-            Shape { depth: USUAL_DEPTH | FAST_DEPTH, rounding: None, .. } => Cost::Low,
-            // Rounding can walk a whole book.
-            Shape { depth: USUAL_DEPTH | FAST_DEPTH, .. } => Cost::Medium,
-            _ => Cost::High,
-        };
-        Due::States(self.breadth().min(diffs.coins().len()), cost)
+        Due::States(self.breadth().min(diffs.coins().len()), self.cost())
     }
 
     fn encode(&self, _: &State, publication: &Publication, out: &mut Messages) {
@@ -180,29 +163,46 @@ impl Channel for L2Book {
     }
 
     fn send_state(&self, state: &mut State, mirror: &Mirror, out: &mut Messages) -> bool {
-        let (Some(round), Some(block)) = (state.round.take(), mirror.block()) else { return false };
+        let round = state.round.take();
+        let Some(block) = mirror.block() else { return false };
+        let Some(round) = round else { return self.repeat(state, mirror, out).is_some() };
         let Some(MirroredBook { book, .. }) = self.next_changed(state, round.next_number, mirror) else {
             // If blocks came during the round, it has passed some of the books that they changed.
             state.sent_through = round.height;
             state.round =
                 (block.stamp.height > round.height).then_some(Round { height: block.stamp.height, next_number: 0 });
-            return state.round.is_some();
+            return state.round.is_some() || state.repeats.is_some();
         };
         state.round = Some(Round { next_number: book.number + 1, ..round });
 
-        let top = block.shared((book.number, self.shape), || {
-            let top = Top::of(self.shape, |side| book.levels.side(side));
-            let bytes = top.level_count() * (size_of::<Level>() + LEVEL_BYTES);
-            (Arc::new(top), bytes)
-        });
-        if let Some(diffs) = block.diffs().filter(|_| state.note_sent(book.number, top.fingerprint)) {
-            out.latest(book.number, top.frame(&book.coin, diffs.stamp, self.shape).clone());
+        let top = Top::shared(block, book, self.shape);
+        if state.note_sent(book.number, top.fingerprint, block.stamp) {
+            out.latest(book.number, top.frame(&book.coin, block.stamp, self.shape).clone());
         }
         true
     }
 }
 
 impl L2Book {
+    fn cost(&self) -> Cost {
+        match self.shape {
+            Shape { depth: USUAL_DEPTH | FAST_DEPTH, rounding: None, .. } => Cost::Low,
+            // Rounding can walk a whole book.
+            Shape { depth: USUAL_DEPTH | FAST_DEPTH, .. } => Cost::Medium,
+            _ => Cost::High,
+        }
+    }
+
+    /// Sends the next quiet book again. `None` if none is due.
+    fn repeat(&self, state: &mut State, mirror: &Mirror, out: &mut Messages) -> Option<()> {
+        let (repeats, block) = state.repeats.as_mut().zip(mirror.block())?;
+        let number = repeats.take(block.stamp.time)?;
+        if let Some(MirroredBook { book, .. }) = mirror.get(number).filter(|mirrored| !mirrored.book.is_stale) {
+            repeats.note_sent(number, block.stamp.time);
+            out.latest(number, Top::shared(block, book, self.shape).frame(&book.coin, block.stamp, self.shape).clone());
+        }
+        Some(())
+    }
     /// The first covered book, from this number on, that has changed since the last whole round.
     fn next_changed<'a>(&self, state: &State, from: u64, mirror: &'a Mirror) -> Option<&'a MirroredBook> {
         let has_changed = |mirrored: &&MirroredBook| mirrored.changed_at > state.sent_through;
@@ -216,53 +216,14 @@ impl L2Book {
 
 impl State {
     /// Returns whether it differs from what was sent before.
-    fn note_sent(&mut self, number: u64, fingerprint: u64) -> bool {
+    fn note_sent(&mut self, number: u64, fingerprint: u64, stamp: Stamp) -> bool {
         let before =
             if fingerprint == EMPTY { self.sent.remove(&number) } else { self.sent.insert(number, fingerprint) };
-        before.unwrap_or(EMPTY) != fingerprint
-    }
-}
-
-impl Top {
-    /// `side` gives all of a side's levels, best first.
-    fn of<I: Iterator<Item = Level>>(shape: Shape, side: impl Fn(Side) -> I) -> Self {
-        static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
-        let levels = Side::BOTH.map(|which| top_levels(side(which), which, shape.depth, shape.rounding));
-        let spread = shape.rounding.and_then(|_| Some(side(Side::Ask).next()?.px - side(Side::Bid).next()?.px));
-        let is_empty = levels.iter().all(Vec::is_empty);
-        let fingerprint = if is_empty { EMPTY } else { HASHER.hash_one((&levels, spread)).max(EMPTY + 1) };
-        Self { levels, spread, fingerprint, frame: OnceLock::new() }
-    }
-
-    fn level_count(&self) -> usize {
-        self.levels.iter().map(Vec::len).sum()
-    }
-
-    /// Made on first use.
-    fn frame(&self, coin: &Coin, stamp: Stamp, shape: Shape) -> &Frame {
-        self.frame.get_or_init(|| {
-            Frame::build(160 + self.level_count() * LEVEL_BYTES, |out| {
-                put!(out, r#"{"channel":"l2Book","data":"#);
-                self.put(out, coin, stamp, shape);
-                out.push(b'}');
-            })
-        })
-    }
-
-    fn put(&self, out: &mut Vec<u8>, coin: &Coin, stamp: Stamp, shape: Shape) {
-        put!(out, r#"{"coin":"#, coin, r#","time":"#, stamp.time);
-        if shape.dialect == Dialect::Goldrush {
-            put!(out, r#","block_height":"#, stamp.height);
+        let differs = before.unwrap_or(EMPTY) != fingerprint;
+        if let Some(repeats) = self.repeats.as_mut().filter(|repeats| differs || !repeats.has(number)) {
+            repeats.note_sent(number, stamp.time);
         }
-        put!(out, r#","levels":"#);
-        put_sides(out, |side| self.levels[side as usize].iter().copied());
-        if shape.fast {
-            put!(out, r#","fast":true"#);
-        }
-        if let Some(spread) = self.spread {
-            put!(out, r#","spread":"#, spread);
-        }
-        out.push(b'}');
+        differs
     }
 }
 
@@ -274,6 +235,6 @@ pub fn answer(request: &mut Subscription, dialect: Dialect, market: &mut Viewer)
         found => found?,
     };
     let mut json = Vec::new();
-    Top::of(shape, |side| found.book.levels(side)).put(&mut json, &found.coin, market.books.stamp, shape);
+    Top::of(shape, |side| found.depth().levels(side)).put(&mut json, &found.coin, market.books.stamp, shape);
     Ok(Answer::Ready(json))
 }

@@ -10,7 +10,7 @@ use super::l2_json::{self, LEVEL_BYTES};
 use super::updates_json::updates;
 use crate::levels::BookLevels;
 use crate::message::{Deferred, Frame};
-use crate::touched::{Touched, TouchedBook};
+use crate::touched::{Touched, TouchedPrices};
 
 #[derive(Clone, Copy)]
 pub struct Options {
@@ -21,23 +21,24 @@ pub struct Options {
 /// A book as it is now, and what the missed blocks did to it.
 struct Missed {
     book: BookLevels,
-    touched: TouchedBook,
+    touched: TouchedPrices,
 }
 
 impl Missed {
-    fn was_empty(&self) -> bool {
-        let levels = Side::BOTH.into_iter().flat_map(|side| self.book.levels.side(side));
-        levels.map(|level| i64::from(level.n)).sum::<i64>() == self.touched.added_orders
+    /// If so, a wildcard's client may never have heard of it.
+    fn may_be_new(&self) -> bool {
+        let is_touched = |side: Side, level: Level| self.touched[side as usize].contains(&level.px);
+        Side::BOTH.into_iter().all(|side| self.book.levels.side(side).all(|level| is_touched(side, level)))
     }
 
     fn level_count(&self) -> usize {
-        self.touched.prices.iter().map(|prices| prices.len()).sum()
+        self.touched.iter().map(|prices| prices.len()).sum()
     }
 
     fn changes(&self) -> Vec<LevelChange> {
         let mut changes = Vec::new();
         for side in Side::BOTH {
-            let mut prices = Vec::from_iter(self.touched.prices[side as usize].iter().copied());
+            let mut prices = Vec::from_iter(self.touched[side as usize].iter().copied());
             prices.sort_by(|&a, &b| side.best_first(a, b));
             let mut levels = self.book.levels.side(side).peekable();
             for px in prices {
@@ -64,7 +65,7 @@ pub fn merged(
 }
 
 fn encode(books: &[Missed], stamp: Stamp, Options { is_wildcard, checksum }: Options) -> Vec<Frame> {
-    let (new, known): (Vec<_>, Vec<_>) = books.iter().partition(|missed| is_wildcard && missed.was_empty());
+    let (new, known): (Vec<_>, Vec<_>) = books.iter().partition(|missed| is_wildcard && missed.may_be_new());
     let snapshot = |Missed { book, .. }: &Missed| l2_json::snapshot(&book.coin, stamp, &book.levels, checksum);
     let mut frames: Vec<_> = new.into_iter().map(snapshot).collect();
     if !known.is_empty() {

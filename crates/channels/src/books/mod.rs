@@ -2,6 +2,7 @@
 
 pub mod all_mids;
 pub mod bbo;
+pub mod l2;
 pub mod l2_book;
 pub mod l2_book_diff;
 pub mod l2_book_diff2;
@@ -10,5 +11,7 @@ mod l2_replay;
 pub mod l4_book;
 pub mod l4_book_updates;
 pub mod l4_json;
+mod repeats;
+mod top;
 pub mod trigger_book;
 mod updates_json;

@@ -132,7 +132,7 @@ impl Index {
 fn routes((topic, wants_heights): &FeedKey, id: FeedId) -> Vec<Route> {
     let subjects = topic.0.subjects();
     let of_kind = |&kind: &Kind| match kind {
-        Kind::Sync | Kind::Delisted => vec![(kind, Subject::Any, id)],
+        Kind::Sync | Kind::Delisted | Kind::Tick => vec![(kind, Subject::Any, id)],
         _ => subjects.iter().map(|subject| (kind, subject.clone(), id)).collect(),
     };
     topic.kinds(*wants_heights).iter().flat_map(of_kind).collect()

@@ -208,7 +208,9 @@ impl Hub {
                 return feed.hold((!feed.stale_coins.is_empty()).then_some(publication.stamp), sink);
             }
             Content::Status(status) => return feed.subscribers.keys().for_each(|&to| sink.status(to, status)),
-            Content::Block(_) => return feed.send(&topic.replay(&publication.parts(), *wants_heights), height, sink),
+            Content::Block(_) if *wants_heights => {
+                return feed.send(&topic.replay(&publication.parts(), true), height, sink);
+            }
             _ => {}
         }
         match topic.0.follow(&mut *feed.state, publication, &self.mirror) {

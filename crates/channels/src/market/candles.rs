@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 use hypergate_core::events::Fill;
-use hypergate_core::update::Fills;
+use hypergate_core::update::{Fills, Trade};
 use hypergate_core::{Coin, Decimal, Millis};
 
 use crate::publication::Candle;
@@ -87,7 +87,7 @@ impl Candles {
             let mut states: Vec<(usize, Candle)> = Vec::with_capacity(INTERVALS.len());
             for (interval, kept) in self.by_coin.entry(coin.clone()).or_default().iter_mut().enumerate() {
                 for trade in fills.trades(coin) {
-                    let candle = *kept.insert(with_trade(*kept, trade.fill, INTERVALS[interval].1));
+                    let candle = *kept.insert(with_trade(*kept, trade, INTERVALS[interval].1));
                     states.pop_if(|(other, last)| *other == interval && last.start == candle.start);
                     states.push((interval, candle));
                 }
@@ -125,7 +125,8 @@ fn outdoes(one: Candle, other: Candle) -> bool {
     (one.start, one.trades) > (other.start, other.trades)
 }
 
-fn with_trade(candle: Option<Candle>, &Fill { px, sz, time, .. }: &Fill, length: Millis) -> Candle {
+fn with_trade(candle: Option<Candle>, trade: Trade, length: Millis) -> Candle {
+    let Trade { px, fill: &Fill { sz, time, .. }, .. } = trade;
     let start = time - time % length;
     let first = Candle { start, open: px, close: px, high: px, low: px, volume: Decimal::ZERO, trades: 0 };
     let candle = candle.filter(|candle| candle.start >= start).unwrap_or(first);

@@ -30,14 +30,14 @@ struct CoinCopies {
 impl Copies {
     /// `None` if there is no current copy.
     pub fn levels(&self, market: &Market) -> Option<Arc<Levels>> {
-        if market.book.is_empty() {
+        if market.depth().is_empty() {
             return Some(Levels::empty());
         }
         self.0.get(&market.coin).filter(|copies| copies.levels_sequence == market.levels_sequence)?.levels.upgrade()
     }
 
     pub fn copy_levels(&mut self, market: &Market) -> Arc<Levels> {
-        let levels = Arc::new(Levels::of(&market.book));
+        let levels = Arc::new(Levels::of(market.depth()));
         let copies = self.0.entry(market.coin.clone()).or_default();
         copies.levels = Arc::downgrade(&levels);
         copies.levels_sequence = market.levels_sequence;

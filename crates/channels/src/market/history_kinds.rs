@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hypergate_core::events::{Fill, Status, UserItems};
+use hypergate_core::events::{Fill, Status, TwapStatus, UserItems};
 use hypergate_core::json::put;
 use hypergate_core::update::Update;
 use hypergate_core::{Address, Millis};
@@ -26,8 +26,8 @@ pub trait HistoryKind: Clone + Default + Ord + std::hash::Hash + Send + Sync + '
     const MILLIS_PER_TIME_UNIT: u64 = 1;
     /// JSON pointers to what tells an item from the user's others.
     const IDENTITY: &[&str];
-    /// Whether the items are fills, which `aggregateByTime` can merge.
-    const CAN_AGGREGATE: bool = false;
+    /// Whether the items are fills, which `aggregateByTime` can merge, and among which TWAP slices can be left out.
+    const ARE_FILLS: bool = false;
 
     /// The wanted items of an update, and perhaps others.
     fn items(update: &Update, wanted: Wanted) -> Option<Arc<UserItems>>;
@@ -68,7 +68,7 @@ impl HistoryKind for Fills {
     const KIND: Kind = Kind::Fills;
     const HISTORY_BYTES: usize = 16 << 20;
     const IDENTITY: &[&str] = &["/time", "/tid", "/oid"];
-    const CAN_AGGREGATE: bool = true;
+    const ARE_FILLS: bool = true;
 
     fn items(update: &Update, wanted: Wanted) -> Option<Arc<UserItems>> {
         fill_items(update, wanted, |items, fill| items.push(fill.user, |out| put!(out, fill.json)))
@@ -129,6 +129,11 @@ impl HistoryKind for TwapHistory {
 
     fn request(user: Address, _: Millis) -> Value {
         json!({"type": "twapHistory", "user": user})
+    }
+
+    fn from_upstream(mut element: Value) -> Value {
+        element.get_mut("state").map(TwapStatus::complete_state);
+        element
     }
 }
 

@@ -57,7 +57,7 @@ impl MidPrices {
 
 /// As on Hyperliquid, the last trade stands in while a side of the book is empty.
 fn mid(market: &Market, trades: &RecentTrades) -> Option<Mid> {
-    let px = match Side::BOTH.map(|side| market.book.best(side)) {
+    let px = match Side::BOTH.map(|side| market.depth().best(side)) {
         [Some(bid), Some(ask)] => bid.px.midpoint(ask.px),
         _ => trades.last_px(&market.coin)?,
     };

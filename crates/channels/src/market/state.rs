@@ -3,7 +3,7 @@ use std::time::Instant;
 
 use hypergate_core::book::Books;
 use hypergate_core::update::Update;
-use hypergate_core::{ByStream, Coin, Health, Stamp, Stream};
+use hypergate_core::{ByStream, Coin, Health, Millis, Stamp, Stream};
 
 use super::checksums::Checksums;
 use super::copies::Copies;
@@ -17,6 +17,8 @@ use crate::past::{Lane, Ring, Store};
 use crate::publication::{Content, FreshBook, Kind, Publication};
 use crate::status::{FeedStatus, STATUS_INTERVAL};
 
+const TICK_INTERVAL: Millis = 1_000;
+
 /// Follows every update, and turns it into publications.
 pub struct MarketState {
     pub(crate) epoch: Arc<str>,
@@ -26,6 +28,8 @@ pub struct MarketState {
     pub(crate) mids: MidPrices,
     pub(crate) tape: Tape,
     whole_blocks: WholeBlocks,
+    /// The chain's time at the last [`Content::Tick`].
+    ticked_at: Millis,
     watch: Watch,
     status: FeedStatus,
     /// The status that was published last, and when.
@@ -34,8 +38,8 @@ pub struct MarketState {
 
 impl MarketState {
     pub fn new(store: Arc<Store>) -> Self {
-        let (epoch, copies, checksums, mids, tape, whole_blocks, watch, status) = Default::default();
-        Self { epoch, store, copies, checksums, mids, tape, whole_blocks, watch, status, published: None }
+        let (epoch, copies, checksums, mids, tape, whole_blocks, ticked_at, watch, status) = Default::default();
+        Self { epoch, store, copies, checksums, mids, tape, whole_blocks, ticked_at, watch, status, published: None }
     }
 
     /// Call it at the first snapshot. All that comes after that block will be recorded.
@@ -151,6 +155,10 @@ impl MarketState {
 
         if let Some((books, mids)) = books.and_then(|books| Some((books, self.mids.take_changes()?))) {
             publish(Content::Mids(mids), books.stamp);
+        }
+        if let Some(books) = books.filter(|books| books.stamp.time.abs_diff(self.ticked_at) >= TICK_INTERVAL) {
+            self.ticked_at = books.stamp.time;
+            publish(Content::Tick, books.stamp);
         }
         self.tape.twaps.take_changes().into_iter().for_each(|states| publish(Content::TwapStates(states), last));
         let is_due =

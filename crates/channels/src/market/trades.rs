@@ -23,8 +23,8 @@ pub struct KeptTrade {
 }
 
 impl From<Trade<'_>> for KeptTrade {
-    fn from(Trade { fill, taker, users }: Trade) -> Self {
-        Self { taker, px: fill.px, sz: fill.sz, time: fill.time, hash: fill.hash.into(), tid: fill.tid, users }
+    fn from(Trade { fill, px, taker, users }: Trade) -> Self {
+        Self { taker, px, sz: fill.sz, time: fill.time, hash: fill.hash.into(), tid: fill.tid, users }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use hypergate_core::events::Fill;
+use hypergate_core::events::{Fill, TwapStatus};
 use hypergate_core::update::{self, Fills};
 use hypergate_core::{Address, Decimal, Height};
 use serde_json::Value;
@@ -88,6 +88,7 @@ impl Twaps {
                 && !self.ended.contains(&id)
                 && !self.running.contains_key(&(user, id))
             {
+                TwapStatus::complete_state(&mut entry["state"]);
                 self.start(user, id, Twap { state: entry["state"].take().into(), is_followed: false });
             }
         }

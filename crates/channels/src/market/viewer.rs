@@ -130,7 +130,7 @@ impl<'a> Viewer<'a> {
     pub(crate) fn levels(&mut self, coins: &Coins, start: &mut Start) -> Result<Vec<BookLevels>, Error> {
         let mut markets = self.markets(coins)?;
         let needs_empty = start.knows_books || start.resume_after.is_some();
-        markets.retain(|market| !coins.is_wildcard() || needs_empty || !market.book.is_empty());
+        markets.retain(|market| !coins.is_wildcard() || needs_empty || !market.depth().is_empty());
 
         start.attempts += 1;
         let mut copied_levels = 0;

@@ -22,7 +22,9 @@ impl Lane {
         }
         let needs_statuses = kinds.contains(&Kind::Orders) || kinds.contains(&Kind::Checksums);
         let streams = kinds.iter().flat_map(|kind| kind.streams()).chain(needs_statuses.then_some(&Stream::Statuses));
-        streams.copied().map(Self::Node).collect()
+        // In the order in which a block's streams are published.
+        let order = [Stream::Diffs, Stream::Fills, Stream::Twaps, Stream::Misc, Stream::Statuses];
+        order.into_iter().filter(|stream| streams.clone().any(|own| own == stream)).map(Self::Node).collect()
     }
 
     /// The stream whose progress and gaps it shares.

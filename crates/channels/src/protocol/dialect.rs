@@ -1,14 +1,14 @@
 use serde::{Deserialize, Serialize};
 
-/// Whose `l2Book` a client expects.
+/// Whose behaviour a client expects, where the two services differ.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, clap::ValueEnum, Serialize, Deserialize,
 )]
 #[serde(rename_all = "lowercase")]
 pub enum Dialect {
-    /// With `block_height`
+    /// l2Book has block_height, and TWAP slices are among a user's fills
     #[default]
     Goldrush,
-    /// Without it, for strict schemas
+    /// l2Book has none and is repeated while quiet, and TWAP slices come only on their own channels
     Hyperliquid,
 }

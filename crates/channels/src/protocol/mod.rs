@@ -1,12 +1,14 @@
 //! What clients ask, and the answers that are not data.
 
 mod dialect;
+mod filters;
 mod nesting;
 pub mod reply;
 mod request;
 mod subscription;
 
 pub use dialect::Dialect;
+pub(crate) use filters::refuse_stray_filters;
 pub use nesting::is_shallow;
 pub use request::{MAX_REQUEST_BYTES, Post, Request};
 pub use subscription::{Since, Subscription};

@@ -26,6 +26,8 @@ pub enum Content {
     /// All events of one block.
     Block(Vec<Update>),
     Status(Arc<FeedStatus>),
+    /// About once a second of the chain's time, while the books are live.
+    Tick,
     /// Only in a replay.
     PastDiffs(Arc<PastDiffs>),
 }
@@ -38,6 +40,7 @@ impl Content {
             Self::Update(Update::Gap(_)) => Kind::Gap,
             Self::Update(Update::Progress(..)) | Self::Status(_) => Kind::Status,
             Self::Block(_) => Kind::Block,
+            Self::Tick => Kind::Tick,
             Self::Update(Update::Orders(_)) => Kind::Orders,
             Self::Update(Update::Statuses(_)) => Kind::Statuses,
             Self::Update(Update::Fills(_)) => Kind::Fills,
@@ -75,7 +78,7 @@ impl Content {
         match self {
             Self::Update(Update::Diffs(diffs)) => Some(diffs.first_from(from)?.coin()),
             Self::Update(Update::Orders(orders)) => Some(orders.first_from(from)?.coin()),
-            Self::Update(Update::Fills(fills)) => fills.by_coin().first_key_from(from),
+            Self::Update(Update::Fills(fills)) => fills.first_coin_from(from),
             Self::Checksums(_, sums) => first_key_from(sums, from),
             Self::Candles(candles) => first_key_from(candles, from),
             _ => None,
@@ -120,7 +123,7 @@ impl Content {
             Self::Block(updates) => updates.iter().map(|update| Self::Update(update.clone()).bytes()).sum(),
             Self::PastDiffs(diffs) => diffs.bytes(),
             Self::Resynced(books) => books.iter().map(|book| book.orders.order_count() << 7).sum(),
-            Self::Update(_) | Self::TwapStates(_) | Self::Status(_) => 1 << 10,
+            Self::Update(_) | Self::TwapStates(_) | Self::Status(_) | Self::Tick => 1 << 10,
         }
     }
 }

@@ -20,11 +20,12 @@ pub enum Kind {
     Block,
     Status,
     Gap,
+    Tick,
 }
 
 impl Kind {
     pub const COUNT: usize = Self::ALL.len();
-    pub const ALL: [Self; 16] = [
+    pub const ALL: [Self; 17] = [
         Self::Sync,
         Self::Diffs,
         Self::Orders,
@@ -41,6 +42,7 @@ impl Kind {
         Self::Block,
         Self::Status,
         Self::Gap,
+        Self::Tick,
     ];
 
     /// The node's streams that it is made of, with the diffs standing for the books.
@@ -53,7 +55,7 @@ impl Kind {
             Self::TwapStates => &[Stream::Twaps, Stream::Fills],
             Self::Misc => &[Stream::Misc],
             Self::Block => &Stream::EVENTS,
-            Self::Sync | Self::Delisted | Self::Status | Self::Gap => &[],
+            Self::Sync | Self::Delisted | Self::Status | Self::Gap | Self::Tick => &[],
         }
     }
 

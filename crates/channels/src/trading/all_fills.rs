@@ -1,8 +1,7 @@
-//! `allFills`: both sides of every trade, in one coin or in all.
-
-use hypergate_core::Coin;
+//! `allFills`: both sides of every trade, in some coins or in all.
 
 use crate::channel::Channel;
+use crate::coins::{Coins, MarketTypes};
 use crate::error::Error;
 use crate::fill_pairs;
 use crate::message::Messages;
@@ -11,7 +10,7 @@ use crate::publication::{Kind, Publication, Subject};
 
 #[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AllFills {
-    coin: Option<Coin>,
+    coins: Coins,
     aggregates: bool,
 }
 
@@ -20,8 +19,8 @@ impl Channel for AllFills {
     type State = ();
 
     fn parse(subscription: &mut Subscription, _: Dialect) -> Result<Self, Error> {
-        let coin = subscription.has("coin").then(|| subscription.coin()).transpose()?;
-        Ok(Self { coin, aggregates: subscription.or_default("aggregateByTime", false)? })
+        let coins = Coins::parse(subscription, MarketTypes::ALL)?;
+        Ok(Self { coins, aggregates: subscription.or_default("aggregateByTime", false)? })
     }
 
     fn kinds(&self) -> &'static [Kind] {
@@ -29,12 +28,16 @@ impl Channel for AllFills {
     }
 
     fn subjects(&self) -> Vec<Subject> {
-        vec![self.coin.clone().map_or(Subject::Any, Subject::Coin)]
+        self.coins.subjects()
+    }
+
+    fn breadth(&self) -> usize {
+        if self.coins.is_wildcard() { 1 } else { self.coins.usual_count() }
     }
 
     fn encode(&self, (): &(), publication: &Publication, out: &mut Messages) {
         let Some(fills) = publication.fills() else { return };
-        let own = fills.all().iter().filter(|fill| self.coin.as_ref().is_none_or(|coin| *coin == fill.coin));
+        let own = fills.all().iter().filter(|fill| self.coins.covers(&fill.coin));
         fill_pairs::send(out, "allFills", own, self.aggregates);
     }
 }

@@ -6,7 +6,7 @@ use crate::channel::Channel;
 use crate::error::Error;
 use crate::fill_pairs;
 use crate::message::Messages;
-use crate::protocol::{Dialect, Subscription};
+use crate::protocol::{Dialect, Subscription, refuse_stray_filters};
 use crate::publication::{Kind, Publication, Subject};
 
 #[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -28,6 +28,7 @@ impl Channel for BuilderFills {
             (true, false) => subscription.addresses("addresses")?,
             (false, _) => vec![subscription.builder()?],
         };
+        refuse_stray_filters(subscription, &["builder", "addresses"])?;
         Ok(Self { builders, is_list, aggregates: subscription.or_default("aggregateByTime", false)? })
     }
 

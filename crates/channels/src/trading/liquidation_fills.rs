@@ -4,7 +4,7 @@ use crate::channel::Channel;
 use crate::error::Error;
 use crate::fill_pairs;
 use crate::message::Messages;
-use crate::protocol::{Dialect, Subscription};
+use crate::protocol::{Dialect, Subscription, refuse_stray_filters};
 use crate::publication::{Kind, Publication, Subject};
 
 #[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -20,6 +20,7 @@ impl Channel for LiquidationFills {
         if ["addresses", "users", "user"].iter().any(|key| subscription.has(key)) {
             return Err(Error::Invalid);
         }
+        refuse_stray_filters(subscription, &[])?;
         Ok(Self { aggregates: subscription.or_default("aggregateByTime", false)? })
     }
 

@@ -6,6 +6,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::market::{Effect, Market};
 use super::order::{Order, TermsCache};
+use super::outcome;
 use super::queues::Book;
 use crate::error::Error;
 use crate::events::{Change, Diff, Entry, Status};
@@ -47,7 +48,7 @@ pub struct Books {
 
 /// What [`Books::apply`] did.
 pub struct Applied {
-    /// One for each diff.
+    /// One for each diff, and then those in the merged books of outcomes.
     pub effects: Vec<(MarketIndex, Effect)>,
     /// The first diff that did not fit.
     pub misfit: Option<Error>,
@@ -163,16 +164,33 @@ impl Books {
         mended
     }
 
-    /// Gives up one coin's book.
+    /// Gives up one coin's book, and that of an outcome's other coin with it.
     pub(crate) fn spoil(&mut self, coin: &Coin) -> Result<(), Error> {
-        let index = self.list(coin.json())?;
-        if let Err(at) = self.stale.binary_search(coin) {
-            self.stale.insert(at, coin.clone());
-            let market = self.market_mut(index);
-            market.replace_orders(None);
-            market.is_stale = true;
+        for coin in [Some(coin.clone()), coin.complement()].into_iter().flatten() {
+            let index = self.list(coin.json())?;
+            if let Err(at) = self.stale.binary_search(&coin) {
+                self.stale.insert(at, coin);
+                let market = self.market_mut(index);
+                market.replace_orders(None);
+                market.is_stale = true;
+            }
         }
         Ok(())
+    }
+
+    /// For an outcome's coin, calls `visit` for each of the two coins, with the other one. It lists that if need be.
+    fn visit_outcome(
+        &mut self,
+        index: MarketIndex,
+        mut visit: impl FnMut(MarketIndex, &mut Market, &Market),
+    ) -> Result<bool, Error> {
+        let Some(other) = self.market(index).coin.complement() else { return Ok(false) };
+        let other = self.list(other.json())?;
+        if let Ok([first, second]) = self.markets.get_disjoint_mut([index.0 as usize, other.0 as usize]) {
+            visit(index, first, second);
+            visit(other, second, first);
+        }
+        Ok(true)
     }
 
     /// Whether a status of this order, in the block that was described last, would have changed what is kept.
@@ -204,6 +222,7 @@ impl Books {
         self.stamp = stamp;
         self.added.clear();
         let mut applied = Applied { effects: Vec::with_capacity(diffs.len()), misfit: None };
+        let mut merged_effects = Vec::new();
         for diff in diffs {
             let index = self.list(diff.coin)?;
             let market = self.market_mut(index);
@@ -213,8 +232,12 @@ impl Books {
                 self.spoil(&coin)?;
                 applied.misfit.get_or_insert(Error::Conflict { coin, oid: diff.oid, conflict });
             }
-            applied.effects.push((index, outcome.unwrap_or(Effect::none(diff.px))));
+            let is_outcome = self.visit_outcome(index, |index, own, other| {
+                outcome::reconcile(own, other, diff.oid, |effect| merged_effects.push((index, effect)));
+            })?;
+            applied.effects.push((index, outcome.ok().filter(|_| !is_outcome).unwrap_or(Effect::none(diff.px))));
         }
+        applied.effects.append(&mut merged_effects);
         Ok(applied)
     }
 
@@ -280,5 +303,7 @@ impl Drop for Loader<'_> {
         let mut loading = mem::take(&mut self.books.loading);
         self.books.market_mut(self.index).book = loading.take_compact();
         self.books.loading = loading;
+        // If there is no room for an outcome's other coin, its first diff will report that.
+        let _ = self.books.visit_outcome(self.index, |_, own, other| outcome::merge(own, other));
     }
 }

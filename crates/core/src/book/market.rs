@@ -15,8 +15,10 @@ use crate::values::{Address, Coin, Decimal, Height, Millis, Side};
 pub struct Market {
     /// Its name.
     pub coin: Coin,
-    /// Its resting orders.
+    /// Its resting orders, as the node has them. For price levels, see [`depth`](Self::depth).
     pub book: Book,
+    /// Only for an outcome's coin.
+    pub(super) merged: Option<Box<Book>>,
     /// Untriggered stop and take-profit orders by oid, each as `l4Book` spells an order.
     pub untriggered: BTreeMap<u64, Arc<[u8]>>,
     /// Its place in the order in which coins were first seen. No other market ever gets the same number.
@@ -54,6 +56,11 @@ pub struct Effect {
 }
 
 impl Effect {
+    /// For an order whose size went `from` one value `to` another. An absent order's is zero.
+    #[inline]
+    pub(super) fn new(side: Side, was: Level, from: Decimal, to: Decimal) -> Self {
+        Self { side, was, now: was.resized(from, to) }
+    }
     /// For a diff that was not applied.
     pub(super) fn none(px: Decimal) -> Self {
         Self { side: Side::Bid, was: Level::empty(px), now: Level::empty(px) }
@@ -65,6 +72,7 @@ impl Market {
         Self {
             coin,
             book: Book::default(),
+            merged: None,
             untriggered: BTreeMap::new(),
             number,
             levels_sequence: 0,
@@ -76,19 +84,26 @@ impl Market {
         }
     }
 
+    /// The book to take price levels from. For an outcome's coin, it also has the other coin's orders.
+    pub fn depth(&self) -> &Book {
+        self.merged.as_deref().unwrap_or(&self.book)
+    }
+
     /// While this is held, the coin stays listed even if it has no orders.
     pub fn lease(&self) -> Lease {
         self.lease.clone()
     }
 
     pub(super) fn is_idle(&self) -> bool {
-        self.book.is_empty() && self.untriggered.is_empty() && !self.lease.is_held() && !self.is_stale
+        self.depth().is_empty() && self.untriggered.is_empty() && !self.lease.is_held() && !self.is_stale
     }
 
     /// Takes on the orders of the same coin in a snapshot, where it may be absent.
     pub(super) fn replace_orders(&mut self, fresh: Option<&mut Self>) {
-        (self.book, self.untriggered, self.is_stale) = match fresh {
-            Some(fresh) => (mem::take(&mut fresh.book), mem::take(&mut fresh.untriggered), fresh.is_stale),
+        (self.book, self.merged, self.untriggered, self.is_stale) = match fresh {
+            Some(fresh) => {
+                (mem::take(&mut fresh.book), fresh.merged.take(), mem::take(&mut fresh.untriggered), fresh.is_stale)
+            }
             None => Default::default(),
         };
     }
@@ -100,16 +115,16 @@ impl Market {
                 let side = diff.side.ok_or(Conflict::NoSide)?;
                 let user = diff.user.get(1..diff.user.len() - 1).and_then(Address::parse).ok_or(Conflict::NoUser)?;
                 let was = self.book.insert(Order::new(diff.oid, user, side, diff.px, *sz, time), *insert_before)?;
-                Effect { side, was, now: Level { sz: was.sz + *sz, n: was.n + 1, ..was } }
+                Effect::new(side, was, Decimal::ZERO, *sz)
             }
             Change::Update { orig_sz, new_sz } => {
                 let (side, old_sz, was) = self.book.resize(diff.oid, (diff.side, diff.px), (*orig_sz, *new_sz))?;
                 *orig_sz = Some(old_sz);
-                Effect { side, was, now: Level { sz: was.sz - old_sz + *new_sz, ..was } }
+                Effect::new(side, was, old_sz, *new_sz)
             }
             Change::Remove => {
                 let (side, sz, was) = self.book.remove(diff.oid, diff.side, diff.px)?;
-                Effect { side, was, now: Level { sz: was.sz - sz, n: was.n - 1, ..was } }
+                Effect::new(side, was, sz, Decimal::ZERO)
             }
         };
         diff.side = Some(effect.side);

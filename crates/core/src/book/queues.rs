@@ -22,7 +22,7 @@ pub struct Level {
     pub px: Decimal,
     /// The sum of the orders' sizes.
     pub sz: Decimal,
-    /// How many orders there are.
+    /// How many orders there are, not counting those of size zero.
     pub n: u32,
 }
 
@@ -30,6 +30,13 @@ impl Level {
     /// A level with no orders.
     pub fn empty(px: Decimal) -> Self {
         Self { px, sz: Decimal::ZERO, n: 0 }
+    }
+
+    /// After one order's size has gone `from` one value `to` another. An absent order's is zero.
+    #[inline]
+    pub(super) fn resized(self, from: Decimal, to: Decimal) -> Self {
+        let count = |sz| u32::from(sz != Decimal::ZERO);
+        Self { px: self.px, sz: self.sz - from + to, n: self.n + count(to) - count(from) }
     }
 }
 
@@ -44,6 +51,14 @@ struct Queue {
 impl Queue {
     fn level(&self, px: Decimal) -> Level {
         Level { px, sz: self.sz, n: self.n }
+    }
+
+    /// Returns the level as it was.
+    #[inline]
+    fn resize(&mut self, px: Decimal, from: Decimal, to: Decimal) -> Level {
+        let was = self.level(px);
+        Level { sz: self.sz, n: self.n, .. } = was.resized(from, to);
+        was
     }
 }
 
@@ -81,6 +96,15 @@ impl Book {
         self.slots.is_empty()
     }
 
+    /// The order with this id, if it rests here.
+    pub fn order(&self, oid: u64) -> Option<&Order> {
+        Some(&self.nodes[*self.slots.get(&oid)? as usize].order)
+    }
+
+    pub(super) fn oids(&self) -> impl Iterator<Item = u64> {
+        self.slots.keys().copied()
+    }
+
     pub(super) fn order_mut(&mut self, oid: u64) -> Option<&mut Order> {
         Some(&mut self.nodes[*self.slots.get(&oid)? as usize].order)
     }
@@ -101,8 +125,7 @@ impl Book {
 
         let empty = Queue { sz: Decimal::ZERO, n: 0, first: NONE, last: NONE };
         let queue = self.sides[order.side as usize].get_or_insert(order.px, empty);
-        let was = queue.level(order.px);
-        (queue.sz, queue.n) = (queue.sz + order.sz, queue.n + 1);
+        let was = queue.resize(order.px, Decimal::ZERO, order.sz);
         let ahead = mem::replace(self.nodes.get_mut(behind as usize).map_or(&mut queue.last, |n| &mut n.ahead), slot);
         *self.nodes.get_mut(ahead as usize).map_or(&mut queue.first, |node| &mut node.behind) = slot;
 
@@ -127,12 +150,11 @@ impl Book {
     ) -> Result<(Side, Decimal, Level), Conflict> {
         let slot = self.find(oid, side, px)?;
         let order = &mut self.nodes[slot as usize].order;
-        if from.is_some_and(|from| from != order.sz) {
+        if from.is_some_and(|from| !from.is_near(order.sz)) {
             return Err(Conflict::OtherSize(order.sz));
         }
         let queue = self.sides[order.side as usize].get_mut(px).ok_or(Conflict::Unknown)?;
-        let was = queue.level(px);
-        queue.sz = queue.sz - order.sz + to;
+        let was = queue.resize(px, order.sz, to);
         Ok((order.side, mem::replace(&mut order.sz, to), was))
     }
 
@@ -145,11 +167,10 @@ impl Book {
         let slot = self.find(oid, side, px)?;
         let Node { order: Order { side, sz, .. }, ahead, behind } = self.nodes[slot as usize];
         let queue = self.sides[side as usize].get_mut(px).ok_or(Conflict::Unknown)?;
-        let was = queue.level(px);
-        (queue.sz, queue.n) = (queue.sz - sz, queue.n - 1);
+        let was = queue.resize(px, sz, Decimal::ZERO);
         *self.nodes.get_mut(ahead as usize).map_or(&mut queue.first, |node| &mut node.behind) = behind;
         *self.nodes.get_mut(behind as usize).map_or(&mut queue.last, |node| &mut node.ahead) = ahead;
-        if queue.n == 0 {
+        if queue.first == NONE {
             self.sides[side as usize].remove(px);
         }
         self.slots.remove(&oid);
@@ -163,9 +184,14 @@ impl Book {
         if order.px == px && side.is_none_or(|side| side == order.side) { Ok(slot) } else { Err(Conflict::Elsewhere) }
     }
 
-    /// Best first.
+    /// Best first. A price whose orders all have size zero is no level.
     pub fn levels(&self, side: Side) -> impl Iterator<Item = Level> {
-        self.sides[side as usize].iter().map(|(px, queue)| queue.level(*px))
+        self.sides[side as usize].iter().map(|(px, queue)| queue.level(*px)).filter(|level| level.n > 0)
+    }
+
+    /// Every price that has a [`queue`](Self::queue), best first.
+    pub fn prices(&self, side: Side) -> impl Iterator<Item = Decimal> {
+        self.sides[side as usize].iter().map(|&(px, _)| px)
     }
 
     /// The highest bid or the lowest ask.

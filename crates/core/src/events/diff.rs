@@ -1,16 +1,17 @@
 //! One change to one book.
 
 use foldhash::HashMap;
-use serde_json::Value;
 
-use super::canonical::{Key, put_keys};
+use super::canonical::{Key, Members};
 use super::list::Event;
-use super::scanner::Scanner;
+use super::scanner::{Raw, Scanner};
 use super::status::Status;
 use crate::json::{Put, put};
 use crate::values::{Decimal, Side};
 
 const KEYS: [Key; 5] = [("user", "null"), ("oid", "null"), ("coin", "null"), ("side", "null"), ("px", "null")];
+
+const CHANGE_KEY: &[u8] = b"raw_book_diff";
 
 /// One change to one order, as `node_raw_book_diffs` has it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,17 +84,26 @@ impl<'a> Event<'a> for Diff<'a> {
             None => Some(Side::parse(scanner.after(br#","side":"#)?.string()?.inside(text))?),
         };
         let px = scanner.after(br#","px":"#)?.decimal()?;
-        let change = Change::scan(scanner.after(br#","raw_book_diff":"#)?)?;
-        Some((Self { user, oid, coin, side, px, change }, scanner.after(b"}")?.scanned().len()))
+        let change = Change::scan(scanner.after_unknown(br#","raw_book_diff":"#, is_known)?)?;
+        Some((Self { user, oid, coin, side, px, change }, scanner.after_unknown(b"}", is_known)?.scanned().len()))
     }
 
-    fn respell(diff: &Value, out: &mut Vec<u8>) {
-        out.push(b'{');
-        put_keys(out, diff, &KEYS);
-        put!(out, r#","raw_book_diff":"#);
-        Change::respell(&diff["raw_book_diff"], out);
+    fn respell(text: &[u8], out: &mut Vec<u8>) -> Option<usize> {
+        let (mut scanner, mut change) = (Scanner::new(text), None);
+        let members = Members::read_with(&mut scanner, &KEYS, |key, scanner| {
+            let value = scanner.raw()?;
+            change = if key == CHANGE_KEY { Some(value) } else { change };
+            Some(())
+        })?;
+        put!(out, "{", members, r#","raw_book_diff":"#);
+        Change::respell(change?, out)?;
         out.push(b'}');
+        Some(scanner.scanned().len())
     }
+}
+
+fn is_known(key: &[u8]) -> bool {
+    key == CHANGE_KEY || KEYS.iter().any(|(known, _)| known.as_bytes() == key)
 }
 
 impl Change {
@@ -103,7 +113,7 @@ impl Change {
             return Some(Self::Remove);
         }
         let change = if scanner.after(br#"{"new":{"sz":"#).is_some() {
-            let sz = scanner.decimal()?;
+            let sz = scanner.size()?;
             let insert_before = match scanner.after(br#","insertBefore":"#) {
                 Some(scanner) => {
                     if scanner.after(b"null").is_some() {
@@ -116,26 +126,30 @@ impl Change {
             };
             Self::New { sz, insert_before }
         } else if scanner.after(br#"{"update":{"origSz":"#).is_some() {
-            let orig_sz = Some(scanner.decimal()?);
-            Self::Update { orig_sz, new_sz: scanner.after(br#","newSz":"#)?.decimal()? }
+            let orig_sz = Some(scanner.size()?);
+            Self::Update { orig_sz, new_sz: scanner.after(br#","newSz":"#)?.size()? }
         } else {
-            Self::Update { orig_sz: None, new_sz: scanner.after(br#"{"modified":{"sz":"#)?.decimal()? }
+            Self::Update { orig_sz: None, new_sz: scanner.after(br#"{"modified":{"sz":"#)?.size()? }
         };
         scanner.after(b"}}").map(|_| change)
     }
 
-    fn respell(change: &Value, out: &mut Vec<u8>) {
-        const KINDS: [(&str, &[Key]); 3] = [
-            ("new", &[("sz", "null"), ("insertBefore", "null")]),
-            ("update", &[("origSz", "null"), ("newSz", "null")]),
-            ("modified", &[("sz", "null")]),
-        ];
-        let Some((kind, keys)) = KINDS.into_iter().find(|(kind, _)| change.get(kind).is_some()) else {
-            return change.put(out);
+    fn respell(change: Raw, out: &mut Vec<u8>) -> Option<()> {
+        const KINDS: [Key; 3] = [("new", "null"), ("update", "null"), ("modified", "null")];
+        const NEW: [Key; 2] = [("sz", "null"), ("insertBefore", "null")];
+        const UPDATE: [Key; 2] = [("origSz", "null"), ("newSz", "null")];
+        const MODIFIED: [Key; 1] = [("sz", "null")];
+
+        let Some(kinds) = Members::read(&mut Scanner::new(change.text), &KINDS) else {
+            change.put(out);
+            return Some(());
         };
-        put!(out, "{\"", kind, "\":{");
-        put_keys(out, &change[kind], keys);
-        put!(out, "}}");
+        match kinds.values.map(|value| Some(Scanner::new(value?.text))) {
+            [Some(mut new), ..] => put!(out, r#"{"new":{"#, Members::read(&mut new, &NEW)?, "}}"),
+            [_, Some(mut update), _] => put!(out, r#"{"update":{"#, Members::read(&mut update, &UPDATE)?, "}}"),
+            [.., modified] => put!(out, r#"{"modified":{"#, Members::read(&mut modified?, &MODIFIED)?, "}}"),
+        }
+        Some(())
     }
 }
 

@@ -7,6 +7,17 @@ use serde_json::value::RawValue;
 
 use crate::values::{Address, Coin, Decimal, Millis, Side};
 
+/// The values of `dir` for which no order was matched.
+const NO_TRADES: [&str; 7] = [
+    "Split Outcome",
+    "Merge Outcome",
+    "Negate Outcome",
+    "Merge Question",
+    "Settlement",
+    "Net Child Vaults",
+    "Spot Dust Conversion",
+];
+
 /// One side of a trade, as `node_fills` has it.
 pub struct Fill<'a> {
     /// Whose order was filled.
@@ -29,6 +40,8 @@ pub struct Fill<'a> {
     pub tid: u64,
     /// Whether this is the taker.
     pub crossed: bool,
+    /// Whether an order was matched. If not, it is bookkeeping, such as the split of an outcome.
+    pub is_trade: bool,
     /// Set if the order was a slice of the user's TWAP.
     pub twap_id: Option<u64>,
     /// The builder that the order came through.
@@ -57,6 +70,8 @@ struct Fields<'a> {
     hash: &'a RawValue,
     tid: u64,
     crossed: bool,
+    #[serde(borrow, default)]
+    dir: Cow<'a, str>,
     twap_id: Option<u64>,
     builder: Option<Address>,
     liquidation: Option<Liquidation>,
@@ -66,10 +81,11 @@ impl<'a> Fill<'a> {
     /// Reads one element of `node_fills`.
     pub fn parse(event: &'a str) -> Option<Self> {
         let (user, fill): (Address, &RawValue) = serde_json::from_str(event).ok()?;
-        let Fields { coin, px, sz, side, time, hash, tid, crossed, twap_id, builder, liquidation } =
+        let Fields { coin, px, sz, side, time, hash, tid, crossed, dir, twap_id, builder, liquidation } =
             serde_json::from_str(fill.get()).ok()?;
         let (json, hash, coin) = (fill.get(), hash.get(), Coin::named(&coin));
-        let (px, sz, side) = (Decimal::parse(px)?, Decimal::parse(sz)?, Side::parse(side)?);
-        Some(Self { user, json, coin, px, sz, side, time, hash, tid, crossed, twap_id, builder, liquidation })
+        let (px, sz, side) = (Decimal::parse_rounded(px)?, Decimal::parse_rounded(sz)?, Side::parse(side)?);
+        let is_trade = !NO_TRADES.contains(&&*dir);
+        Some(Self { user, json, coin, px, sz, side, time, hash, tid, crossed, is_trade, twap_id, builder, liquidation })
     }
 }

@@ -5,6 +5,7 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 
 use crate::error::Error;
+use crate::put;
 use crate::values::Stream;
 
 /// Past this many in one batch, the rest count as one of which nothing is known.
@@ -23,8 +24,8 @@ pub trait Event<'a>: Sized {
     /// Reads the event at the start of `text`, and gives its length.
     fn scan(text: &'a [u8]) -> Option<(Self, usize)>;
 
-    /// Writes the event as [`scan`](Self::scan) expects it.
-    fn respell(event: &Value, out: &mut Vec<u8>);
+    /// Writes the event at the start of `text` as [`scan`](Self::scan) expects it, and gives its length in `text`.
+    fn respell(text: &[u8], out: &mut Vec<u8>) -> Option<usize>;
 }
 
 /// An event that was left out.
@@ -52,18 +53,22 @@ pub fn parse<'a, E: Event<'a>>(events: &'a [u8], respelled: &'a mut Vec<u8>) -> 
 pub(crate) fn respell_all<'a, E: Event<'a>>(events: &'a [u8]) -> (Vec<u8>, Vec<Unreadable>) {
     let mut respelled = Vec::with_capacity(events.len());
     let mut unreadable = Vec::new();
-    let mut event = Vec::new();
     let broken = walk_past_errors(events, E::START, |text| {
         if let Some((_, length)) = E::scan(text) {
-            respelled.extend([b"[", &text[..length], b"]\n"].into_iter().flatten());
+            put!(&mut respelled, "[", text[..length], "]\n");
             return Some(length);
         }
+        let start = respelled.len();
+        respelled.push(b'[');
+        if let Some(length) =
+            E::respell(text, &mut respelled).filter(|_| E::In::scan(&respelled[start + 1..]).is_some())
+        {
+            respelled.extend_from_slice(b"]\n");
+            return Some(length);
+        }
+        respelled.truncate(start);
         let (json, length) = first_value::<Value>(text)?;
-        event.clear();
-        E::respell(&json, &mut event);
-        if E::In::scan(&event).is_some() {
-            respelled.extend([b"[", &event[..], b"]\n"].into_iter().flatten());
-        } else if unreadable.len() <= MAX_UNREADABLE {
+        if unreadable.len() <= MAX_UNREADABLE {
             let json = if unreadable.len() < MAX_UNREADABLE { json } else { Value::Null };
             unreadable.push(Unreadable { json, error: Error::bad_event(text) });
         }

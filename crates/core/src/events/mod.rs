@@ -1,7 +1,7 @@
 //! Reads the node's JSON.
 //!
-//! Book events go through a scanner that knows their usual spelling and copies nothing. An event in any other
-//! spelling is rewritten into the usual one by serde_json, and scanned again.
+//! Book events go through a scanner that knows their usual spelling and copies nothing. It passes over new keys
+//! at the end of an object. An event in any other spelling is rewritten into the usual one, and scanned again.
 
 mod canonical;
 mod diff;

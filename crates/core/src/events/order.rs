@@ -1,14 +1,12 @@
 //! An order as the node spells it, in a status or a snapshot.
 
-use serde_json::Value;
-
-use super::canonical::{Key, put_keys};
+use super::canonical::{Key, Members};
 use super::list::Event;
 use super::scanner::{Scanner, Span, integer_value};
 use crate::json::put;
 use crate::values::{Address, Decimal, Millis, Side};
 
-const KEYS: [Key; 16] = [
+pub(super) const KEYS: [Key; 16] = [
     ("coin", "null"),
     ("side", "null"),
     ("limitPx", "null"),
@@ -69,7 +67,7 @@ impl<'a> OrderText<'a> {
         let orig_sz = scanner.after(br#","origSz":"#)?.string_or_null()?;
         let tif = scanner.after(br#","tif":"#)?.string_or_null()?;
         let cloid = scanner.after(br#","cloid":"#)?.string_or_null()?;
-        let text = scanner.after(b"}")?.scanned();
+        let text = scanner.after_unknown(b"}", |key| KEYS.iter().any(|(known, _)| known.as_bytes() == key))?.scanned();
         Some(Self {
             text,
             coin,
@@ -91,12 +89,6 @@ impl<'a> OrderText<'a> {
         })
     }
 
-    pub(super) fn respell(order: &Value, out: &mut Vec<u8>) {
-        out.push(b'{');
-        put_keys(out, order, &KEYS);
-        out.push(b'}');
-    }
-
     /// Its `coin`.
     pub fn coin(&self) -> &'a [u8] {
         self.coin.of(self.text)
@@ -114,7 +106,7 @@ impl<'a> OrderText<'a> {
 
     /// `None` if it is not a decimal.
     pub fn sz(&self) -> Option<Decimal> {
-        Decimal::parse(self.sz.inside(self.text))
+        Decimal::parse_size(self.sz.inside(self.text))
     }
 
     /// Its id.
@@ -220,10 +212,20 @@ impl<'a> Event<'a> for Entry<'a> {
         Some((Self { user, order }, scanner.after(b"]")?.scanned().len()))
     }
 
-    fn respell(entry: &Value, out: &mut Vec<u8>) {
-        let (user, order) = if entry.is_object() { (&entry["user"], entry) } else { (&entry[0], &entry[1]) };
-        put!(out, "[", user, ",");
-        OrderText::respell(order, out);
-        out.push(b']');
+    fn respell(text: &[u8], out: &mut Vec<u8>) -> Option<usize> {
+        let (mut scanner, mut user) = (Scanner::new(text), None);
+        let order = if scanner.token(b'[').is_some() {
+            user = Some(scanner.raw()?);
+            let order = Members::read(scanner.token(b',')?, &KEYS)?;
+            scanner.token(b']').map(|_| order)?
+        } else {
+            Members::read_with(&mut scanner, &KEYS, |key, scanner| {
+                let value = scanner.raw()?;
+                user = if key == b"user" { Some(value) } else { user };
+                Some(())
+            })?
+        };
+        put!(out, "[", user?, ",{", order, "}]");
+        Some(scanner.scanned().len())
     }
 }

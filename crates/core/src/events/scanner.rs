@@ -1,5 +1,7 @@
 //! Steps through JSON whose keys are known. Each step gives `None` on anything unexpected.
 
+use std::borrow::Cow;
+
 use serde_json::value::RawValue;
 use wide::i8x16;
 
@@ -28,6 +30,14 @@ impl Span {
     pub fn through(self, last: Self) -> Self {
         Self { start: self.start, end: last.end }
     }
+}
+
+/// Any JSON value.
+#[derive(Clone, Copy)]
+pub struct Raw<'a> {
+    pub text: &'a [u8],
+    /// Whether it is known to be spelled as serde_json would spell it.
+    pub is_canonical: bool,
 }
 
 pub struct Scanner<'a> {
@@ -66,6 +76,72 @@ impl<'a> Scanner<'a> {
         }
         self.at += N;
         Some(self)
+    }
+
+    /// As [`after`](Self::after), for what follows a member of an object. It first passes any members whose keys are
+    /// not `known`, since a node adds keys without notice.
+    #[inline(always)]
+    pub fn after_unknown<const N: usize>(&mut self, expected: &[u8; N], known: fn(&[u8]) -> bool) -> Option<&mut Self> {
+        while self.rest().first_chunk()? != expected {
+            self.pass_unknown(known)?;
+        }
+        self.after(expected)
+    }
+
+    #[inline(never)]
+    fn pass_unknown(&mut self, known: fn(&[u8]) -> bool) -> Option<()> {
+        let key = self.after(b",")?.string()?.inside(self.text);
+        self.after(b":")?.raw().filter(|_| !known(key)).map(drop)
+    }
+
+    /// Passes any white space, and then `expected` if that is next.
+    #[inline]
+    pub fn token(&mut self, expected: u8) -> Option<&mut Self> {
+        self.pass_space();
+        self.after(&[expected])
+    }
+
+    #[inline]
+    fn pass_space(&mut self) {
+        while let Some(b' ' | b'\t' | b'\r' | b'\n') = self.text.get(self.at) {
+            self.at += 1;
+            // A pretty-printed snapshot is mostly indentation.
+            if let Some(chunk) = self.rest().first_chunk::<16>() {
+                let spaces = i8x16::from_array(chunk.map(u8::cast_signed)).simd_eq(i8x16::splat(b' ' as i8));
+                self.at += spaces.to_bitmask().trailing_ones() as usize;
+            }
+        }
+    }
+
+    /// A key in any spelling, and its colon.
+    #[inline]
+    pub fn any_key(&mut self) -> Option<Cow<'a, [u8]>> {
+        self.pass_space();
+        let key = match self.string() {
+            Some(key) => Cow::Borrowed(key.inside(self.text)),
+            None => Cow::Owned(serde_json::from_slice::<String>(self.any_value()?.of(self.text)).ok()?.into_bytes()),
+        };
+        self.token(b':').map(|_| key)
+    }
+
+    /// Any value in any spelling.
+    #[inline]
+    pub fn raw(&mut self) -> Option<Raw<'a>> {
+        self.pass_space();
+        let start = self.at;
+        let usual = match self.rest() {
+            [b'"', ..] => self.string(),
+            [b't' | b'f', ..] => self.boolean(),
+            [b'0'..=b'9', ..] => self.integer().filter(|_| !matches!(self.rest().first(), Some(b'.' | b'e' | b'E'))),
+            [b'n', b'u', b'l', b'l', ..] => Some(self.take(4)),
+            [b'[', b']', ..] => Some(self.take(2)),
+            _ => None,
+        };
+        if usual.is_none() {
+            self.at = start;
+            self.any_value()?;
+        }
+        Some(Raw { text: &self.text[start..self.at], is_canonical: usual.is_some() })
     }
 
     /// A string, spelled as serde_json would spell it. So equal strings have equal bytes.
@@ -147,6 +223,12 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     pub fn decimal(&mut self) -> Option<Decimal> {
         Decimal::parse(self.string()?.inside(self.text))
+    }
+
+    /// See [`Decimal::parse_size`].
+    #[inline(always)]
+    pub fn size(&mut self) -> Option<Decimal> {
+        Decimal::parse_size(self.string()?.inside(self.text))
     }
 
     /// Any value. It is quick for the two that mean "nothing".

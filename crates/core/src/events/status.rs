@@ -1,15 +1,15 @@
 //! What became of an order.
 
-use serde_json::Value;
-
-use super::canonical::{Key, put_keys};
+use super::canonical::{Key, Members};
 use super::list::Event;
-use super::order::OrderText;
+use super::order::{self, OrderText};
 use super::scanner::{Scanner, Span};
 use crate::json::put;
 use crate::values::{Address, Millis, parse_time};
 
 const KEYS: [Key; 5] = [("time", "null"), ("user", "null"), ("hash", "null"), ("builder", "null"), ("status", "null")];
+
+const ORDER_KEY: &[u8] = b"order";
 
 /// A method that gives bytes gives JSON, ready to go into a message.
 #[derive(Clone, Copy, Debug)]
@@ -81,18 +81,25 @@ impl<'a> Event<'a> for Status<'a> {
         let mut scanner = Scanner::new(text);
         let time = scanner.after(br#"{"time":"#)?.string()?;
         let user = scanner.after(br#","user":"#)?.string()?;
-        let hash = scanner.after(br#","hash":"#)?.string_or_null()?;
-        let builder = scanner.after(br#","builder":"#)?.value()?;
-        let status = scanner.after(br#","status":"#)?.string()?;
-        let order = OrderText::scan(scanner.after(br#","order":"#)?)?;
-        Some((Self { time, user, hash, builder, status, order }, scanner.after(b"}")?.scanned().len()))
+        let hash = scanner.after_unknown(br#","hash":"#, is_known)?.string_or_null()?;
+        let builder = scanner.after_unknown(br#","builder":"#, is_known)?.value()?;
+        let status = scanner.after_unknown(br#","status":"#, is_known)?.string()?;
+        let order = OrderText::scan(scanner.after_unknown(br#","order":"#, is_known)?)?;
+        let length = scanner.after_unknown(b"}", is_known)?.scanned().len();
+        Some((Self { time, user, hash, builder, status, order }, length))
     }
 
-    fn respell(status: &Value, out: &mut Vec<u8>) {
-        out.push(b'{');
-        put_keys(out, status, &KEYS);
-        put!(out, r#","order":"#);
-        OrderText::respell(&status["order"], out);
-        out.push(b'}');
+    fn respell(text: &[u8], out: &mut Vec<u8>) -> Option<usize> {
+        let (mut scanner, mut order) = (Scanner::new(text), None);
+        let members = Members::read_with(&mut scanner, &KEYS, |key, scanner| match key {
+            ORDER_KEY => Members::read(scanner, &order::KEYS).map(|members| order = Some(members)),
+            _ => scanner.raw().map(drop),
+        })?;
+        put!(out, "{", members, r#","order":{"#, order?, "}}");
+        Some(scanner.scanned().len())
     }
+}
+
+fn is_known(key: &[u8]) -> bool {
+    key == ORDER_KEY || KEYS.iter().any(|(known, _)| known.as_bytes() == key)
 }

@@ -13,7 +13,7 @@ pub struct TwapStatus {
     pub id: u64,
     /// When the status changed.
     pub time: Millis,
-    /// The TWAP's terms and progress, as the node wrote them.
+    /// The TWAP's terms and progress, as the node wrote them, and [completed](Self::complete_state).
     pub state: Value,
     /// As the API spells it: `{"status":…}`, and an error's `description`.
     pub status: Value,
@@ -29,12 +29,22 @@ impl TwapStatus {
             state: Value,
             status: Value,
         }
-        let Fields { time, twap_id: id, state, status } = serde_json::from_str(event).ok()?;
+        let Fields { time, twap_id: id, mut state, status } = serde_json::from_str(event).ok()?;
         let status = match status.get("error") {
             Some(description) => json!({"status": "error", "description": description}),
             None => json!({"status": status}),
         };
+        Self::complete_state(&mut state);
         let user = Address::parse(state["user"].as_str()?)?;
         Some(Self { user, id, time: parse_time(time.as_bytes())?, state, status })
+    }
+
+    /// Adds the keys that older nodes leave out, and that strict clients require.
+    pub fn complete_state(state: &mut Value) {
+        if let Some(state) = state.as_object_mut() {
+            for key in ["trigger", "stopPx"] {
+                state.entry(key).or_insert(Value::Null);
+            }
+        }
     }
 }

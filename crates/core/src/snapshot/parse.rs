@@ -72,15 +72,17 @@ fn read_book(window: &mut Window<impl Read>, loader: &mut Loader) -> Result<bool
 
 fn read_orders(window: &mut Window<impl Read>, loader: &mut Loader) -> Result<(), Error> {
     const EXPECTED: &str = "[user, order] (ask the node with includeUsers)";
+    let mut respelled = Vec::new();
     window.list(ARRAY, |window| {
-        if let Some((entry, length)) = Entry::scan(window.peek()?) {
-            loader.add(&entry).map_err(|error| window.error(error))?;
-            window.advance(length);
-            return Ok(());
-        }
-        let mut respelled = Vec::new();
-        Entry::respell(&window.value(EXPECTED)?, &mut respelled);
-        let (entry, _) = Entry::scan(&respelled).ok_or_else(|| window.error(format_args!("expected {EXPECTED}")))?;
-        loader.add(&entry).map_err(|error| window.error(error))
+        let text = window.peek()?;
+        respelled.clear();
+        let read = Entry::scan(text).or_else(|| {
+            let length = Entry::respell(text, &mut respelled)?;
+            Entry::scan(&respelled).map(|(entry, _)| (entry, length))
+        });
+        let Some((entry, length)) = read else { return window.unexpected(EXPECTED) };
+        loader.add(&entry).map_err(|error| window.error(error))?;
+        window.advance(length);
+        Ok(())
     })
 }

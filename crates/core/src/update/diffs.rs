@@ -2,8 +2,8 @@
 
 use super::groups::Groups;
 use super::parsed::ParsedDiffs;
-use crate::book::{Books, Effect, Level, MarketIndex};
-use crate::events::{Change, Diff};
+use crate::book::{Book, Books, Effect, Level, MarketIndex};
+use crate::events::Diff;
 use crate::values::{Batch, Coin, Side, Stamp};
 
 /// A past block's diffs as the node wrote them, with no book at hand.
@@ -36,20 +36,20 @@ pub struct BookDiffs {
     /// Their block.
     pub stamp: Stamp,
     diffs: ParsedDiffs,
-    /// One for each diff.
+    /// One for each diff, and then those in the merged books of outcomes.
     effects: Vec<(MarketIndex, Effect)>,
     /// Sorted by coin.
     coins: Vec<Changed>,
 }
 
-/// One coin that has diffs, as its market stood after them.
+/// One coin that has diffs, or is the other coin of an outcome that has, as its market stood after them.
 struct Changed {
     coin: Coin,
     index: MarketIndex,
     number: u64,
     levels_sequence: Option<u64>,
-    order_count: usize,
-    /// Where its diffs are among the block's.
+    was_empty: bool,
+    /// Where its effects are among the block's.
     positions: Box<[u32]>,
 }
 
@@ -88,7 +88,7 @@ impl BookDiffs {
                 index,
                 number: market.number,
                 levels_sequence: changes_levels.then_some(market.levels_sequence),
-                order_count: market.book.len(),
+                was_empty: was_empty(market.depth(), &effects, positions),
                 positions: positions.into(),
             });
         }
@@ -123,7 +123,7 @@ impl BookDiffs {
     }
 
     pub(super) fn markets(&self) -> impl Iterator<Item = MarketIndex> {
-        self.coins.iter().map(|changed| changed.index)
+        self.coins().filter(|coin| coin.diffs().len() > 0).map(|coin| coin.changed.index)
     }
 }
 
@@ -146,7 +146,8 @@ impl<'a> CoinDiffs<'a> {
 
     /// The coin's diffs in the node's order, each with its side and its size before an update filled in.
     pub fn diffs(self) -> impl ExactSizeIterator<Item = &'a Diff<'a>> + Clone {
-        self.changed.positions.iter().map(move |&at| &self.all.all()[at as usize])
+        let (all, positions) = (self.all.all(), &self.changed.positions);
+        positions[..positions.partition_point(|&at| (at as usize) < all.len())].iter().map(|&at| &all[at as usize])
     }
 
     /// The levels that differ from before the block: bids and then asks, best first.
@@ -154,9 +155,9 @@ impl<'a> CoinDiffs<'a> {
         level_changes(&self.all.effects, &self.changed.positions)
     }
 
-    /// Whether the book had no orders before the block.
+    /// Whether the book had no levels before the block.
     pub fn was_empty(self) -> bool {
-        self.diffs().map(|diff| diff.change.added_orders()).sum::<i64>() == self.changed.order_count as i64
+        self.changed.was_empty
     }
 }
 
@@ -184,13 +185,11 @@ fn changes_levels(effects: &[(MarketIndex, Effect)], positions: &[u32]) -> bool 
     first.was != last.now || !level_changes(effects, positions).is_empty()
 }
 
-impl Change {
-    /// By how much it changes the number of orders in the book.
-    pub fn added_orders(self) -> i64 {
-        match self {
-            Self::New { .. } => 1,
-            Self::Update { .. } => 0,
-            Self::Remove => -1,
-        }
-    }
+/// Whether the block added every order that the book has now. It stops at the first one too many.
+fn was_empty(book: &Book, effects: &[(MarketIndex, Effect)], positions: &[u32]) -> bool {
+    let own = positions.iter().map(|&at| effects[at as usize].1);
+    let added: i64 = own.map(|effect| i64::from(effect.now.n) - i64::from(effect.was.n)).sum();
+    let mut levels = Side::BOTH.into_iter().flat_map(|side| book.levels(side));
+    added >= 0
+        && levels.try_fold(added, |left, level| Some(left - i64::from(level.n)).filter(|&left| left >= 0)) == Some(0)
 }

@@ -6,8 +6,9 @@ use foldhash::{HashMap, HashSet};
 
 use super::groups::Groups;
 use super::parsed::ParsedFills;
+use crate::book::complement;
 use crate::events::Fill;
-use crate::values::{Address, Batch, Coin, Height, Side, Stamp};
+use crate::values::{Address, Batch, Coin, Decimal, Height, Side, Stamp};
 
 /// One batch of fills.
 pub struct Fills {
@@ -27,8 +28,10 @@ pub struct Fills {
 /// The fills of one block that share a coin and a `tid`.
 #[derive(Clone, Copy)]
 pub struct Trade<'a> {
-    /// Either side's fill: the two agree on all but the side.
+    /// Either side's fill, for the size, the time and the ids. It may be of an outcome's other coin.
     pub fill: &'a Fill<'a>,
+    /// The price.
+    pub px: Decimal,
     /// The side of the order that crossed the book.
     pub taker: Side,
     /// Buyer and seller. An outcome market's trade can have one side only, and the other is then the zero address.
@@ -36,8 +39,11 @@ pub struct Trade<'a> {
 }
 
 /// A [`Trade`], with its fill's position in place of a reference.
+#[derive(Clone)]
 struct Match {
     position: usize,
+    coin: Coin,
+    px: Decimal,
     taker: Side,
     users: [Address; 2],
 }
@@ -65,10 +71,9 @@ impl Fills {
         let all = fills.borrow_dependent();
         let mut matches = pair(all);
         matches.retain(|found| {
-            let fill = &all[found.position];
-            !found.users.contains(&Address::default()) || halves.trades.insert((fill.coin.clone(), fill.tid))
+            found.has_both_sides() || halves.trades.insert((found.coin.clone(), all[found.position].tid))
         });
-        let matches_by_coin = Groups::new(matches.iter().map(|found| Some(all[found.position].coin.clone())));
+        let matches_by_coin = Groups::new(matches.iter().map(|found| Some(found.coin.clone())));
         Self {
             stamp: batch.stamp,
             is_whole,
@@ -111,11 +116,16 @@ impl Fills {
         self.matches_by_coin.iter().map(|(coin, _)| coin)
     }
 
+    /// The first coin with a fill or a trade that does not sort before `from`.
+    pub fn first_coin_from(&self, from: &Coin) -> Option<&Coin> {
+        [self.by_coin(), &self.matches_by_coin].into_iter().filter_map(|coins| coins.first_key_from(from)).min()
+    }
+
     /// One coin's trades, in the order of their first fills.
     pub fn trades(&self, coin: &Coin) -> impl ExactSizeIterator<Item = Trade<'_>> + use<'_> {
         self.matches_by_coin.get(coin).iter().map(|&at| {
-            let Match { position, taker, users } = self.matches[at as usize];
-            Trade { fill: &self.all()[position], taker, users }
+            let Match { position, px, taker, users, .. } = self.matches[at as usize];
+            Trade { fill: &self.all()[position], px, taker, users }
         })
     }
 
@@ -125,14 +135,28 @@ impl Fills {
     }
 }
 
+impl Match {
+    fn has_both_sides(&self) -> bool {
+        !self.users.contains(&Address::default())
+    }
+
+    /// The same trade in an outcome's other coin. One with a single fill has its other fill there already.
+    fn complement(&self) -> Option<Self> {
+        let coin = self.coin.complement().filter(|_| self.has_both_sides())?;
+        let (taker, px) = complement(self.taker, self.px)?;
+        let [buyer, seller] = self.users;
+        Some(Self { position: self.position, coin, px, taker, users: [seller, buyer] })
+    }
+}
+
 fn pair(fills: &[Fill]) -> Vec<Match> {
     let mut matches = Vec::new();
     let mut places = HashMap::default();
-    for (position, fill) in fills.iter().enumerate() {
+    for (position, fill) in fills.iter().enumerate().filter(|(_, fill)| fill.is_trade) {
         let place = *places.entry((&fill.coin, fill.tid)).or_insert_with(|| {
             // Until a fill says that it crossed, the side that has not been seen is taken for the taker.
-            let taker = if fill.side == Side::Bid { Side::Ask } else { Side::Bid };
-            matches.push(Match { position, taker, users: Default::default() });
+            let taker = fill.side.opposite();
+            matches.push(Match { position, coin: fill.coin.clone(), px: fill.px, taker, users: Default::default() });
             matches.len() - 1
         });
         matches[place].users[fill.side as usize] = fill.user;
@@ -140,5 +164,10 @@ fn pair(fills: &[Fill]) -> Vec<Match> {
             matches[place].taker = fill.side;
         }
     }
+
+    let is_new = |other: &Match| !places.contains_key(&(&other.coin, fills[other.position].tid));
+    let complements: Vec<_> = matches.iter().filter_map(Match::complement).filter(is_new).collect();
+    matches.extend(complements);
+    matches.sort_by_key(|found| found.position);
     matches
 }

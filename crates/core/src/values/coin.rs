@@ -58,6 +58,14 @@ impl Coin {
         }
     }
 
+    /// The other coin of the same outcome: `#101` for `#100`, and `#100` for `#101`.
+    #[inline]
+    pub fn complement(&self) -> Option<Self> {
+        let [b'"', b'#', outcome @ .., side @ (b'0' | b'1'), b'"'] = self.json() else { return None };
+        let other = if *side == b'0' { b"1\"" } else { b"0\"" };
+        outcome.iter().all(u8::is_ascii_digit).then(|| Self::from_json(&[b"\"#", outcome, other].concat()))
+    }
+
     /// `xyz` for `xyz:XYZ100`, and empty for a coin of the first dex.
     pub fn dex(&self) -> &[u8] {
         memchr::memchr(b':', self.json()).and_then(|colon| self.json().get(1..colon)).unwrap_or_default()

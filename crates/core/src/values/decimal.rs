@@ -4,6 +4,7 @@ use std::ops::{Add, Sub};
 use crate::json::Put;
 
 const PLACES: usize = 12;
+const SIZE_PLACES: usize = 8;
 const ONE: u64 = 10u64.pow(PLACES as u32);
 
 /// An exact price or size, not negative, with up to 12 decimal places.
@@ -15,22 +16,52 @@ const ONE: u64 = 10u64.pow(PLACES as u32);
 pub struct Decimal(u128);
 
 impl Decimal {
+    /// One whole.
+    pub const ONE: Self = Self(ONE as u128);
+
     /// Nothing.
     pub const ZERO: Self = Self(0);
 
     /// Takes digits with an optional fraction. Refuses whatever it could not hold exactly.
     pub fn parse(text: impl AsRef<[u8]>) -> Option<Self> {
-        let text = text.as_ref();
+        let (value, excess) = Self::parse_places(text.as_ref(), PLACES)?;
+        excess.iter().all(|&digit| digit == b'0').then_some(value)
+    }
+
+    /// As [`parse`](Self::parse), but rounds what it could not hold.
+    pub fn parse_rounded(text: impl AsRef<[u8]>) -> Option<Self> {
+        Self::round_to(text.as_ref(), PLACES)
+    }
+
+    /// For a resting order's size. It has eight decimals at most, so any more are the tail of the node's float.
+    #[inline]
+    pub fn parse_size(text: impl AsRef<[u8]>) -> Option<Self> {
+        Self::round_to(text.as_ref(), SIZE_PLACES)
+    }
+
+    /// Whether the two can be one number that went through a 64-bit float, which keeps 15 digits.
+    pub fn is_near(self, other: Self) -> bool {
+        self == other || self.0.abs_diff(other.0) <= self.0 / 10u128.pow(15)
+    }
+
+    #[inline]
+    fn round_to(text: &[u8], places: usize) -> Option<Self> {
+        let (value, excess) = Self::parse_places(text, places)?;
+        let rounds_up = excess.first().is_some_and(|&digit| digit >= b'5');
+        let last_place = Self(10u128.pow((PLACES - places) as u32));
+        excess.iter().all(u8::is_ascii_digit).then(|| if rounds_up { value + last_place } else { value })
+    }
+
+    /// The value of the first `places` decimals, and the text after those.
+    #[inline]
+    fn parse_places(text: &[u8], places: usize) -> Option<(Self, &[u8])> {
         let (whole, fraction) = match text.iter().position(|&byte| byte == b'.') {
             Some(dot) => (&text[..dot], &text[dot + 1..]),
             None => (text, &b"0"[..]),
         };
-        let (fraction, excess) = fraction.split_at(fraction.len().min(PLACES));
-        if excess.iter().any(|&digit| digit != b'0') {
-            return None;
-        }
+        let (fraction, excess) = fraction.split_at(fraction.len().min(places));
         let fraction = digits(fraction)? * 10u64.pow((PLACES - fraction.len()) as u32);
-        Some(Self(u128::from(digits(whole)?) * u128::from(ONE) + u128::from(fraction)))
+        Some((Self(u128::from(digits(whole)?) * u128::from(ONE) + u128::from(fraction)), excess))
     }
 
     /// Halfway between the two, rounded down.

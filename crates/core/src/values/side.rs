@@ -25,6 +25,11 @@ impl Side {
         }
     }
 
+    /// Asks for bids, and bids for asks.
+    pub fn opposite(self) -> Self {
+        if self == Self::Bid { Self::Ask } else { Self::Bid }
+    }
+
     /// Orders two prices of this side.
     pub fn best_first(self, a: Decimal, b: Decimal) -> Ordering {
         if self == Self::Bid { b.cmp(&a) } else { a.cmp(&b) }

@@ -73,7 +73,8 @@ impl Model {
             sz: run.iter().fold(Decimal::ZERO, |sum, order| sum + order.sz),
             n: run.len() as u32,
         };
-        self.orders(side).chunk_by(|a, b| shown_at(a) == shown_at(b)).map(total).collect()
+        let sized: Vec<_> = self.orders(side).into_iter().filter(|order| order.sz != Decimal::ZERO).collect();
+        sized.chunk_by(|a, b| shown_at(a) == shown_at(b)).map(total).collect()
     }
 }
 

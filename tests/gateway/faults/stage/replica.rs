@@ -182,7 +182,7 @@ fn read_levels(levels: &Value) -> impl Iterator<Item = (Decimal, (Decimal, u64))
 fn totals(queue: &Queue) -> Levels {
     let mut levels = Levels::default();
     for (orders, levels) in queue.iter().zip(&mut levels) {
-        for order in orders {
+        for order in orders.iter().filter(|order| order.sz != "0.0") {
             let (size, count) = levels.entry(order.px.parse().unwrap()).or_default();
             (*size, *count) = (*size + order.sz.parse::<Decimal>().unwrap(), *count + 1);
         }

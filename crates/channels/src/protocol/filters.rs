@@ -1,0 +1,63 @@
+//! Unknown keys are ignored, since SDKs add their own. But a filter that is ignored gives a client far more than it
+//! asked for, with no sign.
+
+use super::subscription::Subscription;
+use crate::error::Error;
+
+/// What people call the things that they filter by.
+const WORDS: [&str; 14] = [
+    "coin",
+    "symbol",
+    "asset",
+    "pair",
+    "market",
+    "markettype",
+    "ticker",
+    "instrument",
+    "token",
+    "dex",
+    "user",
+    "address",
+    "wallet",
+    "builder",
+];
+/// A longer key is no slip of any of those.
+const MAX_KEY_BYTES: usize = 32;
+
+/// For a subscription that covers much. Fails if it has a key that looks like a filter, other than those it `takes`.
+pub fn refuse_stray_filters(subscription: &Subscription, takes: &[&str]) -> Result<(), Error> {
+    let mut keys = subscription.fields().keys().filter(|key| !takes.contains(&key.as_str()) && subscription.has(key));
+    let Some(stray) = keys.find(|key| looks_like_a_filter(key)) else { return Ok(()) };
+    let advice = if takes.is_empty() { "none".into() } else { takes.join(" or ") };
+    Err(Error::unavailable(format!("{stray} is no filter of {}, which takes {advice}", subscription.kind())))
+}
+
+fn looks_like_a_filter(key: &str) -> bool {
+    if key.len() > MAX_KEY_BYTES {
+        return false;
+    }
+    let key: String = key.chars().filter(char::is_ascii_alphabetic).map(|letter| letter.to_ascii_lowercase()).collect();
+    let is_like = |word: &str| {
+        let is_slip = |key: &str| strsim::osa_distance(key, word) <= 1;
+        key.starts_with(word) || is_slip(&key) || key.strip_suffix('s').is_some_and(is_slip)
+    };
+    // `c` is the coin of the `l2` channel.
+    key == "c" || WORDS.into_iter().any(is_like)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slips_and_synonyms_are_filters_and_the_options_of_real_clients_are_not() {
+        for key in "Coin cion coinn coin_list cions symbols asset market_types marketType dexs adress c".split(' ') {
+            assert!(looks_like_a_filter(key), "{key}");
+        }
+        for key in
+            "type id nSigFigs mantissa fast nLevels checksum fromHeight fromTime aggregateByTime early".split(' ')
+        {
+            assert!(!looks_like_a_filter(key), "{key}");
+        }
+    }
+}
