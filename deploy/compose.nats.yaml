@@ -5,6 +5,8 @@
 #
 # .env must set HL_DIR_1 and HL_DIR_2 (the nodes' hl folders), NODE_INFO_1 and NODE_INFO_2 (their /info, as a container
 # reaches it), NODE_USER (their owner, as UID:GID) and NATS_PASSWORD (letters and digits, beginning with a letter).
+# If the nodes run in containers, NODE_HL_DIR is the hl folder as they see it. For the official image it is
+# /home/hluser/hl, and NODE_USER is 10000:10000.
 
 name: hypergate-nats
 
@@ -67,7 +69,7 @@ services:
     environment:
       <<: *publisher-settings
       HYPERGATE_NODE_INFO: ${NODE_INFO_1:?set NODE_INFO_1}
-      HYPERGATE_NODE_SNAPSHOT_PATH: ${HL_DIR_1}/snapshots/publisher.json
+      HYPERGATE_NODE_SNAPSHOT_PATH: ${NODE_HL_DIR:-${HL_DIR_1}}/snapshots/publisher.json
 
   publisher-2:
     <<: *hypergate
@@ -76,7 +78,7 @@ services:
     environment:
       <<: *publisher-settings
       HYPERGATE_NODE_INFO: ${NODE_INFO_2:?set NODE_INFO_2}
-      HYPERGATE_NODE_SNAPSHOT_PATH: ${HL_DIR_2}/snapshots/publisher.json
+      HYPERGATE_NODE_SNAPSHOT_PATH: ${NODE_HL_DIR:-${HL_DIR_2}}/snapshots/publisher.json
 
   # On the ports where haproxy.cfg expects them.
   gateway-1:

@@ -1,6 +1,7 @@
 # Two gateways behind HAProxy, on the node's machine. docs/operations.md goes through it.
 #
 # .env must set HL_DIR (the node's hl folder) and NODE_USER (its owner, as UID:GID).
+# If the node runs in a container, NODE_HL_DIR is that folder as the node sees it: see compose.node.yaml.
 # Everything is on the host's network, where the node's /info is, and only HAProxy is open to other machines.
 
 name: hypergate
@@ -43,7 +44,7 @@ services:
       HYPERGATE_LISTEN: 127.0.0.1:8001
       HYPERGATE_ADMIN_LISTEN: 127.0.0.1:9181
       HYPERGATE_SNAPSHOT_PATH: /hl/snapshots/gateway-1.json
-      HYPERGATE_NODE_SNAPSHOT_PATH: ${HL_DIR}/snapshots/gateway-1.json
+      HYPERGATE_NODE_SNAPSHOT_PATH: ${NODE_HL_DIR:-${HL_DIR}}/snapshots/gateway-1.json
 
   gateway-2:
     <<: *gateway
@@ -52,7 +53,7 @@ services:
       HYPERGATE_LISTEN: 127.0.0.1:8002
       HYPERGATE_ADMIN_LISTEN: 127.0.0.1:9182
       HYPERGATE_SNAPSHOT_PATH: /hl/snapshots/gateway-2.json
-      HYPERGATE_NODE_SNAPSHOT_PATH: ${HL_DIR}/snapshots/gateway-2.json
+      HYPERGATE_NODE_SNAPSHOT_PATH: ${NODE_HL_DIR:-${HL_DIR}}/snapshots/gateway-2.json
 
   haproxy:
     image: haproxy:3.2-alpine

@@ -36,8 +36,8 @@ def test_the_compose_files_variables_start_gateways_where_the_other_files_expect
     hl, known = node.data.parent, run(HYPERGATE, "serve", "--help")
     (hl / "snapshots").mkdir()
     # What the mounts and .env would do.
-    places = {"/hl/": f"{hl}/", "${HL_DIR}": str(hl), "/keys/keys.toml": str(node.keys_file), "${UPSTREAM:-}": ""}
-    places["127.0.0.1:3001"] = node.info
+    places = {"/hl/": f"{hl}/", "${NODE_HL_DIR:-${HL_DIR}}": str(hl), "/keys/keys.toml": str(node.keys_file)}
+    places |= {"${UPSTREAM:-}": "", "127.0.0.1:3001": node.info}
     for name in ["gateway-1", "gateway-2"]:
         variables = services[name]["environment"]
         assert [variable for variable in variables if variable not in known] == []
@@ -48,6 +48,20 @@ def test_the_compose_files_variables_start_gateways_where_the_other_files_expect
         variables |= own_addresses()
         start(HYPERGATE, "serve", env=variables)
         becomes_healthy([HYPERGATE, "health"], env=variables)
+
+
+def test_the_nodes_container_shares_what_the_gateways_need():
+    gateway = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]["gateway-1"]
+    node = yaml.safe_load((DEPLOY / "compose.node.yaml").read_text())["services"]["node"]
+
+    def shared(service):
+        return dict(re.findall(r"\$\{HL_DIR[^}]*\}/(\w+):([\w/]+)", " ".join(service["volumes"])))
+
+    assert shared(node) == {folder: f"/home/hluser/hl/{folder}" for folder in shared(gateway)}
+    assert node["ports"] == ["127.0.0.1:3001:3001"]
+    assert gateway["environment"]["HYPERGATE_NODE_INFO"] == "http://127.0.0.1:3001/info"
+    readme = re.search(r"hl-visor run-non-validator (.*)", (ROOT / "README.md").read_text().replace("\\\n", ""))
+    assert node["command"] == readme[1].split()
 
 
 def test_the_systemd_unit_is_valid_and_its_command_serves(node, start, tmp_path):
