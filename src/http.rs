@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full, Limited};
-use hyper::header::CONTENT_TYPE;
+use hyper::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue};
 use hyper::{Request, StatusCode, Uri};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
@@ -20,6 +20,7 @@ const MAX_REPLY_BYTES: usize = 64 << 20;
 #[derive(Clone)]
 pub struct JsonClient {
     url: Uri,
+    authorization: Option<HeaderValue>,
     client: Client<HttpsConnector<HttpConnector>, Full<Bytes>>,
 }
 
@@ -52,12 +53,20 @@ impl JsonClient {
             .pool_idle_timeout(Duration::from_secs(30))
             .pool_max_idle_per_host(32)
             .build(connector);
-        Self { url, client }
+        Self { url, authorization: None, client }
+    }
+
+    pub fn with_authorization(self, authorization: Option<HeaderValue>) -> Self {
+        Self { authorization, ..self }
     }
 
     /// Sends the request at most once.
     pub async fn post(&self, json: impl Into<Bytes>, timeout: Duration) -> Result<Reply, HttpError> {
-        let request = Request::post(&self.url).header(CONTENT_TYPE, "application/json").body(Full::new(json.into()));
+        let mut request = Request::post(&self.url).header(CONTENT_TYPE, "application/json");
+        if let Some(authorization) = &self.authorization {
+            request = request.header(AUTHORIZATION, authorization);
+        }
+        let request = request.body(Full::new(json.into()));
         let exchange = async {
             let request = request.map_err(|error| HttpError::Connect(error.to_string()))?;
             let response = self.client.request(request).await.map_err(|error| {

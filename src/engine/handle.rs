@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock, mpsc};
 use hypergate_channels::catalogue::AnswerFn;
 use hypergate_channels::protocol::{Dialect, Subscription};
 use hypergate_channels::{Answer, Store};
-use hypergate_core::{Health, Stamp};
+use hypergate_core::{Coin, Decimal, Health, Stamp};
 use hypergate_sources::Waker;
 use tokio::sync::{oneshot, watch};
 
@@ -66,6 +66,16 @@ impl EngineHandle {
         let query = QueryRequest { answer, request, dialect, reply };
         self.send(Command::Serve(share.clone(), Box::new(Request::Query(query))));
         outcome.await.unwrap_or(Err(Error::Gone))
+    }
+
+    /// Gives these coins an empty book unless they have one, before any later request is served.
+    pub fn list(&self, coins: Vec<Coin>) {
+        self.send(Command::List(coins));
+    }
+
+    /// Gives a dex's coins that have no mid and no trade these prices, before any later request is served.
+    pub fn set_fallback_mids(&self, dex: String, prices: Vec<(Coin, Decimal)>) {
+        self.send(Command::FallbackMids(dex, prices));
     }
 
     pub fn stop(&self) {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use hypergate_channels::catalogue::{AnswerFn, SubscriptionType};
 use hypergate_channels::protocol::{Dialect, Subscription};
 use hypergate_channels::{Answer, Rebuild, Start, Topic, View};
+use hypergate_core::{Coin, Decimal};
 use tokio::sync::oneshot;
 
 use crate::fairness::Share;
@@ -47,5 +48,9 @@ pub enum Command {
     Serve(Arc<Share>, Box<Request>),
     /// The reply gives it back if it has more to catch up on.
     Adopt(Box<Rebuild>, oneshot::Sender<Result<(), Box<Rebuild>>>),
+    /// Coins that are listed, whether or not an event has named them.
+    List(Vec<Coin>),
+    /// A dex, and an upstream's prices for it.
+    FallbackMids(String, Vec<(Coin, Decimal)>),
     Stop,
 }

@@ -172,6 +172,11 @@ impl Engine {
                     let mut publish = |publication| listener.publish(&Arc::new(publication), None);
                     let _ = reply.send(self.state.adopt(rebuild, self.driver.follower().books(), &mut publish));
                 }
+                Ok(Command::List(coins)) => self.driver.list(&coins),
+                Ok(Command::FallbackMids(dex, prices)) => {
+                    self.driver.list(prices.iter().map(|(coin, _)| coin));
+                    self.state.set_fallback_mids(&dex, prices, self.driver.follower().books());
+                }
                 Ok(Command::Stop) | Err(TryRecvError::Disconnected) => return false,
                 Err(TryRecvError::Empty) => return true,
             }

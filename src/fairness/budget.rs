@@ -22,6 +22,12 @@ pub struct Budget {
     ledger: Mutex<Ledger>,
 }
 
+/// Spending whose true amount is not known yet. Unless it is [settled](Budget::settle), all of it counts.
+pub struct Reservation {
+    entry: (Instant, Option<ShareId>),
+    spent: Spent,
+}
+
 #[derive(Default)]
 struct Ledger {
     /// By the time from which it no longer counts, and who spent it.
@@ -56,7 +62,26 @@ impl Budget {
     /// A `percent` below 100 marks work that must leave room for more urgent work: all such spending together stays
     /// within that part of the limit.
     pub fn try_spend(&self, share: Option<&Share>, amount: u64, percent: u64) -> Result<(), Instant> {
+        self.try_reserve(share, amount, percent).map(drop)
+    }
+
+    /// The same, for the most that something may cost.
+    pub fn try_reserve(&self, share: Option<&Share>, amount: u64, percent: u64) -> Result<Reservation, Instant> {
         self.try_spend_at(share, amount, percent, Instant::now())
+    }
+
+    /// Counts `amount` in place of what was reserved, even if that passes the limit.
+    pub fn settle(&self, Reservation { entry: (until, share), spent }: Reservation, amount: u64) {
+        let mut ledger = self.ledger.lock();
+        if ledger.entries.contains_key(&(until, share)) {
+            let settled = Spent { all: amount, capped: if spent.capped > 0 { amount } else { 0 } };
+            ledger.change(until, share, |sum| sum.plus(settled).minus(spent));
+        }
+    }
+
+    /// The most that can ever be spent at once with this `percent`.
+    pub fn cap(&self, percent: u64) -> u64 {
+        (self.limit * percent).div_ceil(100)
     }
 
     /// Waits until it can spend. The caller sees to it that keys take turns.
@@ -66,7 +91,13 @@ impl Budget {
         }
     }
 
-    fn try_spend_at(&self, share: Option<&Share>, amount: u64, percent: u64, now: Instant) -> Result<(), Instant> {
+    fn try_spend_at(
+        &self,
+        share: Option<&Share>,
+        amount: u64,
+        percent: u64,
+        now: Instant,
+    ) -> Result<Reservation, Instant> {
         let mut ledger = self.ledger.lock();
         ledger.expire(now);
         let spent = Spent { all: amount, capped: if percent < 100 { amount } else { 0 } };
@@ -75,13 +106,14 @@ impl Budget {
         }
         let last = ledger.entries.last_key_value().map(|(&(until, _), _)| until);
         let until = last.filter(|&until| until >= now + self.window).unwrap_or(now + self.window + self.window / STEPS);
-        ledger.add(until, share.map(|share| share.id), spent);
-        Ok(())
+        let share = share.map(|share| share.id);
+        ledger.change(until, share, |sum| sum.plus(spent));
+        Ok(Reservation { entry: (until, share), spent })
     }
 
     fn allows(&self, ledger: &Ledger, share: Option<&Share>, spent: Spent, percent: u64) -> bool {
         let total = ledger.total.plus(spent);
-        let cap = (self.limit * percent).div_ceil(100);
+        let cap = self.cap(percent);
         let Some((free, free_in_cap)) = self.limit.checked_sub(total.all).zip(cap.checked_sub(total.capped)) else {
             return false;
         };
@@ -96,10 +128,10 @@ impl Budget {
 }
 
 impl Ledger {
-    fn add(&mut self, until: Instant, share: Option<ShareId>, spent: Spent) {
+    fn change(&mut self, until: Instant, share: Option<ShareId>, change: impl Fn(Spent) -> Spent) {
         let own = share.map(|share| self.by_key.entry(share).or_default());
         for sum in [self.entries.entry((until, share)).or_default(), &mut self.total].into_iter().chain(own) {
-            *sum = sum.plus(spent);
+            *sum = change(*sum);
         }
     }
 
@@ -148,6 +180,15 @@ mod tests {
     fn the_only_key_may_spend_everything_and_capped_work_leaves_room() {
         let ([only], budget) = (Shares::default().named(["only"]), Budget::new(100, MINUTE));
         assert_eq!([75, 100].map(|percent| spend_all(&budget, &only, percent)), [75, 25]);
+    }
+
+    #[test]
+    fn a_settled_reservation_counts_as_its_true_amount() {
+        for (amount, left) in [(10, [60, 30]), (80, [0, 20])] {
+            let ([only], budget) = (Shares::default().named(["only"]), Budget::new(100, MINUTE));
+            budget.settle(budget.try_reserve(Some(&only), 50, 70).unwrap(), amount);
+            assert_eq!([70, 100].map(|percent| spend_all(&budget, &only, percent)), left);
+        }
     }
 
     #[test]

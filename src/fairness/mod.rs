@@ -22,7 +22,7 @@ mod victim;
 mod workers;
 
 pub use allowance::Allowance;
-pub use budget::{Budget, MINUTE};
+pub use budget::{Budget, MINUTE, Reservation};
 pub use in_flight::InFlight;
 pub use queue::FairQueue;
 pub use resources::Resources;

@@ -11,7 +11,7 @@ use crate::auth::Keys;
 use crate::delivery::Shards;
 use crate::engine::EngineHandle;
 use crate::fairness::Resources;
-use crate::upstream::{Accounts, Api, Info, Relay};
+use crate::upstream::{Accounts, Api, Directory, Info, Relay, UpstreamMids};
 
 /// All that a request may need.
 pub struct Gateway {
@@ -33,10 +33,13 @@ pub struct Gateway {
 /// What the gateway can ask besides its own books.
 pub struct Backends {
     pub info: Arc<Info>,
+    pub directory: Arc<Directory>,
     pub api: Option<Arc<Api>>,
     pub relay: Option<Arc<Relay>>,
     /// Set if there are books, and a node to ask.
     pub accounts: Option<Arc<Accounts>>,
+    /// Set if there are books, and an upstream.
+    pub mids: Option<Arc<UpstreamMids>>,
 }
 
 impl Gateway {

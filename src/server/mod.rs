@@ -11,6 +11,7 @@ mod http_sockets;
 mod joining;
 mod limits;
 mod listener;
+mod listings;
 mod liveness;
 mod page;
 mod posts;

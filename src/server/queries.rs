@@ -57,9 +57,14 @@ impl Gateway {
         share: &Arc<Share>,
     ) -> Result<Json, Error> {
         let request = Subscription::parse(query.json()).ok_or(Error::Invalid)?;
+        self.complete_mids(&request, share).await;
         let _place = share.queries.acquire().await;
         self.resources.memory.reserve(share, 0).await.ok_or(Error::NoMemory)?;
-        match engine.query(share, answer, request, dialect).await {
+        let mut answered = engine.query(share, answer, request.clone(), dialect).await;
+        if may_lack_coin(&answered) && self.list_coins(Vec::from_iter(request.coin()), share).await {
+            answered = engine.query(share, answer, request, dialect).await;
+        }
+        match answered {
             Ok(Answer::Ready(json)) => Ok(Json::new(json.into(), share)),
             Ok(Answer::Slow { bytes, encode }) => {
                 let owner = share.clone();
@@ -81,5 +86,13 @@ impl Gateway {
         }
         let answer = self.backends.api.as_ref().ok_or(Error::NoUpstream)?.act(payload, share).await?;
         Ok(Json::new(answer, share))
+    }
+}
+
+/// `l2Book` answers an unknown coin with `null`, and the other queries with an error.
+fn may_lack_coin(answered: &Result<Answer, engine::Error>) -> bool {
+    match answered {
+        Ok(Answer::Ready(json)) => json == b"null",
+        other => matches!(other, Err(engine::Error::Refused(hypergate_channels::Error::Invalid))),
     }
 }

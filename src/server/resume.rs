@@ -5,13 +5,14 @@ use std::time::Duration;
 
 use hypergate_channels::catalogue::{Resuming, SubscriptionType};
 use hypergate_channels::protocol::{Since, Subscription};
+use hypergate_channels::status::gap_message;
 use hypergate_channels::{Error, Kind, Resume, Start, Topic};
 use serde_json::Value;
 
 use super::gateway::Gateway;
 use crate::delivery::Outbox;
 use crate::engine::{EngineHandle, Rebuilt};
-use crate::upstream::{Asker, Query};
+use crate::upstream::{self, Asker, Query};
 
 /// The connection's other subscriptions wait meanwhile.
 const HISTORY_TIMEOUT: Duration = Duration::from_secs(3);
@@ -44,7 +45,14 @@ impl Newcomer<'_> {
             if self.topic.shows_past() {
                 self.engine.wait_until(Rebuilt::Enough).await;
             }
-            start.upstream_history = self.upstream_history().await.unwrap_or_default();
+            match self.upstream_history().await {
+                Some(history) => start.upstream_history = history,
+                // It is not refused, since SDKs ignore errors and would then miss the live events too.
+                None => {
+                    start.lacks_history = true;
+                    start.history_gap = self.outbox.has_status().then(|| gap_message(self.kind.name, None, None));
+                }
+            }
         }
         Ok((start, resume.map(Box::new)))
     }
@@ -82,15 +90,23 @@ impl Newcomer<'_> {
         self.gateway.resources.readers.run(&self.outbox.share, locate).await
     }
 
-    /// `None` if there is no upstream, or it fails. The subscriber then gets what we saw ourselves.
+    /// Empty if no upstream has such a history. `None` if one has, and it failed to load.
     async fn upstream_history(&self) -> Option<Vec<Value>> {
-        let api = self.gateway.backends.api.clone()?;
-        let query = Query::new(&self.topic.history_request(self.engine.health().stamp)?).ok()?;
+        // Otherwise the topic is about to be relayed, with the upstream's own first message.
+        let is_served = self.kind.needs.is_none_or(|stream| self.engine.store.is_written(stream));
+        let api = self.gateway.backends.api.clone().filter(|_| is_served);
+        let Some((api, request)) = api.zip(self.topic.history_request(self.engine.health().stamp)) else {
+            return Some(Vec::new());
+        };
+        let query = Query::new(&request).ok()?;
         let (workers, share) = (&self.gateway.resources.workers, &self.outbox.share);
 
         let asker = Arc::clone(share);
         let ask = async move { tokio::time::timeout(HISTORY_TIMEOUT, api.ask(&query, Asker::request(&asker))).await };
-        let answer = workers.call(share, ask).await.ok()?.ok()?;
+        let answer = match workers.call(share, ask).await.ok()? {
+            Err(upstream::Error::Refused(..)) => return Some(Vec::new()),
+            outcome => outcome.ok()?,
+        };
 
         let (bytes, topic) = (answer.len(), self.topic.clone());
         let parse = move || serde_json::from_slice(&answer).ok().map(|history| topic.digest_history(history));

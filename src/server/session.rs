@@ -173,15 +173,30 @@ impl Session {
         if let (Wanted::Channel(topic), Some(engine)) = (&wanted, &self.gateway.engine)
             && let Some(kind) = catalogue::find(subscription.kind())
         {
-            let joined = async {
+            let join = async || {
                 let (gateway, outbox, subscription) = (&*self.gateway, &*self.outbox, &*subscription);
                 let is_replacement = replaces.is_some();
                 let newcomer = Newcomer { gateway, engine, outbox, kind, topic, subscription, is_replacement };
                 let (start, resume) = newcomer.start().await?;
-                let joining = Joining { id, kind, topic: topic.clone(), start, resume, acknowledgement, replaces };
+                let joining = Joining {
+                    id,
+                    kind,
+                    topic: topic.clone(),
+                    start,
+                    resume,
+                    acknowledgement: acknowledgement.clone(),
+                    replaces,
+                };
                 self.subscriptions.join(joining).await
             };
-            match joined.await {
+            self.gateway.complete_mids(&subscription, &self.outbox.share).await;
+            let mut joined = join().await;
+            if let Err(engine::Error::Refused(hypergate_channels::Error::Invalid)) = joined
+                && self.gateway.list_coins(topic.coins(), &self.outbox.share).await
+            {
+                joined = join().await;
+            }
+            match joined {
                 Ok(()) => return Ok(None),
                 Err(engine::Error::Refused(error @ hypergate_channels::Error::Unwritten(_))) => lack = Some(error),
                 Err(engine::Error::Refused(error)) => return Err(Error::Refused(subscription, error)),

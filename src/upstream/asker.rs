@@ -13,6 +13,8 @@ pub enum Purpose {
     Request,
     /// What the gateway needs to keep a subscription going.
     Subscription,
+    /// A subscription's query that repeats, and would use up any budget.
+    Poll,
 }
 
 impl<'a> Asker<'a> {

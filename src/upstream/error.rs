@@ -33,6 +33,8 @@ pub enum Error {
     NoMemory,
     #[error("the books are not ready")]
     NotReady,
+    #[error("the node is {0} s behind the clock, and does not answer for accounts: see --max-node-lag-secs")]
+    Lagging(u64),
     /// The node or the upstream found fault with the request, in these words.
     #[error("{1}")]
     Refused(StatusCode, String),
@@ -49,7 +51,7 @@ impl Error {
             Self::ReadOnly | Self::Unsigned => StatusCode::FORBIDDEN,
             Self::NoUpstream => StatusCode::NOT_IMPLEMENTED,
             Self::TooManyPending | Self::OverBudget(_) | Self::NoMemory => StatusCode::TOO_MANY_REQUESTS,
-            Self::NotReady => StatusCode::SERVICE_UNAVAILABLE,
+            Self::NotReady | Self::Lagging(_) => StatusCode::SERVICE_UNAVAILABLE,
             Self::Refused(status, _) | Self::Failed(status, _) => *status,
         }
     }

@@ -28,14 +28,33 @@ impl Info {
         self.cache.get(query, self.fetch(query, asker)).await
     }
 
-    /// For a poll, which would soon spend the upstream's whole budget.
-    pub(super) async fn ask_node(&self, query: &Query, share: &Share) -> Result<Bytes, Error> {
+    /// A poll would soon spend the upstream's whole budget, so it goes there only while the node lags.
+    pub(super) async fn poll(&self, query: &Query, share: &Share) -> Result<Bytes, Error> {
         let node = self.node.as_ref().ok_or_else(|| Error::Unsupported(query.kind().into()))?;
-        self.cache.get(query, node.ask(query, Asker { share, purpose: Purpose::Subscription })).await
+        let asker = Asker { share, purpose: Purpose::Poll };
+        match (self.cache.get(query, node.ask(query, asker)).await, &self.upstream) {
+            (Err(lagging @ Error::Lagging(_)), Some(upstream)) => {
+                upstream.ask(query, asker).await.map_err(|error| both(&lagging, error))
+            }
+            (outcome, _) => outcome,
+        }
+    }
+
+    /// Past the cache, and past a lagging node if there is an upstream.
+    pub(super) async fn ask_afresh(&self, query: &Query, asker: Asker<'_>) -> Result<Bytes, Error> {
+        match (&self.node, &self.upstream) {
+            (Some(node), Some(upstream)) if node.is_lagging().await => upstream.ask(query, asker).await,
+            _ => self.fetch(query, asker).await,
+        }
     }
 
     pub fn has_node(&self) -> bool {
         self.node.is_some()
+    }
+
+    /// Whether polls go to the upstream for now.
+    pub(super) fn polls_upstream(&self) -> bool {
+        self.upstream.is_some() && self.node.as_ref().is_some_and(NodeInfo::was_lagging)
     }
 
     async fn fetch(&self, query: &Query, asker: Asker<'_>) -> Result<Bytes, Error> {
@@ -49,5 +68,13 @@ impl Info {
             (Err(_), Some(upstream)) => upstream.ask(query, asker).await,
             (outcome, _) => outcome,
         }
+    }
+}
+
+/// The upstream's error, for a client that has no cause to expect one of the upstream's.
+fn both(lagging: &Error, error: Error) -> Error {
+    match error {
+        Error::Refused(..) => error,
+        _ => Error::Failed(error.status(), format!("{lagging}; {error}")),
     }
 }

@@ -7,8 +7,9 @@ use bytes::Bytes;
 use hyper::Uri;
 use tokio::time::timeout;
 
-use super::asker::Asker;
+use super::asker::{Asker, Purpose};
 use super::error::{Error, judge};
+use super::node_lag::NodeLag;
 use super::query::Query;
 use crate::fairness::{Budget, FairSemaphore};
 use crate::http::JsonClient;
@@ -30,7 +31,8 @@ const MAX_WAIT: Duration = Duration::from_secs(2);
 pub struct NodeInfo {
     client: JsonClient,
     timeout: Duration,
-    /// Each [`Purpose`](super::Purpose) has half of the budget, so that neither can starve the other.
+    lag: NodeLag,
+    /// Requests and subscriptions have half of the budget each, so that neither can starve the other.
     lanes: [Lane; 2],
 }
 
@@ -41,19 +43,33 @@ struct Lane {
 }
 
 impl NodeInfo {
-    pub fn new(url: Uri, queries_per_second: u32, timeout: Duration) -> Self {
+    pub fn new(url: Uri, queries_per_second: u32, timeout: Duration, max_lag: Duration) -> Self {
         let lane = |_| Lane {
             budget: Budget::new(queries_per_second / 2, Duration::from_secs(1)),
             places: FairSemaphore::new(MAX_UNDER_WAY),
         };
-        Self { client: JsonClient::new(url), timeout, lanes: std::array::from_fn(lane) }
+        Self { client: JsonClient::new(url), timeout, lag: NodeLag::new(max_lag), lanes: std::array::from_fn(lane) }
+    }
+
+    pub(super) async fn is_lagging(&self) -> bool {
+        self.lag.check(&self.client).await.is_some()
+    }
+
+    /// As of the last check.
+    pub(super) fn was_lagging(&self) -> bool {
+        self.lag.last_known().is_some()
     }
 
     pub(super) async fn ask(&self, query: &Query, Asker { share, purpose }: Asker<'_>) -> Result<Bytes, Error> {
         if !ALLOWED.split(' ').any(|kind| kind == query.kind()) {
             return Err(Error::Unsupported(query.kind().into()));
         }
-        let lane = &self.lanes[purpose as usize];
+        if query.names_user()
+            && let Some(lag) = self.lag.check(&self.client).await
+        {
+            return Err(Error::Lagging(lag.as_secs()));
+        }
+        let lane = &self.lanes[usize::from(purpose != Purpose::Request)];
         let turn = async {
             let place = lane.places.acquire(share).await;
             lane.budget.spend(1).await;

@@ -13,6 +13,7 @@ const MAX_TYPE_BYTES: usize = 64;
 pub struct Query {
     kind: String,
     json: String,
+    names_user: bool,
 }
 
 impl Query {
@@ -34,11 +35,16 @@ impl Query {
         if kind.eq_ignore_ascii_case("fileSnapshot") {
             return Err(Error::Unsupported(kind.into()));
         }
-        Ok(Self { kind: kind.into(), json: request.to_string() })
+        Ok(Self { kind: kind.into(), json: request.to_string(), names_user: request.get("user").is_some() })
     }
 
     pub fn kind(&self) -> &str {
         &self.kind
+    }
+
+    /// Whether it is about an account.
+    pub fn names_user(&self) -> bool {
+        self.names_user
     }
 
     pub fn json(&self) -> &str {

@@ -6,30 +6,45 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 
 use crate::config::{NodeSettings, UpstreamSettings};
+use crate::engine::EngineHandle;
 use crate::metrics::Metrics;
 use crate::server::Backends;
-use crate::upstream::{AccountLimits, Accounts, Api, Info, NodeInfo, Relay, RelayLimits, UpstreamUrl};
+use crate::upstream::{
+    AccountLimits, Accounts, Api, Directory, Info, NodeInfo, Relay, RelayLimits, UpstreamKind, UpstreamMids,
+    UpstreamUrl,
+};
 
 /// Call it within the runtime. It calls nobody yet.
 pub fn backends(settings: &UpstreamSettings, node: &NodeSettings) -> Result<Backends> {
-    let url = settings.upstream.as_ref().map(|url| UpstreamUrl::parse(url.expose())).transpose();
-    let url = url.map_err(|cause| anyhow!("--upstream is wrong: {cause}"))?;
-    let timeout = timeout(settings);
-    let relay_limits = RelayLimits {
-        connections: settings.upstream_max_connections as usize,
+    let url = settings.upstream.as_ref().map(|url| UpstreamUrl::parse(url.expose(), settings.upstream_kind));
+    let url = url.transpose().map_err(|cause| anyhow!("--upstream is wrong: {cause}"))?;
+    let (timeout, max_lag) = (timeout(settings), Duration::from_secs(settings.max_node_lag_secs.into()));
+    let api = url.clone().map(|url| Arc::new(Api::new(url, settings.upstream_weight_per_minute, timeout)));
+    let node = node.node_info.clone().map(|url| NodeInfo::new(url, settings.node_queries_per_second, timeout, max_lag));
+    let info = Arc::new(Info::new(node, api.clone()));
+    let directory = Arc::new(Directory::new(info.clone()));
+    let relay = url.map(|url| Arc::new(Relay::new(relay_limits(settings, url.kind), url, directory.clone())));
+    Ok(Backends { info, directory, api, relay, accounts: None, mids: None })
+}
+
+fn relay_limits(settings: &UpstreamSettings, kind: UpstreamKind) -> RelayLimits {
+    let connections = settings.upstream_max_connections.unwrap_or(kind.default_max_sockets());
+    RelayLimits {
+        connections: connections as usize,
+        dials_per_minute: kind.dials_per_minute(connections),
         subscriptions: settings.upstream_max_subscriptions as usize,
         users: settings.upstream_max_users as usize,
         messages_per_minute: settings.upstream_messages_per_minute,
-        timeout,
-    };
-    let relay = url.clone().map(|url| Arc::new(Relay::new(url, relay_limits)));
-    let api = url.map(|url| Arc::new(Api::new(url, settings.upstream_weight_per_minute, timeout)));
-    let node = node.node_info.clone().map(|url| NodeInfo::new(url, settings.node_queries_per_second, timeout));
-    Ok(Backends { info: Arc::new(Info::new(node, api.clone())), api, relay, accounts: None })
+        timeout: timeout(settings),
+    }
 }
 
 /// Starts what depends on whether the gateway has books of its own.
-pub fn start(backends: &mut Backends, settings: &UpstreamSettings, has_books: bool, metrics: &Metrics) {
+pub fn start(backends: &mut Backends, settings: &UpstreamSettings, engine: Option<&EngineHandle>, metrics: &Metrics) {
+    let has_books = engine.is_some();
+    if let Some((api, engine)) = backends.api.clone().zip(engine) {
+        backends.mids = Some(Arc::new(UpstreamMids::new(api, backends.directory.clone(), engine.clone())));
+    }
     if has_books && backends.info.has_node() {
         let limits = AccountLimits {
             max_topics: settings.max_account_topics as usize,

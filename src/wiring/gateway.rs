@@ -45,12 +45,12 @@ pub async fn serve(
     };
     let max_page_bytes = MAX_PAGE_BYTES.min(resources.memory.max_bytes() / 4);
     let (engine, handle) = source?.map(|source| Engine::new(source, waker, max_page_bytes)).unzip();
-    backends::start(&mut backends, &settings.upstream, engine.is_some(), &metrics);
+    backends::start(&mut backends, &settings.upstream, handle.as_ref(), &metrics);
 
     let cores = || thread::available_parallelism().map_or(1, NonZero::get);
     let shard_count = settings.operations.shards.map_or_else(cores, usize::from);
     let shards = Arc::new(Shards::start(shard_count, handle.as_ref(), &resources)?);
-    let limits = limits(settings);
+    let limits = limits(settings, backends.relay.as_ref().map_or(0, |relay| relay.max_sockets()));
     let mut threads = Vec::new();
     if let Some((engine, handle)) = engine.zip(handle.clone()) {
         let outlets = Outlets::new(shards.clone(), backends.accounts.clone(), &metrics);
@@ -131,8 +131,7 @@ fn private_options(settings: &PrivateSettings) -> Result<Option<PrivateOptions>>
     }))
 }
 
-fn limits(ServeSettings { limits, upstream, .. }: &ServeSettings) -> Limits {
-    let upstream_sockets = if upstream.upstream.is_some() { upstream.upstream_max_connections as usize } else { 0 };
+fn limits(ServeSettings { limits, upstream, .. }: &ServeSettings, upstream_sockets: usize) -> Limits {
     let sockets = descriptors::share_out(limits.max_connections as usize, upstream_sockets);
     Limits {
         max_connections: sockets.websocket,

@@ -74,6 +74,12 @@ impl Topic {
         self.0.breadth() * if is_wildcard { BYTES_PER_WILDCARD_COIN } else { BYTES_PER_NAME }
     }
 
+    /// Those that it names.
+    pub fn coins(&self) -> Vec<Coin> {
+        let coin = |subject| if let Subject::Coin(coin) = subject { Some(coin) } else { None };
+        self.0.subjects().into_iter().filter_map(coin).collect()
+    }
+
     pub fn history_request(&self, now: Stamp) -> Option<Value> {
         self.0.history_request(now)
     }

@@ -1,7 +1,7 @@
 use std::time::Instant;
 
 use hypergate_core::update::Update;
-use hypergate_core::{Follower, Input, Item, Output, Stream};
+use hypergate_core::{Coin, Follower, Input, Item, Output, Stream};
 
 use crate::source::Source;
 
@@ -29,6 +29,11 @@ impl Driver {
 
     pub fn follower(&self) -> &Follower {
         &self.follower
+    }
+
+    /// Gives coins that no event has named yet an empty book, as far as there is room.
+    pub fn list<'a>(&mut self, coins: impl IntoIterator<Item = &'a Coin>) {
+        let _ = coins.into_iter().try_for_each(|coin| self.follower.list(coin));
     }
 
     /// Moves one input from the source to the follower. It never waits.

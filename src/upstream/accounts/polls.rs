@@ -142,6 +142,11 @@ impl Accounts {
             drop(turn);
             let looks_again = was_touched || outcome.is_err();
             self.change(&topic, |poll| poll.take(outcome));
+            if self.info.polls_upstream() {
+                // A lagging node's blocks are old news, and no cause to ask again.
+                sleep(self.limits.refresh.max(MIN_GAP)).await;
+                continue;
+            }
             sleep(MIN_GAP).await;
             let pause = if looks_again { SECOND_LOOK.min(self.limits.refresh) } else { self.limits.refresh };
             was_touched = timeout(pause, watch.touched()).await.is_ok();

@@ -7,11 +7,11 @@ use hypergate_core::Address;
 use serde_json::{Value, json};
 
 use crate::fairness::Share;
+use crate::upstream::directory::ALL_DEXS;
 use crate::upstream::error::Error;
 use crate::upstream::info::Info;
 use crate::upstream::query::Query;
 
-const ALL_DEXS: &str = "ALL_DEXS";
 const MAX_NAME_BYTES: usize = 128;
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -86,7 +86,7 @@ impl AccountTopic {
 }
 
 async fn ask(info: &Info, share: &Share, request: Value) -> Result<Value, Error> {
-    serde_json::from_slice(&info.ask_node(&Query::new(&request)?, share).await?).map_err(|_| misshapen())
+    serde_json::from_slice(&info.poll(&Query::new(&request)?, share).await?).map_err(|_| misshapen())
 }
 
 /// The first dex has no name, and is listed as `null`.

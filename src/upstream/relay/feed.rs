@@ -4,11 +4,12 @@ use std::time::Instant;
 
 use serde_json::{Map, Value};
 
-use super::backoff::Backoff;
 use super::link::LinkId;
 use super::topic::RelayTopic;
 use super::tracker::{self, Tracker};
 use crate::upstream::audience::Audience;
+use crate::upstream::backoff::Backoff;
+use crate::upstream::kind::UpstreamKind;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Stage {
@@ -34,20 +35,37 @@ pub struct Feed {
     pub audience: Audience,
     /// The subscription as the upstream acknowledged it. `None` if it never has.
     pub echo: Option<Map<String, Value>>,
+    /// It was unanswered when the upstream dropped a socket.
+    pub is_suspect: bool,
+    /// It counts as live only because the upstream has not objected.
+    pub is_presumed: bool,
     pub hole: Option<Hole>,
     /// Paces new snapshots.
     pub resyncs: Backoff,
 }
 
 impl Feed {
-    pub fn new(topic: RelayTopic, link: LinkId) -> Self {
-        let (tracker, audience, resyncs) = (tracker::for_topic(&topic), Audience::default(), Backoff::default());
-        Self { topic, link, stage: Stage::Unsent, tracker, audience, echo: None, hole: None, resyncs }
+    pub fn new(topic: RelayTopic, link: LinkId, upstream: UpstreamKind) -> Self {
+        let (tracker, audience, resyncs) =
+            (tracker::for_topic(&topic, upstream), Audience::default(), Backoff::default());
+        Self {
+            topic,
+            link,
+            stage: Stage::Unsent,
+            tracker,
+            audience,
+            echo: None,
+            is_suspect: false,
+            is_presumed: false,
+            hole: None,
+            resyncs,
+        }
     }
 
     /// The upstream has taken the subscription.
     pub fn go_live(&mut self, echo: Map<String, Value>) {
         (self.stage, self.echo) = (Stage::Live, Some(echo));
+        (self.is_suspect, self.is_presumed) = (false, false);
         if self.hole.take().is_some() {
             self.audience.send_gap();
         }

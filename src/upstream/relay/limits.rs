@@ -4,6 +4,8 @@ use std::time::Duration;
 #[derive(Clone, Copy)]
 pub struct RelayLimits {
     pub connections: usize,
+    /// New sockets.
+    pub dials_per_minute: Option<u32>,
     pub subscriptions: usize,
     pub users: usize,
     pub messages_per_minute: u32,

@@ -27,6 +27,8 @@ pub struct Link {
     pub is_shared: bool,
     /// Since when, and why.
     pub down: Option<(Instant, String)>,
+    /// Whether its socket has taken a subscription, and so does not drop at just any.
+    pub has_answered: bool,
     /// When it last lost a feed.
     pub used_at: Instant,
     pub feeds: HashMap<Option<Route>, FeedId>,
@@ -48,7 +50,7 @@ impl Link {
     pub fn new(users: Vec<Address>, is_shared: bool, wake: Arc<Notify>, _running: DropGuard) -> Self {
         let (used_at, (feeds, topics, unsent)) = (Instant::now(), Default::default());
         let down = Some((used_at, "not connected yet".into()));
-        Self { users, is_shared, down, used_at, feeds, topics, unsent, wake, _running }
+        Self { users, is_shared, down, has_answered: false, used_at, feeds, topics, unsent, wake, _running }
     }
 
     pub fn can_carry(&self, topic: &RelayTopic) -> bool {

@@ -3,14 +3,15 @@
 //! Clients of one topic share a feed, which is one upstream subscription. Feeds share links, which are sockets, as far
 //! as their messages can be told apart. One lock guards the table of both, and nothing waits while it is held.
 
-mod backoff;
 mod book_message;
+mod breaks;
 mod feed;
 mod handle;
 mod holes;
 mod incoming;
 mod limits;
 mod link;
+mod quarantine;
 mod route;
 mod socket;
 mod status;

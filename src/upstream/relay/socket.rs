@@ -9,18 +9,19 @@ use futures_util::{SinkExt, StreamExt};
 use parking_lot::Mutex;
 use tokio::net::TcpStream;
 use tokio::sync::Notify;
-use tokio::time::{sleep, timeout};
+use tokio::time::{MissedTickBehavior, interval, sleep, sleep_until, timeout};
 use tokio_rustls::rustls::ClientConfig;
 use tokio_tungstenite::{Connector, MaybeTlsStream, WebSocketStream, connect_async_tls_with_config};
 use tungstenite::protocol::WebSocketConfig;
 use tungstenite::{Message, Utf8Bytes};
 
-use super::backoff::Backoff;
+use super::breaks::Failure;
 use super::incoming::Incoming;
 use super::limits::RelayLimits;
 use super::link::LinkId;
 use super::table::Table;
 use crate::fairness::{Budget, Share};
+use crate::upstream::backoff::Backoff;
 use crate::upstream::url::UpstreamUrl;
 
 /// Several times the largest `l4Book` snapshot.
@@ -29,9 +30,11 @@ const MAX_MESSAGE_BYTES: usize = 128 << 20;
 const MAX_QUICK_BYTES: usize = 512 << 10;
 /// Hyperliquid closes a socket that has sent nothing for a minute.
 const KEEP_ALIVE: Duration = Duration::from_secs(30);
-const TICK: Duration = Duration::from_millis(250);
+const TICK: Duration = Duration::from_millis(100);
 /// The rest of the messages' budget is kept for pings.
 const REQUESTS_PERCENT: u64 = 70;
+/// The rest of the dials is kept for sockets that must be opened again.
+const FIRST_DIALS_PERCENT: u64 = 70;
 /// A socket that answers pings gets this many timeouts to answer a subscription.
 const TIMEOUTS_TO_SUBSCRIBE: u32 = 6;
 
@@ -43,6 +46,7 @@ pub struct Shared {
     pub tls: Arc<ClientConfig>,
     pub limits: RelayLimits,
     pub messages: Budget,
+    pub dials: Option<Budget>,
     pub table: Mutex<Table>,
 }
 
@@ -57,34 +61,49 @@ pub struct Socket {
 impl Socket {
     /// Never returns.
     pub async fn keep_open(self) {
-        let mut backoff = Backoff::default();
+        let (mut backoff, mut dials_percent) = (Backoff::default(), FIRST_DIALS_PERCENT);
         loop {
-            let Err(cause) = self.converse().await;
-            let (cause, pause) = (self.relay.url.redact(&cause), backoff.next_pause());
+            self.pay_for_dial(std::mem::replace(&mut dials_percent, 100)).await;
+            let Err(Failure { cause, is_drop }) = self.converse().await;
+            let cause = self.relay.url.redact(&cause);
+            // The upstream is well if a subscription was to blame, so the other topics need not wait long.
+            if self.relay.table.lock().disconnected(self.link, Failure { cause: cause.clone(), is_drop }) {
+                backoff = Backoff::default();
+            }
+            let pause = backoff.next_pause();
             tracing::warn!("the upstream's socket failed, and is tried again in {} ms: {cause:?}", pause.as_millis());
-            self.relay.table.lock().disconnected(self.link, &cause);
             sleep(pause).await;
             self.relay.table.lock().tidy();
         }
     }
 
-    async fn converse(&self) -> Result<Infallible, String> {
-        let Shared { url, tls, limits, messages, table } = &*self.relay;
-        // Dialling is paid for too. Otherwise clients that come and go could have the upstream dialled without end.
-        let pay = || messages.try_spend(table.lock().payer(self.link).as_deref(), 1, REQUESTS_PERCENT);
-        while let Err(later) = pay() {
-            tokio::time::sleep_until(later).await;
+    /// Otherwise clients that come and go could have the upstream dialled without end.
+    async fn pay_for_dial(&self, dials_percent: u64) {
+        let Shared { messages, dials, table, .. } = &*self.relay;
+        let pay = |budget: &Budget, percent| budget.try_spend(table.lock().payer(self.link).as_deref(), 1, percent);
+        while let Err(later) = pay(messages, REQUESTS_PERCENT) {
+            sleep_until(later).await;
         }
+        while let Some(Err(later)) = dials.as_ref().map(|dials| pay(dials, dials_percent)) {
+            let cause = "its limit on new sockets is reached: see --upstream-max-connections";
+            table.lock().disconnected(self.link, Failure::given_up(cause));
+            sleep_until(later).await;
+        }
+    }
+
+    async fn converse(&self) -> Result<Infallible, Failure> {
+        let Shared { url, tls, limits, table, .. } = &*self.relay;
         let limit = Some(MAX_MESSAGE_BYTES);
         let config = WebSocketConfig::default().max_message_size(limit).max_frame_size(limit);
         let connecting =
             connect_async_tls_with_config(&url.socket, Some(config), true, Some(Connector::Rustls(tls.clone())));
-        let connected = timeout(limits.timeout, connecting).await.map_err(|_| "no handshake in time")?;
-        let (output, input) = connected.map_err(|error| error.to_string())?.0.split();
+        let connected =
+            timeout(limits.timeout, connecting).await.map_err(|_| Failure::given_up("no handshake in time"))?;
+        let (output, input) = connected.map_err(Failure::given_up)?.0.split();
         table.lock().connected(self.link);
         let heard_at = Mutex::new(Instant::now());
         tokio::select! {
-            broken = self.read(input, &heard_at) => broken,
+            broken = self.read(input, &heard_at) => broken.map_err(Failure::dropped),
             broken = self.write(output, &heard_at) => broken,
         }
     }
@@ -114,15 +133,16 @@ impl Socket {
         &self,
         mut output: SplitSink<Stream, Message>,
         heard_at: &Mutex<Instant>,
-    ) -> Result<Infallible, String> {
+    ) -> Result<Infallible, Failure> {
         let Shared { limits, messages, table, .. } = &*self.relay;
         let mut send = async |text: String| match timeout(limits.timeout, output.send(Message::text(text))).await {
-            Ok(sent) => sent.map_err(|error| error.to_string()),
-            Err(_) => Err("it takes no more requests".into()),
+            Ok(sent) => sent.map_err(Failure::dropped),
+            Err(_) => Err(Failure::given_up("it takes no more requests")),
         };
         let pay = |payer: Option<&Share>| messages.try_spend(payer, 1, REQUESTS_PERCENT).is_ok();
         let next_request = || table.lock().next_request(self.link, pay);
-        let mut pinged_at = *heard_at.lock();
+        let (mut pinged_at, mut ticks) = (*heard_at.lock(), interval(TICK));
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             while let Some(request) = next_request() {
                 send(request).await?;
@@ -130,21 +150,28 @@ impl Socket {
             let heard = *heard_at.lock();
             let is_unanswered = pinged_at > heard;
             if is_unanswered && pinged_at.elapsed() > limits.timeout {
-                return Err("it answers no ping".into());
+                return Err(Failure::given_up("it answers no ping"));
             }
             let is_due = heard.elapsed() > limits.timeout || pinged_at.elapsed() > KEEP_ALIVE;
             if is_due && !is_unanswered && messages.try_spend(None, 1, 100).is_ok() {
                 pinged_at = Instant::now();
                 send(r#"{"method":"ping"}"#.into()).await?;
             }
-            if timeout(TICK, self.wake.notified()).await.is_err() {
-                let mut table = table.lock();
-                table.tidy();
-                if table.oldest_request(self.link).is_some_and(|(age, _)| age > limits.timeout * TIMEOUTS_TO_SUBSCRIBE)
-                {
-                    return Err("it does not answer a subscription".into());
-                }
+            tokio::select! {
+                () = self.wake.notified() => {}
+                _ = ticks.tick() => self.tick()?,
             }
         }
+    }
+
+    fn tick(&self) -> Result<(), Failure> {
+        let mut table = self.relay.table.lock();
+        table.tidy();
+        table.stop_waiting(self.link);
+        let patience = self.relay.limits.timeout * TIMEOUTS_TO_SUBSCRIBE;
+        if table.oldest_request(self.link).is_some_and(|(age, _)| age > patience) {
+            return Err(Failure::given_up("it does not answer a subscription"));
+        }
+        Ok(())
     }
 }

@@ -11,9 +11,11 @@ use hypergate_core::Address;
 use super::feed::{Feed, Stage};
 use super::limits::RelayLimits;
 use super::link::{FeedId, Link, LinkId, Request};
+use super::quarantine::Quarantine;
 use super::topic::RelayTopic;
 use crate::fairness::{Share, ShareId, pick_victim};
 use crate::upstream::audience::{Audience, Verdict};
+use crate::upstream::kind::UpstreamKind;
 use crate::upstream::recipient::Recipient;
 
 /// A link with nothing to carry is kept this long, for a client that is only reconnecting.
@@ -24,6 +26,8 @@ pub type Open<'a> = &'a dyn Fn(LinkId, Vec<Address>, bool) -> Link;
 
 #[derive(Default)]
 pub struct Table {
+    pub upstream: UpstreamKind,
+    pub quarantine: Quarantine,
     pub feeds: HashMap<FeedId, Feed>,
     pub links: BTreeMap<LinkId, Link>,
     /// A topic has several feeds only while late joiners have one of their own.
@@ -39,6 +43,16 @@ pub struct Table {
 }
 
 impl Table {
+    pub fn new(upstream: UpstreamKind) -> Self {
+        Self { upstream, ..Self::default() }
+    }
+
+    /// Whether the topic could drop a socket that others use, if it names what the upstream does not list.
+    pub fn must_check(&self, topic: &RelayTopic) -> bool {
+        let may_drop = self.upstream.drops_on_unknown_coins() || self.quarantine.has_been_used();
+        may_drop && topic.route.is_some() && !self.by_topic.contains_key(&topic.json)
+    }
+
     pub fn open_link(&mut self, users: Vec<Address>, is_shared: bool, open: Open) -> LinkId {
         self.last_id += 1;
         self.links.insert(self.last_id, open(self.last_id, users, is_shared));
@@ -75,6 +89,11 @@ impl Table {
         limits: &RelayLimits,
         open: Open,
     ) -> Result<FeedId, ChannelError> {
+        if let Some(left) = self.quarantine.time_left(topic, Instant::now()) {
+            let seconds = left.as_millis().div_ceil(1_000);
+            let cause = format!("the upstream dropped its socket on this subscription: try again in {seconds} s");
+            return Err(ChannelError::unavailable(cause));
+        }
         if self.feeds.len() >= limits.subscriptions {
             let places = self.feeds.keys().map(|&id| vec![id]).collect();
             self.make_room(asker, places, "subscriptions")?;
@@ -102,7 +121,7 @@ impl Table {
         self.last_id += 1;
         let id = self.last_id;
         self.links.entry(link).and_modify(|link| link.add(topic, id));
-        self.feeds.insert(id, Feed::new(topic.clone(), link));
+        self.feeds.insert(id, Feed::new(topic.clone(), link, self.upstream));
         self.by_topic.entry(topic.json.clone()).or_default().push(id);
         Ok(id)
     }

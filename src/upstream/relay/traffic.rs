@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use hypergate_channels::Error as ChannelError;
 use serde_json::{Map, Value};
 
-use super::feed::{Feed, Stage};
+use super::feed::Stage;
 use super::holes::lost;
 use super::incoming::{Data, Incoming};
 use super::link::{FeedId, LinkId, Request};
@@ -16,55 +16,20 @@ use super::tracker::Desync;
 use crate::fairness::Share;
 
 const MAX_QUOTED_BYTES: usize = 300;
+/// An upstream that does not acknowledge has this long to object to a subscription.
+const TIME_TO_OBJECT: Duration = Duration::from_millis(500);
 
 impl Table {
-    pub fn connected(&mut self, link: LinkId) {
-        self.links.entry(link).and_modify(|link| link.down = None);
-        if self.anchor == Some(link) {
-            self.send_status();
-        }
-    }
-
-    /// The socket broke, or could not be opened.
-    pub fn disconnected(&mut self, id: LinkId, cause: &str) {
-        let Some(link) = self.links.get_mut(&id) else { return };
-        let since = link.down.take().map(|(since, _)| since);
-        link.down = Some((since.unwrap_or_else(Instant::now), cause.into()));
-        let feeds = Vec::from_iter(link.feeds.values().copied());
-        if since.is_some() {
-            return feeds.into_iter().for_each(|id| _ = self.feeds.entry(id).and_modify(Feed::announce_hole));
-        }
-        self.disconnections += 1;
-        link.unsent.retain(|request| matches!(request, Request::Subscribe(..)));
-        if self.anchor == Some(id) {
-            self.send_status();
-        }
-        let error = ChannelError::unavailable(format!("the upstream's connection broke: {cause}"));
-        feeds.into_iter().for_each(|feed| self.ask_again(feed, &error));
-    }
-
-    /// For a feed whose socket broke.
-    fn ask_again(&mut self, id: FeedId, error: &ChannelError) {
-        let Some(feed) = self.feeds.get_mut(&id).filter(|feed| feed.stage != Stage::Unsent) else { return };
-        feed.stage = Stage::Unsent;
-        // It had been asked for again already, and this outage drags on.
-        feed.announce_hole();
-        let link = feed.link;
-        // One that was never acknowledged may be what broke the socket, and is not tried again.
-        if feed.echo.is_none() {
-            self.abandon(id, error);
-        } else if self.interrupt(id, error) {
-            self.links.entry(link).and_modify(|link| link.request(Request::Subscribe(id, Instant::now())));
-        }
-    }
-
     /// The first text to send that someone can `pay` for. So a key that has spent its share holds up no other's requests.
     pub fn next_request(&mut self, link: LinkId, pay: impl Fn(Option<&Share>) -> bool) -> Option<String> {
+        self.links.get(&link)?.unsent.front()?;
+        let may_request = self.may_request(link);
         let unsent = &mut self.links.get_mut(&link)?.unsent;
         let now = Instant::now();
         let due = unsent.iter().position(|request| match request {
             Request::Subscribe(id, when) => {
-                let mut payers = self.feeds.get(id).into_iter().flat_map(|feed| feed.audience.shares());
+                let feed = self.feeds.get(id).filter(|feed| may_request(feed));
+                let mut payers = feed.into_iter().flat_map(|feed| feed.audience.shares());
                 *when <= now && payers.any(|share| pay(Some(share)))
             }
             // If the gateway cannot pay for this, no key can pay for a later request, so none overtakes it.
@@ -111,9 +76,34 @@ impl Table {
     }
 
     fn subscribed(&mut self, link: LinkId, echo: Map<String, Value>) {
-        let id = self.feed_at(link, &topic::route(&echo), is_requested);
-        if let Some(feed) = id.and_then(|id| self.feeds.get_mut(&id)) {
-            feed.go_live(echo);
+        if let Some(id) = self.feed_at(link, &topic::route(&echo), is_requested) {
+            self.go_live(id, echo);
+        }
+    }
+
+    fn go_live(&mut self, id: FeedId, echo: Map<String, Value>) {
+        let Some(feed) = self.feeds.get_mut(&id) else { return };
+        feed.go_live(echo);
+        self.quarantine.clear(&feed.topic);
+        if let Some(link) = self.links.get_mut(&feed.link) {
+            link.has_answered = true;
+            // Requests may wait for a suspect's answer.
+            link.wake.notify_one();
+        }
+    }
+
+    /// Does what waits for time to pass: with an upstream that neither acknowledges nor keeps its blocks in order.
+    pub fn stop_waiting(&mut self, link: LinkId) {
+        let feeds = self.links.get(&link).into_iter().flat_map(|link| link.feeds.values().copied());
+        for id in Vec::from_iter(feeds) {
+            let Some(feed) = self.feeds.get_mut(&id) else { continue };
+            let is_unopposed = feed.requested_at().is_some_and(|when| when.elapsed() >= TIME_TO_OBJECT);
+            if is_unopposed && !self.upstream.acknowledges() {
+                self.go_live(id, Map::new());
+                self.feeds.entry(id).and_modify(|feed| feed.is_presumed = true);
+            } else if let Err(desync) = feed.tracker.release_overdue(&feed.audience) {
+                self.resync(id, desync);
+            }
         }
     }
 
@@ -126,6 +116,8 @@ impl Table {
             Some(_) => self.feed_at(link, route, is_requested),
             None => self.oldest_request(link).map(|(_, id)| id),
         };
+        let is_presumed = |id: &FeedId| self.feeds.get(id).is_some_and(|feed| feed.is_presumed);
+        let id = id.or_else(|| self.feed_at(link, route, |stage| stage == Stage::Live).filter(is_presumed));
         let Some(id) = id else { return tracing::debug!("the upstream said {text:?}") };
         let is_plain =
             text.starts_with("Invalid subscription") && text.ends_with('}') || text.starts_with("Error parsing");
@@ -142,24 +134,31 @@ impl Table {
     }
 
     fn deliver(&mut self, link: LinkId, data: Data) {
+        if let Some(id) = self.feed_at(link, &data.route, is_requested).filter(|_| !self.upstream.acknowledges()) {
+            self.go_live(id, Map::new());
+        }
         let Some(id) = self.feed_at(link, &data.route, |stage| stage == Stage::Live) else { return };
         let Some(feed) = self.feeds.get_mut(&id) else { return };
         let users = &feed.topic.users;
         if !users.is_empty() && data.user.is_some_and(|user| users.binary_search(&user).is_err()) {
             return;
         }
+        feed.is_presumed = false;
         if feed.tracker.reveals_hole(&data) {
             self.report_hole(id);
         }
         let Some(feed) = self.feeds.get_mut(&id) else { return };
         match feed.tracker.take(data, &feed.audience) {
             Ok(()) => self.merge(id),
-            Err(Desync(cause)) => {
-                tracing::warn!("the upstream's {} needs a new snapshot: {cause:?}", feed.topic.json);
-                self.resyncs += 1;
-                self.start_again(id);
-            }
+            Err(desync) => self.resync(id, desync),
         }
+    }
+
+    fn resync(&mut self, id: FeedId, Desync(cause): Desync) {
+        let Some(feed) = self.feeds.get(&id) else { return };
+        tracing::warn!("the upstream's {} needs a new snapshot: {cause:?}", feed.topic.json);
+        self.resyncs += 1;
+        self.start_again(id);
     }
 
     fn start_again(&mut self, id: FeedId) {

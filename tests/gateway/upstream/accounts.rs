@@ -3,19 +3,9 @@
 use hypergate_simulator::{DEMO_USER, Layout, Stream};
 
 use super::*;
-use crate::harness::Node;
+use crate::harness::eventually;
 
 const NEVER: [&str; 2] = ["--account-refresh-ms", "3600000"];
-
-/// A gateway that follows the node's files, and asks the mock in place of its `/info`.
-async fn with_mock_info(node: &Node, flags: &[&str]) -> (Mock, Gateway) {
-    let (mock, snapshot, data_dir) = (Mock::start().await, node.folder.path().join("start.json"), node.data_dir());
-    node.simulated.market().write_snapshot(&mut std::fs::File::create(&snapshot).unwrap(), false).unwrap();
-    let files = ["--node-dir", data_dir.to_str().unwrap(), "--snapshot", snapshot.to_str().unwrap()];
-    let gateway = Gateway::launch(&[&files[..], &["--node-info", &mock.url()], flags].concat()).await;
-    gateway.comes_to_answer("/readyz", 200).await;
-    (mock, gateway)
-}
 
 #[tokio::test]
 async fn each_type_wraps_the_nodes_answer() {
@@ -89,4 +79,43 @@ async fn the_timer_finds_changes_and_outlasts_faults() {
         info.answer(status, body).await;
     }
     assert_eq!(client.data("openOrders").await["orders"], json!([2]));
+}
+
+#[tokio::test]
+async fn a_lagging_node_answers_for_no_account() {
+    let node = Node::start(Layout::ByBlock).await;
+    let (mut info, gateway) = with_mock_info(&node, &NEVER).await;
+    info.set_lag(600);
+    let (mut client, state) = (gateway.client().await, of_user("clearinghouseState", ALICE));
+    let (status, text) = ask(&gateway, &state).await;
+    assert_eq!(status, 503);
+    post(&mut client, 1, "info", &state).await;
+    for text in [text, post_error(&mut client).await, client.refused(state.clone()).await] {
+        assert_says(&text, "behind the clock");
+    }
+    assert!(info.has_no_call());
+    assert_eq!(tokio::join!(ask(&gateway, json!({"type": "meta"})), info.answer(200, "{}")).0.0, 200);
+
+    info.set_lag(0);
+    let answers = async || (ask(&gateway, &state).await.0 == 200).then_some(());
+    info.serve(|_| (200, json!({})), eventually("the node's answer", answers)).await;
+}
+
+#[tokio::test]
+async fn the_upstream_answers_for_accounts_for_as_long_as_the_node_lags() {
+    let (node, mut upstream) = (Node::start(Layout::ByBlock).await, Mock::start().await);
+    let flags = ["--upstream", &upstream.url(), "--account-refresh-ms=1", "--upstream-weight-per-minute=100000"];
+    let (mut info, gateway) = with_mock_info(&node, &flags).await;
+    let mut client = gateway.client().await;
+    let state = of_user("clearinghouseState", ALICE);
+    let from = |who: &'static str| move |_: &Value| (200, json!({"from": who}));
+    info.serve(from("node"), client.subscribe(state.clone())).await;
+    for (lag, expected) in [(0, "node"), (600, "upstream"), (0, "node")] {
+        info.set_lag(lag);
+        let check = async {
+            assert_eq!(client.data("clearinghouseState").await["clearinghouseState"]["from"], expected);
+            assert_says(&ask(&gateway, &state).await.1, expected);
+        };
+        info.serve(from("node"), upstream.serve(from("upstream"), check)).await;
+    }
 }

@@ -3,7 +3,6 @@
 use hypergate_simulator::Layout;
 
 use super::*;
-use crate::harness::Node;
 
 /// Any parser would tidy this up.
 const ACTION: &str = r#"{"nonce": 1.0e3,"action":{"z":"\u0041" , "a":[ ]},"signature":{}}"#;

@@ -7,7 +7,7 @@ fn order(user: Option<&str>, oid: u64) -> Value {
     json!({"user": user, "coin": "BTC", "side": "B", "limitPx": "100", "sz": "2", "oid": oid, "timestamp": 5, "tif": "Alo"})
 }
 
-fn snapshot(height: u64, oids: &[u64]) -> Value {
+pub fn snapshot(height: u64, oids: &[u64]) -> Value {
     let bids = Vec::from_iter(oids.iter().map(|&oid| order(Some(ALICE), oid)));
     json!({"Snapshot": {"coin": "BTC", "time": height, "block_height": height, "levels": [bids, []]}})
 }
@@ -19,7 +19,7 @@ fn updates(height: u64, oid: u64, change: Value) -> Value {
     json!({"Updates": {"time": height, "block_height": height, "order_statuses": [status], "book_diffs": [diff]}})
 }
 
-fn added(height: u64, oid: u64) -> Value {
+pub fn added(height: u64, oid: u64) -> Value {
     updates(height, oid, json!({"new": {"sz": "2.0"}}))
 }
 

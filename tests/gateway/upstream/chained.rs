@@ -3,8 +3,8 @@
 use hypergate_simulator::Layout;
 
 use super::*;
-use crate::harness::script::with;
-use crate::harness::{Mirror, Node};
+use crate::harness::Mirror;
+use crate::harness::script::{self, Stage, with};
 
 async fn in_front_of(origin: &Gateway) -> Gateway {
     let relay = Gateway::launch(&["--upstream", &format!("ws://{}/ws?key={KEY}", origin.address)]).await;
@@ -60,15 +60,44 @@ async fn every_client_of_a_relay_gets_the_origins_first_message() {
 }
 
 #[tokio::test]
-async fn history_comes_from_the_upstream_unless_it_refuses() {
+async fn history_comes_from_the_upstream_if_it_has_any() {
     let (node, mut mock) = (Node::start(Layout::ByBlock).await, Mock::start().await);
     let gateway = Gateway::start(&node, &["--upstream", &mock.url()]).await;
     let fill = json!({"coin": "BTC", "px": "1.0", "sz": "1.0", "time": 5, "oid": 1, "tid": 1});
-    for (status, fills) in [(200, json!([fill])), (429, json!([]))] {
+    for (status, fills) in [(200, json!([fill])), (422, json!([]))] {
         let joining = late_client(&gateway, of_user("userFills", ALICE));
         let (mut client, asked) = tokio::join!(joining, mock.answer(status, json!([fill])));
         assert_says(&asked, ALICE);
         assert_eq!(client.data("userFills").await["fills"], fills);
+    }
+}
+
+#[tokio::test]
+async fn a_history_that_failed_to_load_does_not_pass_for_an_empty_one() {
+    for (status, body) in [(429, "null"), (500, "null"), (200, "null")] {
+        let mut mock = Mock::start().await;
+        let mut stage = Stage::new(Layout::ByBlock, &["--upstream", &mock.url()]).await;
+        let fills = of_user("userFills", script::ALICE);
+        tokio::join!(stage.client.subscribe(fills.clone()), mock.answer(status, body));
+        stage.play(script::trade("10.0", "1.0", 7)).await;
+        let first = stage.client.data("userFills").await;
+        assert_eq!((&first["isSnapshot"], &first["fills"][0]["tid"]), (&Value::Null, &json!(7)));
+
+        let twaps = stage.client.subscribe(of_user("twapStates", script::ALICE));
+        mock.serve(|_| (status, Value::Null), twaps).await;
+        assert_eq!(stage.rest().await, [Value::Null; 0]);
+
+        let mut watcher = late_client(&stage.gateway, json!({"type": "feedStatus"})).await;
+        watcher.send(json!({"method": "subscribe", "subscription": fills})).await;
+        let mut messages = Vec::new();
+        let read = async {
+            while messages.len() < 3 {
+                messages.extend(Some(watcher.next().await).filter(|message| message["channel"] != "feedStatus"));
+            }
+        };
+        mock.serve(|_| (status, Value::Null), read).await;
+        assert_eq!(messages[1]["data"], json!({"stream": "userFills", "after": null, "before": null}));
+        assert_eq!(messages[2]["data"]["fills"], first["fills"]);
     }
 }
 
@@ -86,6 +115,10 @@ async fn a_stream_that_the_node_lacks_comes_from_the_upstream() {
     assert_says(&client.refused(of_coin("trades", "BTC")).await, "Already subscribed");
     client.unsubscribe(of_coin("trades", "BTC")).await;
     peer.acknowledge("unsubscribe").await;
+
+    // A relayed history brings its own first message, which weighs nothing.
+    lone_client(&gateway, &mut mock, of_user("userFills", ALICE)).await;
+    assert!(mock.has_no_call());
 }
 
 #[tokio::test]

@@ -54,17 +54,6 @@ async fn an_upstream_that_hangs_is_given_up() {
 }
 
 #[tokio::test]
-async fn a_subscription_that_breaks_the_socket_is_not_sent_again() {
-    let (mut mock, gateway, mut peer) = connected_relay(&[]).await;
-    let mut client = gateway.client().await;
-    let hang_up = async move { peer.request().await };
-    assert_says(&tokio::join!(client.refused(of_coin("bbo", "NOPE")), hang_up).0, "connection broke");
-    let mut peer = mock.peer().await;
-    let (_, asked) = tokio::join!(client.subscribe(of_coin("bbo", "BTC")), peer.acknowledge("subscribe"));
-    assert_eq!(asked, of_coin("bbo", "BTC"));
-}
-
-#[tokio::test]
 async fn a_hole_that_nothing_can_mend_closes_the_connection() {
     for subscription in [
         of_user("orderUpdates", ALICE),

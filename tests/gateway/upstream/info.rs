@@ -5,7 +5,6 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use super::*;
-use crate::harness::Node;
 
 const INVALID: &str = r#"{"error":"invalid request","code":400,"msg":"invalid request"}"#;
 
@@ -108,10 +107,10 @@ async fn an_upstreams_faults_are_named_and_its_key_is_not() {
     let gateway = Gateway::launch(&["--upstream", &format!("ws://{}/ws?key=hush-hush", mock.address)]).await;
     assert_eq!(mock.upgrade().await.path, "/ws?key=hush-hush");
     for (status, body, shown, words) in [
-        (429, "", 429, "the upstream answered 429"),
         (401, "hush-hush", 502, "the upstream answered 401"),
         (200, "{\"cut", 502, "did not answer with JSON"),
         (422, "no /info?key=hush-hush", 422, "no /info?key=..."),
+        (429, "", 429, "the upstream answered 429"),
     ] {
         let ((code, text), _) = tokio::join!(ask(&gateway, of_coin("l2Book", "BTC")), mock.answer(status, body));
         assert_eq!((code, text.contains("hush")), (shown, false));

@@ -1,6 +1,9 @@
-//! An upstream, or a node's `/info`, that does nothing but what a test tells it to.
+//! An upstream, or a node's `/info`, that does nothing but tell the time, and what a test tells it to.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::SystemTime;
 
 use bytes::Bytes;
 use futures_util::{SinkExt, StreamExt};
@@ -29,6 +32,7 @@ pub struct Mock {
     pub address: SocketAddr,
     calls: mpsc::UnboundedReceiver<Call>,
     upgrades: mpsc::UnboundedReceiver<Call>,
+    lag_secs: Arc<AtomicU64>,
     _serving: DropGuard,
 }
 
@@ -37,6 +41,7 @@ pub struct Call {
     /// With the query.
     pub path: String,
     pub body: String,
+    pub authorization: Option<String>,
     upgrade: Option<(String, OnUpgrade)>,
     reply: oneshot::Sender<Reply>,
 }
@@ -49,10 +54,13 @@ impl Mock {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (address, stop) = (listener.local_addr().unwrap(), CancellationToken::new());
         let ((posts, calls), (sockets, upgrades)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+        let lag_secs = Arc::<AtomicU64>::default();
+        let lag = lag_secs.clone();
         let service = service_fn(move |request: Request<Incoming>| {
             pass_on(
                 if request.headers().contains_key(header::UPGRADE) { sockets.clone() } else { posts.clone() },
                 request,
+                lag.load(Ordering::Relaxed),
             )
         });
         tokio::spawn(stop.clone().run_until_cancelled_owned(async move {
@@ -62,11 +70,16 @@ impl Mock {
                 );
             }
         }));
-        Self { address, calls, upgrades, _serving: stop.drop_guard() }
+        Self { address, calls, upgrades, lag_secs, _serving: stop.drop_guard() }
     }
 
     pub fn url(&self) -> String {
         format!("http://{}", self.address)
+    }
+
+    /// How old its answer to `exchangeStatus` is.
+    pub fn set_lag(&self, seconds: u64) {
+        self.lag_secs.store(seconds, Ordering::Relaxed);
     }
 
     pub async fn call(&mut self) -> Call {
@@ -76,6 +89,20 @@ impl Mock {
     /// Answers the next request, and gives its body.
     pub async fn answer(&mut self, status: u16, body: impl ToString) -> String {
         self.call().await.answer(status, body)
+    }
+
+    /// Answers every request as `answer` says, until `work` is done.
+    pub async fn serve<T>(&mut self, answer: impl Fn(&Value) -> (u16, Value), work: impl Future<Output = T>) -> T {
+        let serving = async {
+            while let Some(call) = self.calls.recv().await {
+                let (status, body) = answer(&serde_json::from_str(&call.body).unwrap());
+                call.answer(status, body);
+            }
+        };
+        tokio::select! {
+            outcome = work => outcome,
+            () = serving => panic!("the mock stopped"),
+        }
     }
 
     pub fn has_no_call(&self) -> bool {
@@ -96,12 +123,21 @@ impl Mock {
     }
 }
 
-async fn pass_on(test: mpsc::UnboundedSender<Call>, mut request: Request<Incoming>) -> Result<Reply, &'static str> {
+async fn pass_on(
+    test: mpsc::UnboundedSender<Call>,
+    mut request: Request<Incoming>,
+    lag_secs: u64,
+) -> Result<Reply, &'static str> {
     let key = request.headers().get(header::SEC_WEBSOCKET_KEY).map(|key| derive_accept_key(key.as_bytes()));
     let (upgrade, path) = (key.map(|key| (key, hyper::upgrade::on(&mut request))), request.uri().to_string());
+    let authorization = request.headers().get(header::AUTHORIZATION).map(|value| value.to_str().unwrap().to_owned());
     let body = String::from_utf8(request.collect().await.map_err(|_| "no body")?.to_bytes().into()).unwrap();
+    if body == r#"{"type":"exchangeStatus"}"# {
+        let time = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() as u64 - 1_000 * lag_secs;
+        return Ok(Response::new(json!({"time": time}).to_string().into()));
+    }
     let (reply, replied) = oneshot::channel();
-    let _ = test.send(Call { path, body, upgrade, reply });
+    let _ = test.send(Call { path, body, authorization, upgrade, reply });
     replied.await.map_err(|_| "dropped")
 }
 
@@ -120,6 +156,14 @@ impl Peer {
 
     pub async fn publish(&mut self, channel: &str, data: &Value) {
         self.send(json!({"channel": channel, "data": data})).await;
+    }
+
+    /// In one write, so that no time passes between them.
+    pub async fn publish_together(&mut self, channel: &str, all: &[Value]) {
+        for data in all {
+            self.0.feed(Message::text(json!({"channel": channel, "data": data}).to_string())).await.unwrap();
+        }
+        self.0.flush().await.unwrap();
     }
 
     /// The next request that is no ping. `None` if the gateway has closed the socket.

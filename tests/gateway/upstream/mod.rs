@@ -6,18 +6,23 @@ mod books;
 mod chained;
 mod faults;
 mod gaps;
+mod goldrush;
 mod info;
+mod listings;
 pub mod mock;
+mod quarantine;
 mod relay;
+mod weight;
 
 use serde_json::{Value, json};
 
 use self::mock::{Mock, Peer};
-use crate::harness::{Client, Gateway, KEY};
+use crate::harness::{Client, Gateway, KEY, Node};
 
 const ALICE: &str = "0xa1a1a1a1a1a1a1a1a1a1a1a1a1a1a1a1a1a1a1a1";
 const BOB: &str = "0xb0b0b0b0b0b0b0b0b0b0b0b0b0b0b0b0b0b0b0b0";
 const FEED_LOST: u16 = 4005;
+const KIND: &str = "--upstream-kind";
 const TIMEOUT: &str = "--upstream-timeout-ms";
 
 /// A pure relay in front of a mock. Unless `flags` say otherwise, no timeout strikes.
@@ -28,7 +33,17 @@ async fn relay(flags: &[&str]) -> (Mock, Gateway) {
     (mock, gateway)
 }
 
-/// The same, with the socket that it opens at its start.
+/// A gateway that follows the node's files, and asks the mock in place of its `/info`.
+async fn with_mock_info(node: &Node, flags: &[&str]) -> (Mock, Gateway) {
+    let (mock, snapshot, data_dir) = (Mock::start().await, node.folder.path().join("start.json"), node.data_dir());
+    node.simulated.market().write_snapshot(&mut std::fs::File::create(&snapshot).unwrap(), false).unwrap();
+    let files = ["--node-dir", data_dir.to_str().unwrap(), "--snapshot", snapshot.to_str().unwrap()];
+    let gateway = Gateway::launch(&[&files[..], &["--node-info", &mock.url()], flags].concat()).await;
+    gateway.comes_to_answer("/readyz", 200).await;
+    (mock, gateway)
+}
+
+/// A pure relay, with the socket that it opens at its start.
 async fn connected_relay(flags: &[&str]) -> (Mock, Gateway, Peer) {
     let (mut mock, gateway) = relay(flags).await;
     let peer = mock.peer().await;

@@ -86,6 +86,10 @@ impl<K: HistoryKind> Channel for UserHistory<K> {
             return Greeting::More;
         }
         let seen = std::mem::take(&mut search.newest_first);
+        // An empty first message would say that there is no history.
+        if joiner.start.lacks_history && seen.is_empty() {
+            return Greeting::Done;
+        }
         let upstream = std::mem::take(&mut joiner.start.upstream_history);
         if upstream.is_empty() && (!self.aggregates || seen.is_empty()) {
             let seen: Vec<&[u8]> = seen.iter().rev().map(|item| &item[..]).collect();

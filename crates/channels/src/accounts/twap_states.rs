@@ -56,7 +56,10 @@ impl Channel for TwapStates {
     }
 
     fn greet(self: &Arc<Self>, (): &mut (), running: &mut RunningTwaps, joiner: &mut Joiner) -> Greeting {
-        self.send(running, &mut joiner.out);
+        // An empty first message would say that none is running.
+        if !(joiner.start.lacks_history && running.is_empty()) {
+            self.send(running, &mut joiner.out);
+        }
         Greeting::Done
     }
 

@@ -11,7 +11,7 @@ use super::subscribers::Sink;
 use crate::channel::{Cost, Due};
 use crate::joiner::{Greeting, Joiner, Replaced};
 use crate::market::Start;
-use crate::message::Messages;
+use crate::message::{Message, Messages};
 use crate::mirror::Mirror;
 use crate::publication::{Content, Kind, Publication, Subject};
 use crate::resume::Resumed;
@@ -275,6 +275,9 @@ impl Hub {
                 Some(subscriber) => sink.hold(subscriber, held_at),
                 None => feed.hold(held_at, sink),
             }
+        }
+        if let Some((subscriber, gap)) = greeter.subscriber.zip(greeter.start.history_gap.take()) {
+            sink.send(subscriber, &Message::Stream(gap));
         }
         let Some(content) = content else { return Greeting::Done };
         let mut joiner = Joiner {

@@ -3,7 +3,7 @@ use std::time::Instant;
 
 use hypergate_core::book::Books;
 use hypergate_core::update::Update;
-use hypergate_core::{ByStream, Coin, Health, Millis, Stamp, Stream};
+use hypergate_core::{ByStream, Coin, Decimal, Health, Millis, Stamp, Stream};
 
 use super::checksums::Checksums;
 use super::copies::Copies;
@@ -168,6 +168,11 @@ impl MarketState {
             publish(Content::Status(status.clone()), last);
             self.store.sweep();
         }
+    }
+
+    /// Takes an upstream's prices for one dex, which stand in where a listed coin has no mid and no trade.
+    pub fn set_fallback_mids(&mut self, dex: &str, prices: Vec<(Coin, Decimal)>, books: &Books) {
+        self.mids.set_fallbacks(dex, prices, books, &self.tape.trades);
     }
 
     /// As of the last [`settle`](Self::settle).

@@ -12,7 +12,7 @@ use crate::coins::{Coins, Dex};
 use crate::error::Error;
 use crate::levels::{BookLevels, Levels};
 use crate::memory::Counted;
-use crate::message::LazyFrame;
+use crate::message::{Frame, LazyFrame};
 use crate::past::Cursor;
 use crate::publication::Subject;
 
@@ -33,6 +33,10 @@ pub struct Start {
     pub(crate) cursor: Option<Cursor>,
     /// What the upstream answered to [`Topic::history_request`](crate::Topic::history_request).
     pub upstream_history: Vec<Value>,
+    /// The upstream has a history, and it could not be had.
+    pub lacks_history: bool,
+    /// The `feedGap` that says so, for a subscriber that takes one.
+    pub history_gap: Option<Frame>,
     /// The subscriber may have been told of books that are empty by now, so its view includes those.
     pub knows_books: bool,
     /// Keeps the copies of earlier attempts alive.

@@ -55,6 +55,11 @@ impl Store {
         Self { source, recent, pages: Mutex::new(Pages::new(max_page_bytes)) }
     }
 
+    /// Whether the source has this stream.
+    pub fn is_written(&self, stream: Stream) -> bool {
+        self.recent().is_written[stream]
+    }
+
     pub(crate) fn recent(&self) -> MutexGuard<'_, Recent> {
         self.recent.lock()
     }

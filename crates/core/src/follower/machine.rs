@@ -81,6 +81,15 @@ impl Follower {
         &self.books
     }
 
+    /// Lists a coin that no event has named yet, with an empty book.
+    ///
+    /// # Errors
+    ///
+    /// Fails if there are too many coins.
+    pub fn list(&mut self, coin: &Coin) -> Result<(), Error> {
+        self.books.list(coin.json()).map(drop)
+    }
+
     /// The books, if they are [synced](Self::is_synced).
     pub fn into_books(self) -> Option<Books> {
         self.is_synced().then_some(self.books)

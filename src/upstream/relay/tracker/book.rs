@@ -1,7 +1,7 @@
 //! An `l4Book` kept from the upstream's stream. Nothing is passed on before it has been found to fit the book.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use hypergate_channels::{Frame, Message, QueueChecksum, SharedFrame, l4_json};
 use hypergate_core::book::Books;
@@ -14,9 +14,23 @@ use crate::upstream::recipient::Recipient;
 use crate::upstream::relay::book_message::{BookContent, BookMessage};
 use crate::upstream::relay::incoming::Data;
 
-/// Holds nothing until a `Snapshot` comes.
-#[derive(Default)]
-pub struct BookTracker(Option<Box<Followed>>);
+/// How long a block waits for an earlier one that may have been swapped with it.
+const SWAP_WINDOW: Duration = Duration::from_millis(200);
+
+pub struct BookTracker {
+    /// Whether the upstream may swap two adjacent blocks.
+    reorders: bool,
+    /// `None` until a `Snapshot` comes.
+    followed: Option<Box<Followed>>,
+    /// One that skips a height. Usually those between left the coin alone, but only the next message can tell.
+    held: Option<Arrival>,
+}
+
+struct Arrival {
+    block: Block,
+    checksum: Option<u32>,
+    at: Instant,
+}
 
 struct Followed {
     coin: Coin,
@@ -91,28 +105,60 @@ fn desync(cause: impl Into<String>) -> Desync {
     Desync(cause.into())
 }
 
+impl BookTracker {
+    pub fn new(reorders: bool) -> Self {
+        Self { reorders, followed: None, held: None }
+    }
+
+    fn take_block(&mut self, arrival: Arrival, audience: &Audience) -> Result<(), Desync> {
+        let height = arrival.block.stamp.height;
+        if let Some(held) = self.held.take() {
+            if height < held.block.stamp.height {
+                self.pass_on(arrival, audience)?;
+                return self.pass_on(held, audience);
+            }
+            self.pass_on(held, audience)?;
+        }
+        let next = self.followed.as_ref().map(|followed| followed.follower.books().stamp.height.saturating_add(1));
+        if self.reorders && next.is_some_and(|next| height > next) {
+            self.held = Some(arrival);
+            return Ok(());
+        }
+        self.pass_on(arrival, audience)
+    }
+
+    fn pass_on(&mut self, Arrival { block, checksum, .. }: Arrival, audience: &Audience) -> Result<(), Desync> {
+        let followed = self.followed.as_mut().ok_or_else(|| desync("Updates came before a Snapshot"))?;
+        followed.follow(block, checksum)?.inspect(|frame| audience.broadcast(frame));
+        Ok(())
+    }
+}
+
 impl Tracker for BookTracker {
     fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Desync> {
         let BookMessage { content, checksum } = data.book.ok_or_else(|| desync("a message cannot be read"))?;
-        match (content, &mut self.0) {
-            (BookContent::Snapshot(coin, books), kept) => {
-                let followed = kept.insert(Box::new(Followed::new(coin, books, checksum)?));
+        match content {
+            BookContent::Snapshot(coin, books) => {
+                self.held = None;
+                let followed = self.followed.insert(Box::new(Followed::new(coin, books, checksum)?));
                 audience.members().for_each(|member| followed.send_snapshot(member));
+                Ok(())
             }
-            (BookContent::Updates(block), Some(followed)) => {
-                followed.follow(block, checksum)?.inspect(|frame| audience.broadcast(frame));
-            }
-            (BookContent::Updates(_), None) => return Err(desync("Updates came before a Snapshot")),
+            BookContent::Updates(block) => self.take_block(Arrival { block, checksum, at: Instant::now() }, audience),
         }
-        Ok(())
+    }
+
+    fn release_overdue(&mut self, audience: &Audience) -> Result<(), Desync> {
+        let overdue = self.held.take_if(|held| held.at.elapsed() >= SWAP_WINDOW);
+        overdue.map_or(Ok(()), |held| self.pass_on(held, audience))
     }
 
     fn greet(&mut self, recipient: &Recipient) {
-        self.0.iter_mut().for_each(|followed| followed.send_snapshot(recipient));
+        self.followed.iter_mut().for_each(|followed| followed.send_snapshot(recipient));
     }
 
     fn survives_interruption(&mut self) -> bool {
-        self.0 = None;
+        *self = Self::new(self.reorders);
         true
     }
 }

@@ -14,6 +14,11 @@ pub trait Tracker: Send {
     /// Passes a message on.
     fn take(&mut self, data: Data, audience: &Audience) -> Result<(), Desync>;
 
+    /// Passes on what it has held back for long enough.
+    fn release_overdue(&mut self, _audience: &Audience) -> Result<(), Desync> {
+        Ok(())
+    }
+
     /// Sends what the upstream would send first, if it were asked now.
     fn greet(&mut self, recipient: &Recipient);
 
