@@ -64,7 +64,7 @@ pub async fn run(
     let flags = flags.into_iter().flat_map(|(flag, value)| [flag.into(), value]);
     let gateway = serve_settings(flags.chain(settings.serve_flags).collect())?;
     wiring::keys(&gateway)?;
-    greet(listener.local_addr()?, &settings.key);
+    greet(listener.local_addr()?, &settings.key, gateway.operations.tls_cert.is_some());
 
     // If either half fails, the other stops too, and only then is the folder removed.
     let (node, served) = tokio::join!(
@@ -79,14 +79,15 @@ async fn stop_after(shutdown: &CancellationToken, half: impl Future<Output = Res
     half.await
 }
 
-fn greet(address: SocketAddr, key: &Secret) {
+fn greet(address: SocketAddr, key: &Secret, has_tls: bool) {
+    let (http, ws) = if has_tls { ("https", "wss") } else { ("http", "ws") };
     let address = super::health::reachable(address);
     let key = utf8_percent_encode(key.expose(), ESCAPED_IN_URL);
     let request = r#"{"method":"subscribe","subscription":{"type":"l2Book","coin":"BTC"}}"#;
     println!("This market is simulated: none of its prices, orders or users are real.\n");
-    println!("See it live:\n\n  http://{address}/#key={key}\n");
-    println!("Watch the BTC book:\n\n  npx wscat -c 'ws://{address}/ws?key={key}' -w 60 -x '{request}'\n");
-    println!("Trade as its demo user, with any SDK and the base URL http://{address}/{key}:\n");
+    println!("See it live:\n\n  {http}://{address}/#key={key}\n");
+    println!("Watch the BTC book:\n\n  npx wscat -c '{ws}://{address}/ws?key={key}' -w 60 -x '{request}'\n");
+    println!("Trade as its demo user, with any SDK and the base URL {http}://{address}/{key}:\n");
     println!(
         "  address      {}\n  private key  {}\n",
         hypergate_simulator::DEMO_USER,

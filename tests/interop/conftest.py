@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import ssl
 import subprocess
 import time
 import urllib.error
@@ -13,6 +14,7 @@ from pathlib import Path
 import pytest
 
 HERE = Path(__file__).parent
+CERTIFICATE = (HERE / "../gateway/operations/certificates/first.crt").resolve()
 BINARY = Path(os.environ.get("HYPERGATE", HERE / "../../target/release/hypergate")).resolve()
 
 for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
@@ -24,9 +26,9 @@ os.environ["NODE_OPTIONS"] = f"--experimental-websocket --import {(HERE / 'fence
 runpy.run_path(str(HERE / "fence/sitecustomize.py"))
 
 
-def is_ready(address):
+def is_ready(url):
     try:
-        with urllib.request.urlopen(f"http://{address}/readyz"):
+        with urllib.request.urlopen(f"{url}/readyz", context=ssl.create_default_context(cafile=CERTIFICATE)):
             return True
     except urllib.error.HTTPError:
         return False
@@ -37,9 +39,10 @@ def run_demo(*flags):
     command = [BINARY, "demo", "--listen", "127.0.0.1:0", "--", "--admin-listen", "127.0.0.1:0", *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
         try:
-            address = next(found[1] for line in demo.stdout if (found := re.search(r"ws://([\d.:]+)/", line)))
+            links = (re.search(r"(https?://([\d.:]+))/", line) for line in demo.stdout)
+            url, address = next(filter(None, links)).groups()
             os.environ["ALLOWED_ADDRESSES"] += f" {address}"
-            while not is_ready(address):
+            while not is_ready(url):
                 time.sleep(0.05)
             yield address
         finally:
