@@ -50,7 +50,7 @@ pub struct MarketSettings {
     #[arg(long)]
     mainnet: bool,
 
-    /// How many books [default: 12]
+    /// How many books [default: 17]
     #[arg(long, value_name = "N")]
     coins: Option<usize>,
 

@@ -4,10 +4,10 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::address::{Address, Cloid};
-use super::order::Tif;
+use super::order::{Order, Tif};
 
 /// The `response` of an action that ran, or why it did not run.
-pub type Outcome = Result<Value, String>;
+pub type ActionResult = Result<Value, String>;
 
 pub struct SignedAction {
     pub action: Action,
@@ -18,21 +18,54 @@ pub struct SignedAction {
 }
 
 #[derive(Deserialize)]
-#[serde(tag = "type", rename_all = "camelCase")]
+#[serde(tag = "type", rename_all = "camelCase", rename_all_fields = "camelCase")]
 pub enum Action {
-    Order { orders: Vec<OrderRequest> },
-    Cancel { cancels: Vec<CancelByOid> },
-    CancelByCloid { cancels: Vec<CancelByCloid> },
+    Order {
+        orders: Vec<OrderRequest>,
+        #[serde(default)]
+        grouping: Grouping,
+    },
+    Modify(Modification),
+    BatchModify {
+        modifies: Vec<Modification>,
+    },
+    Cancel {
+        cancels: Vec<CancelByOid>,
+    },
+    CancelByCloid {
+        cancels: Vec<CancelByCloid>,
+    },
+    UpdateLeverage {
+        asset: u64,
+        is_cross: bool,
+        leverage: i64,
+    },
+    /// `ntli` is in micro-dollars.
+    UpdateIsolatedMargin {
+        asset: u64,
+        ntli: i64,
+    },
 }
 
 impl Action {
     pub fn batch_size(&self) -> usize {
         match self {
-            Self::Order { orders } => orders.len(),
+            Self::Order { orders, .. } => orders.len(),
+            Self::BatchModify { modifies } => modifies.len(),
             Self::Cancel { cancels } => cancels.len(),
             Self::CancelByCloid { cancels } => cancels.len(),
+            Self::Modify(_) | Self::UpdateLeverage { .. } | Self::UpdateIsolatedMargin { .. } => 1,
         }
     }
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Grouping {
+    #[default]
+    Na,
+    NormalTpsl,
+    PositionTpsl,
 }
 
 #[derive(Deserialize)]
@@ -53,10 +86,46 @@ pub struct OrderRequest {
     pub cloid: Option<Cloid>,
 }
 
+impl OrderRequest {
+    pub fn is_tpsl(&self) -> bool {
+        self.reduce_only && matches!(self.kind, OrderKind::Trigger { .. })
+    }
+}
+
 #[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
 pub enum OrderKind {
     Limit { tif: Tif },
+    Trigger { is_market: bool, trigger_px: String, tpsl: Tpsl },
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Tpsl {
+    Tp,
+    Sl,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(untagged)]
+pub enum OrderId {
+    Oid(u64),
+    Cloid(Cloid),
+}
+
+impl OrderId {
+    pub fn names(self, order: &Order) -> bool {
+        match self {
+            Self::Oid(oid) => order.oid == oid,
+            Self::Cloid(cloid) => order.cloid == Some(cloid),
+        }
+    }
+}
+
+#[derive(Deserialize)]
+pub struct Modification {
+    pub oid: OrderId,
+    pub order: OrderRequest,
 }
 
 #[derive(Deserialize)]

@@ -17,7 +17,7 @@ struct Place {
 }
 
 /// Finds an order again, for as long as it rests.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Handle {
     side: Side,
     place: Place,
@@ -49,10 +49,10 @@ impl Book {
         self.sides[side as usize].values()
     }
 
+    /// Passes over orders of size zero.
     pub fn best(&self, side: Side) -> Option<(Handle, Order)> {
-        self.sides[side as usize]
-            .first_key_value()
-            .map(|(&place, &order)| (Handle { side, place, oid: order.oid }, order))
+        let (&place, &order) = self.sides[side as usize].iter().find(|(_, order)| order.lots > 0)?;
+        Some((Handle { side, place, oid: order.oid }, order))
     }
 
     pub fn get(&self, handle: Handle) -> Option<&Order> {
@@ -62,11 +62,6 @@ impl Book {
     pub fn find(&self, is_wanted: impl Fn(&Order) -> bool) -> Option<Handle> {
         let (&place, order) = self.sides.iter().flatten().find(|(_, order)| is_wanted(order))?;
         Some(Handle { side: order.side, place, oid: order.oid })
-    }
-
-    /// Whether the order would trade if it were placed.
-    pub fn is_crossed_by(&self, order: &Order) -> bool {
-        self.best(order.side.opposite()).is_some_and(|(_, best)| order.reaches(best.ticks))
     }
 
     /// Puts the order at the back of its price's queue.

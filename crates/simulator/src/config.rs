@@ -8,7 +8,7 @@ const ORDERS: RangeInclusive<usize> = 0..=10_000_000;
 const DIFFS_PER_BLOCK: RangeInclusive<usize> = 1..=1_000_000;
 const STATUSES_PER_BLOCK: RangeInclusive<usize> = 0..=1_000_000;
 const FIRST_HEIGHT: RangeInclusive<u64> = 1..=1 << 52;
-const FUNDING_INTERVAL: RangeInclusive<Duration> = Duration::from_millis(1)..=Duration::from_secs(365 * 86_400);
+const INTERVAL: RangeInclusive<Duration> = Duration::from_millis(1)..=Duration::from_secs(365 * 86_400);
 
 /// What to simulate. The default is a light market for demos.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,6 +25,8 @@ pub struct MarketConfig {
     /// The height of the first block. A new market stands one below it.
     pub first_height: u64,
     pub funding_interval: Duration,
+    /// How often the outcomes settle and new ones are listed. A market of under 17 coins has none.
+    pub settlement_interval: Duration,
 }
 
 /// A setting outside its range.
@@ -40,12 +42,13 @@ impl Default for MarketConfig {
     fn default() -> Self {
         Self {
             seed: 1,
-            coins: 12,
+            coins: 17,
             orders: 3_000,
             diffs_per_block: 40,
             statuses_per_block: 60,
             first_height: 1_000_000,
             funding_interval: Duration::from_secs(5),
+            settlement_interval: Duration::from_secs(120),
         }
     }
 }
@@ -60,6 +63,7 @@ impl MarketConfig {
             statuses_per_block: 1_160,
             first_height: 1_000_000_000,
             funding_interval: Duration::from_secs(3_600),
+            settlement_interval: Duration::from_secs(86_400),
             ..Self::default()
         }
     }
@@ -71,7 +75,8 @@ impl MarketConfig {
         check("diffs per block", self.diffs_per_block, DIFFS_PER_BLOCK)?;
         check("statuses per block", self.statuses_per_block, STATUSES_PER_BLOCK)?;
         check("first height", self.first_height, FIRST_HEIGHT)?;
-        check("funding interval", self.funding_interval, FUNDING_INTERVAL)
+        check("funding interval", self.funding_interval, INTERVAL)?;
+        check("settlement interval", self.settlement_interval, INTERVAL)
     }
 
     pub(super) fn clamped(&self) -> Self {
@@ -82,7 +87,8 @@ impl MarketConfig {
             diffs_per_block: clamp(self.diffs_per_block, DIFFS_PER_BLOCK),
             statuses_per_block: clamp(self.statuses_per_block, STATUSES_PER_BLOCK),
             first_height: clamp(self.first_height, FIRST_HEIGHT),
-            funding_interval: clamp(self.funding_interval, FUNDING_INTERVAL),
+            funding_interval: clamp(self.funding_interval, INTERVAL),
+            settlement_interval: clamp(self.settlement_interval, INTERVAL),
         }
     }
 }

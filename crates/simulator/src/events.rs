@@ -19,13 +19,37 @@ pub enum Diff {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Cause {
     Order,
-    TwapSlice { twap_id: u64 },
-    Liquidation { mark_ticks: i64 },
+    TwapSlice {
+        twap_id: u64,
+    },
+    Liquidation {
+        mark_ticks: i64,
+    },
+    /// A liquidation off the book, at the mark price.
+    Backstop {
+        direction: &'static str,
+    },
+    /// No trade: nothing was matched.
+    Conversion {
+        direction: &'static str,
+    },
+}
+
+impl Cause {
+    /// The `dir` of its fills, unless that follows from the position.
+    pub fn direction(self) -> Option<&'static str> {
+        match self {
+            Self::Backstop { direction } | Self::Conversion { direction } => Some(direction),
+            _ => None,
+        }
+    }
 }
 
 /// What the two fills of a trade share.
+#[derive(Clone, Copy)]
 pub struct Trade {
     pub tid: u64,
+    pub hash: Hex,
     pub ticks: i64,
     pub lots: i64,
     pub taker: Trader,
@@ -34,22 +58,25 @@ pub struct Trade {
 }
 
 /// What a trade did to one of its two accounts. Money is in micro-dollars.
-pub struct Settlement {
-    pub lots_before: i64,
+pub struct Booking {
+    pub size: Decimal,
+    pub start_position: Decimal,
     pub direction: &'static str,
     pub closed_pnl: i64,
     /// The builder's fee is part of it.
-    pub fee: i64,
+    pub fee: Decimal,
+    /// `None` for USDC.
+    pub fee_token: Option<String>,
     pub builder_fee: Option<i64>,
 }
 
 /// The hash of the transaction that placed an order.
-fn transaction_hash(oid: u64) -> Hex {
+pub fn transaction_hash(oid: u64) -> Hex {
     Hex::hash(!oid)
 }
 
 impl Block {
-    pub(super) fn status(&mut self, listing: &Listing, order: &Order, status: &str) {
+    pub(super) fn status(&mut self, listing: &Listing, order: &Order, children: &[Order], status: &str) {
         if order.trader.is_system() {
             return;
         }
@@ -62,7 +89,7 @@ impl Block {
                 put!(out, "null");
             }
             put!(out, r#","status":"#, Quoted(status), r#","order":"#);
-            order.put(listing, out);
+            order.put(listing, children, out);
             put!(out, "}");
         });
     }
@@ -87,33 +114,38 @@ impl Block {
         });
     }
 
-    pub(super) fn fill(&mut self, listing: &Listing, order: &Order, trade: &Trade, settlement: &Settlement) {
+    pub(super) fn fill(&mut self, listing: &Listing, order: &Order, trade: &Trade, booking: &Booking) {
         let time_ms = self.time_ms;
         let crossed = order.oid == trade.taker_oid;
-        let (hash, twap_id) = match trade.cause {
-            Cause::TwapSlice { twap_id } => (Hex::hash(0), crossed.then_some(twap_id)),
-            _ => (transaction_hash(trade.taker_oid), None),
+        let twap_id = match trade.cause {
+            Cause::TwapSlice { twap_id } if crossed => Some(twap_id),
+            _ => None,
+        };
+        let liquidation = match trade.cause {
+            Cause::Liquidation { mark_ticks } => Some((mark_ticks, "market")),
+            Cause::Backstop { .. } => Some((trade.ticks, "backstop")),
+            _ => None,
         };
         self.record(Stream::Fills, |out, _| {
             put!(out, "[", order.trader, r#",{"coin":"#, Quoted(&listing.name));
-            put!(out, r#","px":"#, listing.price(trade.ticks), r#","sz":"#, listing.size(trade.lots));
+            put!(out, r#","px":"#, listing.price(trade.ticks), r#","sz":"#, booking.size);
             put!(out, r#","side":"#, Quoted(order.side.letter()), r#","time":"#, time_ms);
-            put!(out, r#","startPosition":"#, listing.size(settlement.lots_before));
-            put!(out, r#","dir":"#, Quoted(settlement.direction));
-            put!(out, r#","closedPnl":"#, Decimal::usd(settlement.closed_pnl), r#","hash":"#, hash);
-            put!(out, r#","oid":"#, order.oid, r#","crossed":"#, crossed, r#","fee":"#, Decimal::usd(settlement.fee));
-            if let Some(fee) = settlement.builder_fee {
+            put!(out, r#","startPosition":"#, booking.start_position);
+            put!(out, r#","dir":"#, Quoted(booking.direction));
+            put!(out, r#","closedPnl":"#, Decimal::usd(booking.closed_pnl), r#","hash":"#, trade.hash);
+            put!(out, r#","oid":"#, order.oid, r#","crossed":"#, crossed, r#","fee":"#, booking.fee);
+            if let Some(fee) = booking.builder_fee {
                 put!(out, r#","builderFee":"#, Decimal::usd(fee));
             }
             put!(out, r#","tid":"#, trade.tid);
             if let Some(cloid) = order.cloid {
                 put!(out, r#","cloid":"#, cloid);
             }
-            if let Cause::Liquidation { mark_ticks } = trade.cause {
+            if let Some((mark_ticks, method)) = liquidation {
                 put!(out, r#","liquidation":{"liquidatedUser":"#, trade.taker);
-                put!(out, r#","markPx":"#, listing.price(mark_ticks), r#","method":"market"}"#);
+                put!(out, r#","markPx":"#, listing.price(mark_ticks), r#","method":"#, Quoted(method), "}");
             }
-            put!(out, r#","feeToken":"USDC""#);
+            put!(out, r#","feeToken":"#, Quoted(booking.fee_token.as_deref().unwrap_or("USDC")));
             if order.has_builder {
                 put!(out, r#","builder":"#, Quoted(DEMO_BUILDER));
             }

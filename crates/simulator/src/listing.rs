@@ -6,6 +6,10 @@ use super::json::{Decimal, scramble};
 pub const MAX_TICKS: i64 = 99_999;
 /// Money is counted in millionths of a dollar.
 pub const DOLLAR: i64 = 1_000_000;
+/// A spot balance has this many decimals, which is more than an order's size.
+pub const TOKEN_DECIMALS: u32 = 8;
+/// The outcome coins follow the familiar ones.
+pub const FIRST_OUTCOME_RANK: usize = FAMILIAR.len();
 /// The name of the one HIP-3 dex.
 pub const DEX_NAME: &str = "xyz";
 
@@ -14,10 +18,11 @@ pub enum Venue {
     Perp,
     DexPerp,
     Spot,
+    Outcome,
 }
 
 impl Venue {
-    /// The name of the dex. Spot counts as the first dex's, which has none.
+    /// The name of the dex. Spot and outcomes count as the first dex's, which has none.
     pub fn dex(self) -> &'static str {
         if self == Self::DexPerp { DEX_NAME } else { "" }
     }
@@ -36,9 +41,9 @@ pub struct Listing {
 }
 
 /// Name, venue, anchor, price decimals, size decimals, leverage.
-const FAMILIAR: [(&str, Venue, i64, u32, u32, i64); 12] = [
+const FAMILIAR: [(&str, Venue, i64, u32, u32, i64); 13] = [
     ("BTC", Venue::Perp, 80_000, 0, 5, 40),
-    ("ETH", Venue::Perp, 24_000, 1, 4, 25),
+    ("ETH", Venue::Perp, 30_000, 1, 4, 25),
     ("PURR/USDC", Venue::Spot, 18_500, 5, 0, 1),
     ("xyz:XYZ100", Venue::DexPerp, 25_000, 0, 4, 20),
     ("@107", Venue::Spot, 42_000, 3, 2, 1),
@@ -49,6 +54,7 @@ const FAMILIAR: [(&str, Venue, i64, u32, u32, i64); 12] = [
     ("DOGE", Venue::Perp, 16_000, 5, 0, 10),
     ("XRP", Venue::Perp, 21_000, 4, 0, 20),
     ("AVAX", Venue::Perp, 19_000, 3, 2, 10),
+    ("@1", Venue::Spot, 21_000, 3, 2, 1),
 ];
 
 impl Listing {
@@ -86,12 +92,30 @@ impl Listing {
         (micros / self.value(self.anchor, 1)).max(1)
     }
 
-    /// A spot pair's index. Only the first pair has a name of its own: the others are named after theirs.
-    pub fn pair_index(&self) -> u64 {
-        self.name.strip_prefix('@').and_then(|index| index.parse().ok()).unwrap_or(0)
+    /// The number in the name of a spot pair or an outcome coin. Only the first pair has a name of its own.
+    pub fn number(&self) -> u64 {
+        self.name.strip_prefix(['@', '#']).and_then(|number| number.parse().ok()).unwrap_or(0)
     }
 
-    pub fn is_spot(&self) -> bool {
-        self.venue == Venue::Spot
+    /// What a balance of a spot pair's or an outcome's coin is called.
+    pub fn base_token(&self) -> String {
+        match self.name.split_once('/') {
+            Some((base, _)) => base.to_owned(),
+            None if self.name == "@107" => "HYPE".to_owned(),
+            None => self.name.replace('@', "TOK").replace('#', "+"),
+        }
+    }
+
+    pub fn token_units_per_lot(&self) -> i64 {
+        10_i64.pow(TOKEN_DECIMALS - self.size_decimals)
+    }
+
+    /// Whether an outcome's coin is the first of its two.
+    pub fn is_yes(&self) -> bool {
+        self.number().is_multiple_of(10)
+    }
+
+    pub fn is_perp(&self) -> bool {
+        matches!(self.venue, Venue::Perp | Venue::DexPerp)
     }
 }

@@ -1,6 +1,7 @@
 //! An order, and its JSON in statuses and snapshots.
 
 use serde::Deserialize;
+use serde_json::Value;
 
 use super::address::Cloid;
 use super::json::{Quoted, put};
@@ -101,6 +102,8 @@ pub struct Order {
     pub reduce_only: bool,
     pub cloid: Option<Cloid>,
     pub has_builder: bool,
+    /// Set on a TP/SL that came with another order.
+    pub parent_oid: Option<u64>,
 }
 
 impl Order {
@@ -117,7 +120,8 @@ impl Order {
         (self.ticks - ticks) * self.side.sign() >= 0
     }
 
-    pub fn put(&self, listing: &Listing, out: &mut Vec<u8>) {
+    /// `children` are the TP/SL orders that wait for this one to fill.
+    pub fn put(&self, listing: &Listing, children: &[Self], out: &mut Vec<u8>) {
         put!(out, r#"{"coin":"#, Quoted(&listing.name), r#","side":"#, Quoted(self.side.letter()));
         put!(out, r#","limitPx":"#, listing.price(self.ticks), r#","sz":"#, listing.size(self.lots));
         put!(out, r#","oid":"#, self.oid, r#","timestamp":"#, self.timestamp, r#","triggerCondition":""#);
@@ -128,7 +132,12 @@ impl Order {
             put!(out, if self.kind == Kind::Limit { "N/A" } else { "Triggered" });
         }
         put!(out, r#"","isTrigger":"#, self.is_waiting(), r#","triggerPx":"#, listing.price(self.trigger_ticks));
-        put!(out, r#","children":[],"isPositionTpsl":"#, self.closes_position);
+        put!(out, r#","children":["#);
+        for (index, child) in children.iter().enumerate() {
+            put!(out, if index == 0 { "" } else { "," });
+            child.put(listing, &[], out);
+        }
+        put!(out, r#"],"isPositionTpsl":"#, self.closes_position);
         put!(out, r#","reduceOnly":"#, self.reduce_only, r#","orderType":"#, Quoted(self.kind.name()));
         let tif = self.tif.map(|tif| match tif {
             Tif::Alo => Quoted("Alo"),
@@ -139,10 +148,16 @@ impl Order {
         put!(out, r#","cloid":"#, self.cloid, "}");
     }
 
+    pub fn to_json(self, listing: &Listing, children: &[Self]) -> Value {
+        let mut json = Vec::new();
+        self.put(listing, children, &mut json);
+        serde_json::from_slice(&json).unwrap_or_default()
+    }
+
     /// As `[user, order]`.
-    pub fn put_with_user(&self, listing: &Listing, out: &mut Vec<u8>) {
+    pub fn put_with_user(&self, listing: &Listing, children: &[Self], out: &mut Vec<u8>) {
         put!(out, "[", self.trader, ",");
-        self.put(listing, out);
+        self.put(listing, children, out);
         put!(out, "]");
     }
 }

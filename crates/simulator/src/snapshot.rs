@@ -1,5 +1,6 @@
 //! The file that a node writes for `fileSnapshot`.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use super::json::{Quoted, put};
@@ -27,6 +28,7 @@ struct BookCopy {
     listing: Listing,
     sides: [Vec<Order>; 2],
     untriggered: Vec<Order>,
+    children: BTreeMap<u64, Vec<Order>>,
 }
 
 impl Snapshot {
@@ -35,6 +37,7 @@ impl Snapshot {
             listing: coin.listing.clone(),
             sides: [Side::Bid, Side::Ask].map(|side| coin.book.orders(side).copied().collect()),
             untriggered: if format.trigger_orders { coin.untriggered.clone() } else { Vec::new() },
+            children: coin.children.clone(),
         });
         Self { format, height: market.height(), books: books.collect() }
     }
@@ -48,13 +51,13 @@ impl Snapshot {
         for (index, book) in self.books.iter().enumerate() {
             put!(out, if index == 0 { "[" } else { ",[" }, Quoted(&book.listing.name), ",");
             put!(out, if self.format.trigger_orders { r#"{"book_orders":["# } else { "[" });
-            self.write_orders(&book.listing, &book.sides[0], out, writer)?;
+            self.write_orders(book, &book.sides[0], out, writer)?;
             put!(out, ",");
-            self.write_orders(&book.listing, &book.sides[1], out, writer)?;
+            self.write_orders(book, &book.sides[1], out, writer)?;
             put!(out, "]");
             if self.format.trigger_orders {
                 put!(out, r#","untriggered_orders":"#);
-                self.write_orders(&book.listing, &book.untriggered, out, writer)?;
+                self.write_orders(book, &book.untriggered, out, writer)?;
                 put!(out, "}");
             }
             put!(out, "]");
@@ -65,7 +68,7 @@ impl Snapshot {
 
     fn write_orders(
         &self,
-        listing: &Listing,
+        book: &BookCopy,
         orders: &[Order],
         out: &mut Vec<u8>,
         writer: &mut impl Write,
@@ -75,10 +78,11 @@ impl Snapshot {
             if index > 0 {
                 put!(out, ",");
             }
+            let children = book.children.get(&order.oid).map_or(&[][..], Vec::as_slice);
             if self.format.users {
-                order.put_with_user(listing, out);
+                order.put_with_user(&book.listing, children, out);
             } else {
-                order.put(listing, out);
+                order.put(&book.listing, children, out);
             }
             if out.len() >= FLUSH_BYTES {
                 writer.write_all(out)?;

@@ -12,8 +12,14 @@ pub const DEMO_PRIVATE_KEY: &str = "0x111111111111111111111111111111111111111111
 /// The builder named on every builder order.
 pub const DEMO_BUILDER: &str = "0x2222222222222222222222222222222222222222";
 
-const WELL_KNOWN: [&str; 3] =
-    [DEMO_USER, "0xffffffffffffffffffffffffffffffffffffffff", "0xfefefefefefefefefefefefefefefefefefefefe"];
+const WELL_KNOWN: [&str; 6] = [
+    DEMO_USER,
+    "0xffffffffffffffffffffffffffffffffffffffff",
+    "0xfefefefefefefefefefefefefefefefefefefefe",
+    "0x6666666666666666666666666666666666666666",
+    "0x7777777777777777777777777777777777777777",
+    "0x8888888888888888888888888888888888888888",
+];
 
 static ADDRESSES: LazyLock<Vec<String>> = LazyLock::new(|| {
     let generated = (1..=Trader::ORDINARY as u64).map(|seed| unquoted(&Hex { seed, digits: 40 }));
@@ -32,6 +38,12 @@ impl Trader {
     pub const DEMO: Self = Self::Resident(0);
     /// The addresses whose orders get no statuses.
     pub const SYSTEM: [Self; 2] = [Self::Resident(1), Self::Resident(2)];
+    /// The vault that takes over positions in a backstop liquidation.
+    pub const LIQUIDATOR: Self = Self::Resident(3);
+    /// The vault that closes them on the book.
+    pub const MARKET_VAULT: Self = Self::Resident(4);
+    /// The one account that starts with no spot tokens.
+    pub const DUST_HOLDER: Self = Self::Resident(5);
     pub const ORDINARY: usize = 300;
     pub const MAX_GUESTS: usize = 256;
     const RESIDENTS: usize = WELL_KNOWN.len() + Self::ORDINARY;

@@ -25,6 +25,7 @@ impl Twap {
         put!(out, r#","side":"#, Quoted(self.side.letter()), r#","sz":"#, listing.size(self.lots));
         put!(out, r#","executedSz":"#, listing.size(self.executed_lots));
         put!(out, r#","executedNtl":"#, Decimal::usd(self.executed_value), r#","minutes":"#, MINUTES);
-        put!(out, r#","reduceOnly":false,"randomize":false,"timestamp":"#, self.started_ms, "}");
+        put!(out, r#","reduceOnly":false,"randomize":false,"timestamp":"#, self.started_ms);
+        put!(out, r#","trigger":null,"stopPx":null}"#);
     }
 }

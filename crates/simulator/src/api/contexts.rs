@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::info::meta::coins_on;
+use crate::info::meta::{self, coins_on};
 use crate::json::Decimal;
 use crate::listing::Venue;
 use crate::market::{Coin, Market};
@@ -19,7 +19,7 @@ pub fn of(coin: &Coin) -> Value {
         "markPx": listing.price(coin.mark),
         "midPx": mid(coin),
     });
-    if listing.is_spot() {
+    if !listing.is_perp() {
         context["coin"] = json!(listing.name);
         context["circulatingSupply"] = json!(TOKEN_SUPPLY);
         context["totalSupply"] = json!(TOKEN_SUPPLY);
@@ -27,7 +27,7 @@ pub fn of(coin: &Coin) -> Value {
     }
     let long_lots = coin.positions.values().map(|position| position.lots.max(0)).sum();
     let premium = |[bid, ask]: [i64; 2]| Decimal { units: (bid + ask) * 500_000 / coin.mark - 1_000_000, scale: 6 };
-    context["funding"] = json!(coin.funding_rate);
+    context["funding"] = json!(coin.funding_rates.back().map_or(Decimal::usd(0), |&(_, rate)| rate));
     context["openInterest"] = json!(listing.size(long_lots));
     context["premium"] = json!(touch(coin).map(premium));
     context["oraclePx"] = json!(listing.price(coin.mark));
@@ -42,8 +42,8 @@ pub fn perps(market: &Market, venue: Venue) -> Value {
 /// Clients look a pair up by its index, so an index that is not listed gets a context with no prices.
 pub fn spot_pairs(market: &Market) -> Value {
     let mut contexts = Vec::new();
-    for coin in coins_on(market, Venue::Spot) {
-        contexts.extend((contexts.len() as u64..coin.listing.pair_index()).map(unlisted_pair));
+    for (_, coin) in meta::spot_pairs(market) {
+        contexts.extend((contexts.len() as u64..coin.listing.number()).map(unlisted_pair));
         contexts.push(of(coin));
     }
     contexts.into()

@@ -5,20 +5,20 @@ use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
 use super::signature::Envelope;
-use crate::action::{Action, Outcome, SignedAction};
+use crate::action::{Action, ActionResult, SignedAction};
 use crate::node::SimulatedNode;
 use crate::refusal::{Refusal, failure, unprocessable};
 
 /// An action that waits for its block, or the reason why it was turned away.
-pub struct Ticket(Result<oneshot::Receiver<Outcome>, String>);
+pub struct Ticket(Result<oneshot::Receiver<ActionResult>, String>);
 
 impl Ticket {
     pub async fn answer(self) -> Result<Value, Refusal> {
-        let outcome = match self.0 {
-            Ok(outcome) => outcome.await.map_err(failure)?,
+        let result = match self.0 {
+            Ok(result) => result.await.map_err(failure)?,
             Err(reason) => Err(reason),
         };
-        Ok(match outcome {
+        Ok(match result {
             Ok(response) => json!({"status": "ok", "response": response}),
             Err(reason) => json!({"status": "err", "response": reason}),
         })
@@ -35,7 +35,7 @@ pub async fn submit(node: &SimulatedNode, request: Value) -> Result<Ticket, Refu
 
 fn open(envelope: &Envelope) -> Result<SignedAction, String> {
     let action = Action::deserialize(&envelope.action)
-        .map_err(|error| format!("The simulator takes only limit orders and cancels: {error}"))?;
+        .map_err(|error| format!("The simulator cannot take this action: {error}"))?;
     let signers = envelope.signers().ok_or("Unable to recover signer.")?;
     if envelope.vault_address.is_some() {
         return Err("The simulator has no vaults or sub-accounts.".into());

@@ -50,7 +50,7 @@ impl Feed {
         let (channel, data) = match self {
             Self::ActiveAssetCtx { coin: name } | Self::ActiveSpotAssetCtx { coin: name } => {
                 let coin = market.coin(name)?;
-                let channel = if coin.listing.is_spot() { "activeSpotAssetCtx" } else { "activeAssetCtx" };
+                let channel = if coin.listing.is_perp() { "activeAssetCtx" } else { "activeSpotAssetCtx" };
                 (channel, json!({"coin": name, "ctx": contexts::of(coin)}))
             }
             Self::AssetCtxs { dex } => {

@@ -3,7 +3,8 @@
 mod contexts;
 mod exchange;
 mod feed;
-mod info;
+mod history;
+pub mod info;
 mod session;
 mod signature;
 mod socket;

@@ -65,7 +65,10 @@ async fn converse(mut socket: Socket, node: SimulatedNode) -> Option<()> {
             Some(reply) = session.pending.next() => send(&mut socket, reply).await?,
             _ = ticks.tick() => {
                 for feed in session.feeds.clone() {
-                    send(&mut socket, session::message(&node, feed).await?).await?;
+                    // The feed of an outcome that has settled falls silent.
+                    if let Some(message) = session::message(&node, feed).await {
+                        send(&mut socket, message).await?;
+                    }
                 }
             }
         }

@@ -5,24 +5,18 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use crate::json::{Hex, unquoted};
-use crate::listing::{DEX_NAME, Listing, Venue};
+use crate::listing::{DEX_NAME, TOKEN_DECIMALS, Venue};
 use crate::market::{Coin, Market};
 
 pub fn coins_on(market: &Market, venue: Venue) -> impl Iterator<Item = &Coin> {
     market.coin_states().iter().filter(move |coin| coin.listing.venue == venue)
 }
 
-/// Each spot pair with the index of its base token. USDC is token zero.
+/// The spot pairs by index, each with the index of its base token. USDC is token zero.
 pub fn spot_pairs(market: &Market) -> impl Iterator<Item = (u64, &Coin)> {
-    (1..).zip(coins_on(market, Venue::Spot))
-}
-
-pub fn base_token_name(listing: &Listing) -> String {
-    match listing.name.split_once('/') {
-        Some((base, _)) => base.to_owned(),
-        None if listing.name == "@107" => "HYPE".to_owned(),
-        None => listing.name.replace('@', "TOK"),
-    }
+    let mut pairs: Vec<&Coin> = coins_on(market, Venue::Spot).collect();
+    pairs.sort_by_key(|coin| coin.listing.number());
+    (1..).zip(pairs)
 }
 
 pub fn perps(market: &Market, venue: Venue) -> Value {
@@ -46,9 +40,9 @@ pub fn spot(market: &Market) -> Value {
     let mut tokens = vec![token(0, "USDC", 8, true)];
     let mut universe = Vec::new();
     for (token_index, Coin { listing, .. }) in spot_pairs(market) {
-        let pair_index = listing.pair_index();
+        let pair_index = listing.number();
         let is_canonical = pair_index == 0;
-        tokens.push(token(token_index, &base_token_name(listing), listing.size_decimals, is_canonical));
+        tokens.push(token(token_index, &listing.base_token(), listing.size_decimals, is_canonical));
         universe.push(
             json!({"tokens": [token_index, 0], "name": listing.name, "index": pair_index, "isCanonical": is_canonical}),
         );
@@ -60,13 +54,33 @@ fn token(index: u64, name: &str, size_decimals: u32, is_canonical: bool) -> Valu
     json!({
         "name": name,
         "szDecimals": size_decimals,
-        "weiDecimals": 8,
+        "weiDecimals": TOKEN_DECIMALS,
         "index": index,
         "tokenId": unquoted(&Hex { seed: !index, digits: 32 }),
         "isCanonical": is_canonical,
         "evmContract": null,
         "fullName": null,
         "deployerTradingFeeShare": "0.0",
+    })
+}
+
+pub fn outcomes(market: &Market) -> Value {
+    let Some(question) = market.question() else { return json!({"outcomes": [], "questions": []}) };
+    let [named, fallback] = question.outcomes();
+    let outcome = |number: u64, name: &str| {
+        let sides = json!([{"name": "Yes"}, {"name": "No"}]);
+        json!({"outcome": number, "name": name, "description": "", "sideSpecs": sides, "quoteToken": "USDC"})
+    };
+    json!({
+        "outcomes": [outcome(named, "Heads"), outcome(fallback, "Other")],
+        "questions": [{
+            "question": question.0,
+            "name": "Simulated coin toss",
+            "description": "",
+            "fallbackOutcome": fallback,
+            "namedOutcomes": [named],
+            "settledNamedOutcomes": [],
+        }],
     })
 }
 

@@ -2,6 +2,7 @@
 
 pub mod account;
 pub mod meta;
+pub mod orders;
 pub mod overview;
 pub mod query;
 

@@ -2,21 +2,18 @@
 
 use serde_json::{Value, json};
 
-use super::{account, meta};
+use super::{account, meta, orders};
 use crate::address::Address;
 use crate::listing::Venue;
 use crate::market::Market;
 
 /// As a node gives it: without the assets' contexts.
 pub fn web_data2(market: &Market, user: Address) -> Value {
-    let mut twaps = market.trader(user).map(|trader| market.twap_states(trader)).unwrap_or_default();
-    for (_, state) in &mut twaps {
-        (state["stopPx"], state["trigger"]) = (Value::Null, Value::Null);
-    }
+    let twaps = market.trader(user).map(|trader| market.twap_states(trader)).unwrap_or_default();
     let mut data = user_state(market, user);
     data["clearinghouseState"] = account::perp_state(market, user, Venue::Perp);
     data["spotState"] = account::spot_state(market, user);
-    data["openOrders"] = account::frontend_open_orders(market, user, Venue::Perp);
+    data["openOrders"] = orders::frontend_open(market, user, Venue::Perp);
     data["twapStates"] = json!(twaps);
     data["meta"] = meta::perps(market, Venue::Perp);
     data["leadingVaults"] = json!([]);

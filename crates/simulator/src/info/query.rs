@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{account, meta, overview};
+use super::{account, meta, orders, overview};
 use crate::address::Address;
 use crate::listing::{DEX_NAME, Venue};
 use crate::market::Market;
@@ -55,13 +55,13 @@ pub fn answer(market: &Market, request: &Value) -> Result<Value, Refusal> {
         Query::Meta { dex } => meta::perps(market, venue(dex)),
         Query::AllPerpMetas => json!([Venue::Perp, Venue::DexPerp].map(|venue| meta::perps(market, venue))),
         Query::SpotMeta => meta::spot(market),
-        Query::OutcomeMeta => json!({"outcomes": [], "questions": []}),
+        Query::OutcomeMeta => meta::outcomes(market),
         Query::PerpDexs => meta::perp_dexs(),
         Query::ExchangeStatus => json!({"specialStatuses": null, "time": market.time_ms()}),
         Query::ClearinghouseState { user, dex } => account::perp_state(market, user, venue(dex)),
         Query::SpotClearinghouseState { user } => account::spot_state(market, user),
-        Query::OpenOrders { user, dex } => account::open_orders(market, user, venue(dex)),
-        Query::FrontendOpenOrders { user, dex } => account::frontend_open_orders(market, user, venue(dex)),
+        Query::OpenOrders { user, dex } => orders::open(market, user, venue(dex)),
+        Query::FrontendOpenOrders { user, dex } => orders::frontend_open(market, user, venue(dex)),
         Query::ActiveAssetData { user, coin } => {
             account::active_asset_data(market, user, &coin).ok_or_else(|| unprocessable("unknown perp coin"))?
         }

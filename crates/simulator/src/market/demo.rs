@@ -6,8 +6,9 @@ use crate::events::Cause;
 use crate::order::{Horizon, Order};
 use crate::trader::Trader;
 
-/// The first five coins cover perps, both kinds of spot name, and the HIP-3 dex.
-const DEMO_COINS: usize = 5;
+/// These ranks cover perps, both kinds of spot name, the HIP-3 dex and a small coin.
+/// ETH is not among them, so that whoever signs with the demo key has one coin to themselves.
+const DEMO_COINS: [usize; 5] = [0, 2, 3, 4, 7];
 const MAX_OPEN_ORDERS: usize = 8;
 
 impl Market {
@@ -34,11 +35,15 @@ impl Market {
         if desk.one_in(3) {
             desk.liquidate(Trader::DEMO, true);
         }
+        if desk.coin.has_oddities && desk.coin.listing.is_perp() {
+            desk.backstop(Trader::DEMO);
+        }
         self.move_money(Trader::DEMO, block);
     }
 
     /// BTC more often than not.
     pub(super) fn demo_coin(&mut self) -> usize {
-        if self.rng.bool() { 0 } else { self.rng.usize(..self.coins.len().min(DEMO_COINS)) }
+        let listed = DEMO_COINS.partition_point(|&rank| rank < self.coins.len());
+        if self.rng.bool() { 0 } else { DEMO_COINS[self.rng.usize(..listed)] }
     }
 }

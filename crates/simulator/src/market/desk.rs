@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::coin::Coin;
+use super::order_log::{LoggedOrder, OrderLog};
 use super::wallets::Wallets;
 use crate::address::Cloid;
 use crate::block::Block;
@@ -25,10 +26,13 @@ pub struct Ids {
 
 pub struct Desk<'a> {
     pub coin: &'a mut Coin,
+    /// An outcome's other coin. The two books are one market.
+    pub twin: Option<&'a mut Coin>,
     pub block: &'a mut Block,
     pub rng: &'a mut Rng,
     pub ids: &'a mut Ids,
     pub wallets: &'a mut Wallets,
+    pub order_log: &'a mut OrderLog,
 }
 
 impl Desk<'_> {
@@ -36,8 +40,30 @@ impl Desk<'_> {
         self.rng.u32(..odds) == 0
     }
 
-    pub fn status(&mut self, order: &Order, status: &str) {
-        self.block.status(&self.coin.listing, order, status);
+    /// The twin's desk if that is asked for and there is one, else this one.
+    pub fn of(&mut self, twin: bool) -> Desk<'_> {
+        let (coin, twin) = match self.twin.as_deref_mut() {
+            Some(other) if twin => (other, Some(&mut *self.coin)),
+            other => (&mut *self.coin, other),
+        };
+        Desk {
+            coin,
+            twin,
+            block: self.block,
+            rng: self.rng,
+            ids: self.ids,
+            wallets: self.wallets,
+            order_log: self.order_log,
+        }
+    }
+
+    pub fn status(&mut self, order: &Order, status: &'static str) {
+        self.block.status(&self.coin.listing, order, self.coin.children_of(order), status);
+        if order.horizon == Horizon::Placed {
+            let (listing, time_ms) = (self.coin.listing.clone(), self.block.time_ms);
+            self.order_log.record(LoggedOrder { listing, order: *order, status, time_ms });
+            self.update_family(order, status);
+        }
     }
 
     pub fn regular(&mut self) -> Trader {
@@ -46,7 +72,7 @@ impl Desk<'_> {
 
     pub fn side_for(&mut self, trader: Trader) -> Side {
         let listing = &self.coin.listing;
-        let exposure = self.coin.position(trader).lots - Position::initial(listing).lots;
+        let exposure = self.coin.position(trader).lots - Position::initial(listing, trader).lots;
         if listing.value(self.coin.mark, exposure.abs()) > EXPOSURE_LIMIT {
             Side::closing(exposure)
         } else if self.rng.bool() {
@@ -94,6 +120,7 @@ impl Desk<'_> {
             reduce_only: false,
             cloid: (is_person && !self.one_in(3)).then(|| Cloid::made_up(oid)),
             has_builder: is_person && self.one_in(25),
+            parent_oid: None,
         }
     }
 
@@ -106,7 +133,9 @@ impl Desk<'_> {
 
     /// An `Ioc` order that reaches a few ticks past the best price.
     pub fn aggressive_order(&mut self, trader: Trader, side: Side) -> Order {
-        let best = self.coin.book.best(side.opposite()).map_or(self.coin.mark, |(_, best)| best.ticks);
+        let best = self.best_offer(side).map_or(self.coin.mark, |offer| offer.ticks);
+        // In a thin book the best price can be one that nobody would take.
+        let best = best.clamp(self.coin.mark * 9 / 10, self.coin.mark * 11 / 10);
         let ticks = best + side.sign() * self.rng.i64(0..=3);
         Order { tif: Some(Tif::Ioc), ..self.new_order(trader, side, ticks) }
     }

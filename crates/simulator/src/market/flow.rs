@@ -2,7 +2,9 @@
 
 use super::desk::Desk;
 use crate::events::Cause;
+use crate::listing::Venue;
 use crate::order::{Horizon, Order, Side, Tif};
+use crate::outcome::CERTAIN_TICKS;
 use crate::trader::Trader;
 
 impl Desk<'_> {
@@ -31,12 +33,12 @@ impl Desk<'_> {
                 let order = self.aggressive_order(trader, side);
                 self.submit(order, Cause::Order);
             }
-            20..35 => {
+            20..35 if self.coin.listing.venue != Venue::Outcome => {
                 let horizon = if self.one_in(3) { Horizon::Quote } else { Horizon::Deep };
                 self.place_trigger(trader, horizon);
             }
             35..40 => self.rest_ioc(trader),
-            40..55 if self.coin.listing.is_spot() => self.place_system_order(),
+            40..55 if self.coin.listing.venue == Venue::Spot => self.place_system_order(),
             55 if self.one_in(4) => self.liquidate(trader, false),
             56..200 => self.make_market(Horizon::Deep),
             _ => self.make_market(Horizon::Quote),
@@ -48,7 +50,7 @@ impl Desk<'_> {
         let side = self.side_for(trader);
         let mut order = self.aggressive_order(trader, side);
         let status = match self.rng.u32(..20) {
-            0..10 if self.coin.book.is_crossed_by(&order) => {
+            0..10 if self.would_trade(&order) => {
                 order.tif = Some(Tif::Alo);
                 "badAloPxRejected"
             }
@@ -60,8 +62,8 @@ impl Desk<'_> {
                 (order.lots, order.original_lots) = (1, 1);
                 "minTradeNtlRejected"
             }
-            _ if self.coin.listing.is_spot() => "insufficientSpotBalanceRejected",
-            _ => "perpMarginRejected",
+            _ if self.coin.listing.is_perp() => "perpMarginRejected",
+            _ => "insufficientSpotBalanceRejected",
         };
         self.status(&order, status);
     }
@@ -69,7 +71,7 @@ impl Desk<'_> {
     /// Closes part of the trader's position on the book, if there is one.
     pub fn liquidate(&mut self, trader: Trader, has_builder: bool) {
         let held = self.coin.position(trader).lots;
-        if held == 0 || self.coin.listing.is_spot() {
+        if held == 0 || !self.coin.listing.is_perp() {
             return;
         }
         let order = self.aggressive_order(trader, Side::closing(held));
@@ -86,16 +88,21 @@ impl Desk<'_> {
         let anchor = self.coin.listing.anchor;
         let pull = anchor + self.rng.i64(-anchor / 33..=anchor / 33);
         self.coin.mark += (pull - self.coin.mark).signum();
+        if let Some(twin) = &mut self.twin {
+            twin.mark = CERTAIN_TICKS - self.coin.mark;
+        }
         self.fire_triggers();
     }
 
     /// Places or cancels, whichever tends to bring the count back to its target.
     fn make_market(&mut self, horizon: Horizon) {
+        // A filled order must not be drawn for a cancel.
+        self.remove_emptied();
         let target = self.coin.target(horizon);
         let slack = 1 + target.isqrt();
         if self.coin.book.count(horizon) + self.rng.usize(..2 * slack) >= target + slack {
             if let Some(order) = self.coin.book.remove_random(horizon, self.rng) {
-                let on_margin = !self.coin.listing.is_spot() && self.one_in(200);
+                let on_margin = self.coin.listing.is_perp() && self.one_in(200);
                 self.report_removal(&order, if on_margin { "marginCanceled" } else { "canceled" });
             }
             return;
@@ -121,7 +128,7 @@ impl Desk<'_> {
     /// The status says `Ioc` and names another price, yet the order rests, as `Gtc`.
     fn rest_ioc(&mut self, trader: Trader) {
         let order = self.passive_order(trader, Horizon::Quote);
-        if !self.coin.book.is_crossed_by(&order) {
+        if !self.would_trade(&order) {
             self.status(&Order { tif: Some(Tif::Ioc), ticks: order.ticks + order.side.sign(), ..order }, "open");
             self.rest(order);
         }

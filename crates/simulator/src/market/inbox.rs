@@ -4,9 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use tokio::sync::oneshot;
 
-use crate::action::{Outcome, SignedAction};
+use crate::action::{ActionResult, SignedAction};
 use crate::address::Address;
-use crate::book::Handle;
 use crate::json::unquoted;
 use crate::trader::Trader;
 
@@ -15,11 +14,9 @@ const NONCES_KEPT: usize = 100;
 
 #[derive(Default)]
 pub struct Inbox {
-    pub waiting: Vec<(SignedAction, oneshot::Sender<Outcome>)>,
+    pub waiting: Vec<(SignedAction, oneshot::Sender<ActionResult>)>,
     pub guests: BTreeMap<Address, Trader>,
     nonces: BTreeMap<Trader, BTreeSet<u64>>,
-    /// What each account placed, with the coin. Orders that have left are dropped at its next order.
-    pub placed: BTreeMap<Trader, Vec<(usize, Handle)>>,
 }
 
 impl Inbox {

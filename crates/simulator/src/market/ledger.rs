@@ -1,4 +1,4 @@
-//! The `misc_events` that move cash: funding, deposits, withdrawals and transfers.
+//! The `misc_events`: funding, deposits, withdrawals, transfers and staking.
 
 use super::Market;
 use super::wallets::OPENING_BALANCE;
@@ -12,13 +12,14 @@ const FUNDING_RATE_SCALE: u32 = 7;
 impl Market {
     /// One event with a payment for every open perp position.
     pub(super) fn pay_funding(&mut self, block: &mut Block) {
+        let time_ms = block.time_ms;
         block.record(Stream::MiscEvents, |out, time| {
             put!(out, r#"{"time":"#, time, r#","hash":"#, Hex::hash(0), r#","inner":{"Funding":{"deltas":["#);
             let mut separator = "";
-            for coin in self.coins.iter_mut().filter(|coin| !coin.listing.is_spot()) {
-                let listing = &coin.listing;
+            for coin in self.coins.iter_mut().filter(|coin| coin.listing.is_perp()) {
                 let rate = Decimal { units: self.rng.i64(-100..=250), scale: FUNDING_RATE_SCALE };
-                coin.funding_rate = rate;
+                coin.record_funding(time_ms, rate);
+                let listing = &coin.listing;
                 for (&trader, position) in coin.positions.iter_mut().filter(|(_, position)| position.lots != 0) {
                     let paid = listing.value(coin.mark, position.lots) * rate.units / 10_i64.pow(rate.scale);
                     position.funding_paid += paid;
@@ -30,6 +31,15 @@ impl Market {
                 }
             }
             put!(out, "]}}}");
+        });
+    }
+
+    /// An event of a kind that is neither funding nor a ledger update.
+    pub(super) fn stake(&mut self, trader: Trader, block: &mut Block) {
+        let (hash, amount) = (Hex::hash(self.rng.u64(1..)), Decimal { units: self.rng.i64(1..=1_000), scale: 0 });
+        block.record(Stream::MiscEvents, |out, time| {
+            put!(out, r#"{"time":"#, time, r#","hash":"#, hash);
+            put!(out, r#","inner":{"CDeposit":{"user":"#, trader, r#","amount":"#, amount, "}}}");
         });
     }
 

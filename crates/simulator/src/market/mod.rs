@@ -1,16 +1,25 @@
 //! The synthetic market. It does no I/O and reads no clock.
 
 mod actions;
+mod booking;
 mod coin;
 mod demo;
 mod desk;
+mod drafting;
+mod dust;
 mod flow;
 mod inbox;
 mod ledger;
+mod margin;
 mod matching;
+mod oddities;
+mod order_log;
+mod outcomes;
 mod placing;
+mod tpsl;
 mod triggers;
 mod twap;
+mod vaults;
 mod wallets;
 
 use std::collections::VecDeque;
@@ -21,12 +30,14 @@ use serde_json::Value;
 pub(super) use self::coin::Coin;
 use self::desk::{Desk, Ids};
 use self::inbox::Inbox;
+use self::order_log::OrderLog;
 use self::wallets::Wallets;
-use super::block::{Block, Stream};
+use super::block::{Block, Stream, millis};
 use super::book::Handle;
 use super::config::MarketConfig;
-use super::listing::{Listing, Venue};
+use super::listing::{FIRST_OUTCOME_RANK, Listing, Venue};
 use super::order::Side;
+use super::outcome::{QUESTION_COINS, Question};
 use super::trader::Trader;
 use super::twap::Twap;
 
@@ -51,6 +62,9 @@ pub struct Market {
     /// The demo user's orders, oldest first, each with its coin.
     demo_orders: VecDeque<(usize, Handle)>,
     inbox: Inbox,
+    order_log: OrderLog,
+    /// What the outcome coins are about, if the market has room for them.
+    question: Option<Question>,
 }
 
 impl Market {
@@ -65,11 +79,14 @@ impl Market {
                 total_weight
             })
             .collect();
+        let question = (config.coins >= FIRST_OUTCOME_RANK + QUESTION_COINS).then_some(Question::FIRST);
+        let mut outcome_listings = question.into_iter().flat_map(Question::listings);
         let mut allotted = 0;
         let coins = cumulative_weights.iter().enumerate().map(|(rank, weight)| {
             let orders = (config.orders as u64 * weight).div_ceil(total_weight) as usize - allotted;
             allotted += orders;
-            Coin::new(rank, orders)
+            let outcome = if rank < FIRST_OUTCOME_RANK { None } else { outcome_listings.next() };
+            Coin::new(rank, outcome.unwrap_or_else(|| Listing::ranked(rank)), orders)
         });
         let mut market = Self {
             rng: Rng::with_seed(config.seed),
@@ -83,6 +100,8 @@ impl Market {
             twaps: Vec::new(),
             demo_orders: VecDeque::new(),
             inbox: Inbox::default(),
+            order_log: OrderLog::default(),
+            question,
             config,
         };
         let mut genesis = Block::new(market.height, GENESIS_MS);
@@ -124,8 +143,15 @@ impl Market {
             self.run_twaps(&mut block);
             let trader = Trader::ordinary(self.rng.usize(..));
             self.move_money(trader, &mut block);
+            if self.rng.u32(..10) == 0 {
+                self.stake(trader, &mut block);
+            }
+            self.play_oddities(&mut block);
         }
-        if turned(self.config.funding_interval.as_millis() as u64).unwrap_or(false) {
+        if turned(millis(self.config.settlement_interval)).unwrap_or(false) {
+            self.settle_question(&mut block);
+        }
+        if turned(millis(self.config.funding_interval)).unwrap_or(false) {
             self.pay_funding(&mut block);
         }
         let statuses = self.config.statuses_per_block * load_percent / 100;
@@ -143,7 +169,7 @@ impl Market {
         [Side::Bid, Side::Ask].map(|side| {
             let entries = coin.book.orders(side).map(|order| {
                 let mut json = Vec::new();
-                order.put_with_user(&coin.listing, &mut json);
+                order.put_with_user(&coin.listing, coin.children_of(order), &mut json);
                 serde_json::from_slice(&json).unwrap_or_default()
             });
             entries.collect()
@@ -158,9 +184,17 @@ impl Market {
         &self.coins
     }
 
-    /// The least busy. A market has at least one coin.
+    /// The least busy that is no outcome. The first coin never is one.
     pub(super) fn smallest_coin(&self) -> &Listing {
-        &self.coins[self.coins.len() - 1].listing
+        &self.coins.iter().rfind(|coin| coin.listing.venue != Venue::Outcome).unwrap_or(&self.coins[0]).listing
+    }
+
+    pub(super) fn question(&self) -> Option<Question> {
+        self.question
+    }
+
+    pub(super) fn order_log(&self) -> &OrderLog {
+        &self.order_log
     }
 
     pub(super) fn coin(&self, name: &str) -> Option<&Coin> {
@@ -182,7 +216,15 @@ impl Market {
         self.desk(coin, block)
     }
 
-    fn desk<'a>(&'a mut self, coin: usize, block: &'a mut Block) -> Desk<'a> {
-        Desk { coin: &mut self.coins[coin], block, rng: &mut self.rng, ids: &mut self.ids, wallets: &mut self.wallets }
+    fn desk<'a>(&'a mut self, rank: usize, block: &'a mut Block) -> Desk<'a> {
+        let (before, rest) = self.coins.split_at_mut(rank);
+        let (coin, after) = rest.split_at_mut(1);
+        let twin = match coin[0].listing.venue {
+            Venue::Outcome if coin[0].listing.is_yes() => after.first_mut(),
+            Venue::Outcome => before.last_mut(),
+            _ => None,
+        };
+        let Self { rng, ids, wallets, order_log, .. } = self;
+        Desk { coin: &mut coin[0], twin, block, rng, ids, wallets, order_log }
     }
 }

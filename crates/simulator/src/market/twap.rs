@@ -7,6 +7,7 @@ use super::desk::Desk;
 use crate::block::{Block, Stream};
 use crate::events::Cause;
 use crate::json::put;
+use crate::listing::Venue;
 use crate::order::Order;
 use crate::trader::Trader;
 use crate::twap::Twap;
@@ -32,8 +33,9 @@ impl Market {
             let coin = self.demo_coin();
             twaps.push(self.desk(coin, block).start_twap(coin, Trader::DEMO));
         }
-        if self.rng.u32(..4) == 0 {
-            let coin = self.random_coin();
+        let coin = self.random_coin();
+        // An outcome's coin could be gone before the last slice.
+        if self.rng.u32(..4) == 0 && self.coins[coin].listing.venue != Venue::Outcome {
             let mut desk = self.desk(coin, block);
             let trader = desk.regular();
             twaps.push(desk.start_twap(coin, trader));
@@ -71,7 +73,7 @@ impl Desk<'_> {
         let ending = match self.rng.u32(..100) {
             _ if twap.slices_left == 0 => r#""finished""#,
             0..3 => r#""terminated""#,
-            3 => r#"{"error":"Not enough margin for the next slice."}"#,
+            3 => r#"{"error":"Insufficient margin to place order."}"#,
             _ => return true,
         };
         self.twap_status(twap, ending);

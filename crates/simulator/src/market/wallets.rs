@@ -5,7 +5,7 @@ pub const OPENING_BALANCE: i64 = 10_000_000 * DOLLAR;
 /// Keeps every sum in range, however long two accounts pass money to each other.
 const MAX_BALANCE: i64 = 1_000 * OPENING_BALANCE;
 
-/// Each trader's USDC on each venue, in micro-dollars.
+/// Each trader's USDC on each dex and on spot, in micro-dollars.
 pub struct Wallets(Vec<[i64; 3]>);
 
 impl Default for Wallets {
@@ -16,11 +16,19 @@ impl Default for Wallets {
 
 impl Wallets {
     pub fn balance(&self, trader: Trader, venue: Venue) -> i64 {
-        self.0[trader.index()][venue as usize]
+        self.0[trader.index()][wallet(venue)]
     }
 
     pub fn credit(&mut self, trader: Trader, venue: Venue, micros: i64) {
-        let balance = &mut self.0[trader.index()][venue as usize];
+        let balance = &mut self.0[trader.index()][wallet(venue)];
         *balance = (*balance + micros).clamp(-MAX_BALANCE, MAX_BALANCE);
+    }
+}
+
+fn wallet(venue: Venue) -> usize {
+    match venue {
+        Venue::Perp => 0,
+        Venue::DexPerp => 1,
+        Venue::Spot | Venue::Outcome => 2,
     }
 }

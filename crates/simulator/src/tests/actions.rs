@@ -2,33 +2,37 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::*;
-use crate::action::{Action, Outcome, SignedAction};
+use crate::action::{Action, ActionResult, SignedAction};
 use crate::address::{Address, HexId};
 use crate::info::query;
 use crate::trader::Trader;
 
-const ALICE: Address = HexId([0xa1; 20]);
-const BOB: Address = HexId([0xb0; 20]);
+pub const ALICE: Address = HexId([0xa1; 20]);
+pub const BOB: Address = HexId([0xb0; 20]);
 const NOBODY: Address = HexId([0xcc; 20]);
 
 fn signed(signers: [Address; 2], nonce: u64, action: Value) -> SignedAction {
     SignedAction { action: Action::deserialize(action).unwrap(), nonce, expires_after: None, signers }
 }
 
-fn run(market: &mut Market, action: SignedAction) -> (Outcome, Block) {
-    let mut outcome = market.enqueue(action).unwrap();
-    assert!(outcome.try_recv().is_err());
+fn run(market: &mut Market, action: SignedAction) -> (ActionResult, Block) {
+    let mut result = market.enqueue(action).unwrap();
+    assert!(result.try_recv().is_err());
     let block = market.next_block(market.time_ms() + BLOCK_MS);
-    (outcome.try_recv().unwrap(), block)
+    (result.try_recv().unwrap(), block)
+}
+
+pub fn respond(market: &mut Market, user: Address, action: Value) -> ActionResult {
+    run(market, signed([user, NOBODY], market.height(), action)).0
 }
 
 /// The action's first status, and its block.
-fn act(market: &mut Market, user: Address, action: Value) -> (Value, Block) {
-    let (outcome, block) = run(market, signed([user, NOBODY], market.height(), action));
-    (outcome.unwrap()["data"]["statuses"][0].take(), block)
+pub fn act(market: &mut Market, user: Address, action: Value) -> (Value, Block) {
+    let (result, block) = run(market, signed([user, NOBODY], market.height(), action));
+    (result.unwrap()["data"]["statuses"][0].take(), block)
 }
 
-fn order(asset: u64, is_buy: bool, price: &str, size: &str, tif: &str) -> Value {
+pub fn order(asset: u64, is_buy: bool, price: &str, size: &str, tif: &str) -> Value {
     let order = json!({"a": asset, "b": is_buy, "p": price, "s": size, "r": false, "t": {"limit": {"tif": tif}}});
     json!({"type": "order", "orders": [order], "grouping": "na"})
 }
@@ -37,7 +41,7 @@ fn bid() -> Value {
     order(0, true, "60000", "0.001", "Gtc")
 }
 
-fn about(market: &Market, kind: &str, user: Address) -> Value {
+pub fn about(market: &Market, kind: &str, user: Address) -> Value {
     query::answer(market, &json!({"type": kind, "user": user})).unwrap()
 }
 

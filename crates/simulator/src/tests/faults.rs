@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::sync::Arc;
-use std::time::Duration;
 
 use clap::ValueEnum;
 use tempfile::TempDir;

@@ -1,5 +1,4 @@
 use std::collections::HashSet;
-use std::time::Duration;
 
 use super::*;
 use crate::DEMO_USER;
@@ -166,6 +165,7 @@ fn a_bad_config_is_named_and_still_makes_a_market() {
         statuses_per_block: 0,
         first_height: 0,
         funding_interval: Duration::ZERO,
+        settlement_interval: Duration::ZERO,
     };
     assert_eq!(config.validate().unwrap_err().to_string(), "the simulator's coin count must be in 1..=10000, not 0");
     let mut market = Market::new(&config);

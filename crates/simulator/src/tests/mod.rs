@@ -2,9 +2,14 @@ mod actions;
 mod api;
 mod faults;
 mod files;
+mod history;
 mod market;
+mod oddities;
+mod order_types;
 mod replay;
 mod server;
+
+use std::time::Duration;
 
 use rust_decimal::Decimal;
 use serde_json::Value;
@@ -18,6 +23,10 @@ const HOUR_MS: u64 = 3_600_000;
 
 fn small(seed: u64) -> MarketConfig {
     MarketConfig { seed, coins: 5, orders: 150, diffs_per_block: 15, statuses_per_block: 20, ..MarketConfig::default() }
+}
+
+fn with_outcomes(seed: u64) -> MarketConfig {
+    MarketConfig { seed, orders: 600, settlement_interval: Duration::from_secs(20), ..MarketConfig::default() }
 }
 
 fn blocks(market: &mut Market, count: u64) -> Vec<Block> {

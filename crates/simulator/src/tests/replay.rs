@@ -22,6 +22,7 @@ impl NaiveBooks {
                 books.untriggered.insert(waiting[1]["oid"].as_u64().unwrap(), waiting.clone());
             }
         }
+        books.sides.retain(|_, sides| sides.iter().any(|side| !side.is_empty()));
         books
     }
 
@@ -42,7 +43,8 @@ impl NaiveBooks {
 
     fn apply_diff(&mut self, diff: &Value, statuses: &[Value], time_ms: u64) {
         let is_bid = diff["side"] == "B";
-        let sides = self.sides.get_mut(diff["coin"].as_str().unwrap()).unwrap();
+        let coin = diff["coin"].as_str().unwrap();
+        let sides = self.sides.entry(coin.into()).or_default();
         let queue = &mut sides[usize::from(!is_bid)];
         let find = |queue: &[Value], oid: &Value| {
             let index = queue.iter().position(|entry| entry[1]["oid"] == *oid).unwrap();
@@ -53,9 +55,10 @@ impl NaiveBooks {
         if change == "remove" {
             queue.remove(find(queue, &diff["oid"]));
         } else if let Some(update) = change.get("update") {
-            assert_eq!(find(queue, &diff["oid"]), 0, "only the front of the book trades");
-            assert_eq!(queue[0][1]["sz"], update["origSz"]);
-            queue[0][1]["sz"] = update["newSz"].clone();
+            let index = find(queue, &diff["oid"]);
+            assert!(queue[..index].iter().all(|entry| entry[1]["sz"] == "0.0"), "only the front of the book trades");
+            assert_eq!(queue[index][1]["sz"], update["origSz"]);
+            queue[index][1]["sz"] = update["newSz"].clone();
         } else {
             let price = number(&diff["px"]);
             let index = match change["new"].get("insertBefore") {
@@ -68,6 +71,17 @@ impl NaiveBooks {
         if let (Some(bid), Some(ask)) = (sides[0].first(), sides[1].first()) {
             assert!(number(&bid[1]["limitPx"]) < number(&ask[1]["limitPx"]), "crossed by {diff}");
         }
+        self.check_twins(coin);
+        self.sides.retain(|_, sides| sides.iter().any(|side| !side.is_empty()));
+    }
+
+    /// An outcome's two books must not cross as one market either.
+    fn check_twins(&self, coin: &str) {
+        let Some(own) = coin.strip_prefix('#').map(|own| own.parse::<u64>().unwrap()) else { return };
+        let best =
+            |coin: u64, side: usize| Some(number(&self.sides.get(&format!("#{coin}"))?[side].first()?[1]["limitPx"]));
+        let sum = |side| Some(best(own, side)? + best(own ^ 1, side)?);
+        assert!(sum(0).is_none_or(|bids| bids < Decimal::ONE) && sum(1).is_none_or(|asks| asks > Decimal::ONE));
     }
 }
 
@@ -101,8 +115,8 @@ fn resting_order(diff: &Value, statuses: &[Value], time_ms: u64) -> Value {
 
 #[test]
 fn events_lead_from_one_snapshot_to_the_next_and_never_cross_a_book() {
-    for seed in 0..4 {
-        let mut market = Market::new(&small(seed));
+    for config in [small(0), small(1), small(2), with_outcomes(3)] {
+        let (mut market, seed) = (Market::new(&config), config.seed);
         let mut books = NaiveBooks::of(&market);
         for index in 0..500 {
             books.apply(&market.next_block(START_MS + index * BLOCK_MS));
@@ -112,8 +126,9 @@ fn events_lead_from_one_snapshot_to_the_next_and_never_cross_a_book() {
         }
         for entry in items(&snapshot(&market, false)[1]) {
             let coin = entry[0].as_str().unwrap();
-            assert_eq!(entry[1], json!(books.sides[coin]));
-            assert_eq!(market.resting(coin), books.sides[coin]);
+            let sides = books.sides.remove(coin).unwrap_or_default();
+            assert_eq!(entry[1], json!(sides));
+            assert_eq!(market.resting(coin), sides);
         }
     }
 }
