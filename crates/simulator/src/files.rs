@@ -1,13 +1,17 @@
 //! The node's `hl/data` folder.
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, BufRead, BufReader, ErrorKind, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use super::block::{Block, Layout, Stream, utc};
 
 /// Marks a folder as the simulator's, so that it never writes to or deletes a real node's files.
 const MARKER: &str = ".simulated";
+/// Where a file that replaces another is prepared.
+const DRAFT: &str = ".draft";
+/// Such a file repeats at most this fraction of the old one.
+const OVERLAP_DIVISOR: u64 = 8;
 
 /// Files are opened anew for every write, so a test may delete or replace them at any time.
 #[derive(Clone, Debug)]
@@ -107,8 +111,7 @@ impl NodeFiles {
     fn make_room(&self, stream: Stream, time_ms: u64, room: u64) -> io::Result<()> {
         let path = self.path(stream, time_ms);
         match fs::metadata(&path) {
-            // Unlinked, not truncated: a reader that has the file open can still finish it.
-            Ok(metadata) if metadata.len() > room => fs::remove_file(path),
+            Ok(metadata) if metadata.len() > room => self.replace(&path, room / OVERLAP_DIVISOR),
             Ok(_) => Ok(()),
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 let spared = self.path(stream, self.spared_ms.unwrap_or(time_ms));
@@ -116,6 +119,23 @@ impl NodeFiles {
             }
             Err(error) => Err(error),
         }
+    }
+
+    /// The old file is unlinked, not truncated, so a reader that has it open can still finish it.
+    ///
+    /// A new `streaming` file begins with the old one's last lines, as after a restart. Otherwise a reader could not
+    /// tell the empty blocks between the two from lost ones.
+    fn replace(&self, path: &Path, overlap_bytes: u64) -> io::Result<()> {
+        if self.layout == Layout::ByBlock {
+            return fs::remove_file(path);
+        }
+        let mut old = BufReader::new(File::open(path)?);
+        let length = old.get_ref().metadata()?.len();
+        old.seek(SeekFrom::Start(length.saturating_sub(overlap_bytes)))?;
+        old.skip_until(b'\n')?;
+        let draft = self.data_dir.join(DRAFT);
+        io::copy(&mut old, &mut File::create(&draft)?)?;
+        fs::rename(draft, path)
     }
 
     fn create_stream_dirs(&self) -> io::Result<()> {

@@ -57,6 +57,26 @@ fn a_reader_can_finish_a_replaced_file() {
 }
 
 #[test]
+fn a_replaced_streaming_file_overlaps_the_old_one() {
+    let dir = tempfile::tempdir().unwrap();
+    let files = NodeFiles::create(dir.path(), Layout::Streaming).unwrap().with_max_bytes(2_000_000);
+    let path = files.path(Stream::BookDiffs, START_MS);
+    let mut old = Vec::new();
+    for block in blocks(&mut Market::new(&small(1)), 300) {
+        files.write_block(&block).unwrap();
+        let new = fs::read(&path).unwrap_or_default();
+        if new.len() < old.len() {
+            let overlap = new.strip_suffix(&block.lines(Stream::BookDiffs, Layout::Streaming)[..]).unwrap();
+            assert!(old.ends_with(overlap));
+            assert!(parse_lines(overlap)[0]["block_number"].as_u64().unwrap() < block.height - 2);
+            return;
+        }
+        old = new;
+    }
+    panic!("the file was never replaced");
+}
+
+#[test]
 fn only_the_simulators_own_folder_is_reused() {
     let (own, real) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
     NodeFiles::create(own.path(), Layout::ByBlock).unwrap().append(Stream::Fills, START_MS, b"old").unwrap();
