@@ -48,8 +48,12 @@ pub async fn publish(
         return Ok(());
     };
     let publish = move || {
-        let publish =
-            async { Publisher::connect(&access, retention, source, progress).await.run(&waker, &shutdown).await };
+        let publish = async {
+            Publisher::connect(async || access.connect().await, retention, source, progress)
+                .await
+                .run(&waker, &shutdown)
+                .await
+        };
         Handle::current().block_on(shutdown.run_until_cancelled(publish))
     };
     Ok(tokio::task::spawn_blocking(publish).await?.unwrap_or(Ok(()))?)

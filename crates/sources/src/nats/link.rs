@@ -9,6 +9,7 @@ use async_nats::jetstream::{self, ContextBuilder};
 use async_nats::{Client, ConnectOptions, ServerAddr};
 use percent_encoding::percent_decode_str;
 
+use super::log::Log;
 use crate::error::{Error, Result};
 
 /// A request that a dying server took is never answered, and blocks wait for as long as this.
@@ -131,11 +132,6 @@ impl Link {
             return Err(Error::nats("the connection to NATS is lost"));
         }
         Ok(())
-    }
-
-    /// Grows with each reconnection.
-    pub(super) fn connections(&self) -> u64 {
-        self.client.statistics().connects.load(Ordering::Relaxed)
     }
 
     pub(super) fn stats(&self) -> LinkStats {

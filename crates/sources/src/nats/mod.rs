@@ -3,6 +3,7 @@
 //! The stream is one log of records, each cut into messages. A [`Publisher`] appends only if the log still ends where
 //! it last saw it end, so publishers need not know of each other, and a [`NatsSource`] reads each height once.
 
+mod jetstream;
 mod link;
 mod log;
 mod message;
@@ -17,7 +18,9 @@ mod tests;
 mod unpacker;
 
 pub use link::{Access, Link, LinkStats};
-pub use log::Retention;
+pub use log::{Log, Retention};
+pub use message::{Message, SnapshotName};
 pub use publisher::{Progress, Publisher, PublisherStats};
+pub use snapshots::BooksCopy;
 pub use source::NatsSource;
 pub use survey::StreamFacts;

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use futures_util::future::try_join_all;
 use hypergate_core::Height;
 
-use super::link::Link;
+use super::log::{self, Log};
 use super::message::Message;
 use super::record::{Record, RecordAssembler};
 use crate::error::{Error, Result};
@@ -15,19 +15,19 @@ use crate::error::{Error, Result};
 /// Messages asked for at once, so that a distant server's round trip does not set the pace.
 const WINDOW: usize = 16;
 
-pub struct Reader {
-    link: Link,
+pub struct Reader<L> {
+    log: L,
     /// Messages that are known to be stored, and have not been fetched.
     unread: Range<u64>,
     fetched: VecDeque<Message>,
     assembler: RecordAssembler,
 }
 
-impl Reader {
+impl<L: Log> Reader<L> {
     /// From the first record that reaches `height`.
-    pub async fn open(link: &Link, height: Height) -> Result<Self> {
-        let unread = link.seek(height).await?;
-        Ok(Self { link: link.clone(), unread, fetched: VecDeque::new(), assembler: RecordAssembler::default() })
+    pub async fn open(log: &L, height: Height) -> Result<Self> {
+        let unread = log::seek(log, height).await?;
+        Ok(Self { log: log.clone(), unread, fetched: VecDeque::new(), assembler: RecordAssembler::default() })
     }
 
     /// `None` at the end, as far as it is known. A message that has expired is left out: the heights show the gap.
@@ -43,7 +43,7 @@ impl Reader {
     /// For a caller who makes the records on another thread.
     pub async fn next_message(&mut self) -> Result<Option<Message>> {
         while self.fetched.is_empty() && !self.unread.is_empty() {
-            let window = self.unread.by_ref().take(WINDOW).map(|sequence| self.link.get(sequence));
+            let window = self.unread.by_ref().take(WINDOW).map(|sequence| self.log.get(sequence));
             self.fetched.extend(try_join_all(window).await?.into_iter().flatten());
         }
         Ok(self.fetched.pop_front())
@@ -51,7 +51,7 @@ impl Reader {
 
     /// Asks where the log ends now. Gives whether that is near.
     pub async fn look_ahead(&mut self) -> Result<bool> {
-        let extent = self.link.extent().await?;
+        let extent = self.log.extent().await?;
         if extent.end < self.unread.start {
             return Err(Error::Nats("the stream in NATS has lost its last messages".into()));
         }

@@ -50,6 +50,10 @@ impl BooksCopy {
         Self { name, knows_untriggered: books.knows_untriggered, markets: markets.collect() }
     }
 
+    pub fn name(&self) -> SnapshotName {
+        self.name
+    }
+
     pub fn encode(self) -> Result<Vec<u8>> {
         let mut object = compressor(with_line(&Header { version: VERSION, name: self.name }, &[])?);
         let mut json = Vec::new();
@@ -71,13 +75,13 @@ impl BooksCopy {
         object.write_all(&json)?;
         Ok(object.finish()?)
     }
-}
 
-pub fn decode(mut object: Bytes) -> Result<Books> {
-    let Header { name, .. } = take_versioned_line(&mut object)?;
-    let mut books = snapshot::read(FrameDecoder::new(&object[..]))?;
-    books.stamp.time = name.time;
-    Ok(books)
+    pub fn decode(mut object: Bytes) -> Result<Books> {
+        let Header { name, .. } = take_versioned_line(&mut object)?;
+        let mut books = snapshot::read(FrameDecoder::new(&object[..]))?;
+        books.stamp.time = name.time;
+        Ok(books)
+    }
 }
 
 impl Link {
@@ -86,7 +90,7 @@ impl Link {
     }
 
     /// Creates the bucket if there is none.
-    pub(super) async fn upload(&self, books: BooksCopy, retention: &Retention) -> Result<SnapshotName> {
+    pub(super) async fn put_snapshot(&self, books: BooksCopy, retention: &Retention) -> Result<SnapshotName> {
         self.ensure_connected()?;
         let config = Config {
             bucket: self.bucket(),
@@ -100,14 +104,14 @@ impl Link {
             Ok(store) => store,
             Err(_) => self.jetstream.create_object_store(config).await.map_err(failed("create the bucket"))?,
         };
-        let name = books.name;
+        let name = books.name();
         let object = spawn_blocking(|| books.encode()).await??;
         store.put(name.height.to_string().as_str(), &mut &object[..]).await.map_err(failed("store a snapshot"))?;
         tracing::info!(height = name.height, bytes = object.len(), "stored a snapshot in NATS");
         Ok(name)
     }
 
-    pub(super) async fn download(&self, name: SnapshotName) -> Result<Books> {
+    pub(super) async fn get_snapshot(&self, name: SnapshotName) -> Result<Books> {
         let store = self.jetstream.get_object_store(self.bucket()).await.map_err(failed("find the bucket"))?;
         let mut source = store.get(name.height.to_string()).await.map_err(failed("find the snapshot"))?;
         let size = source.info.size;
@@ -124,7 +128,7 @@ impl Link {
                 return Err(Error::Nats("the snapshot in NATS is cut short".into()));
             }
         }
-        let books = spawn_blocking(|| decode(object.into())).await?;
+        let books = spawn_blocking(|| BooksCopy::decode(object.into())).await?;
         let books = books.map_err(|error| Error::Nats(format!("cannot read the snapshot in NATS: {error}")))?;
         if books.stamp.height != name.height {
             return Err(Error::Nats("the snapshot in NATS is not of the block that names it".into()));

@@ -6,6 +6,7 @@ use hypergate_core::book::Books;
 use hypergate_core::{Height, Stream};
 
 use super::link::Link;
+use super::log::{self, Log};
 use super::reader::Reader;
 use crate::error::{Error, Result};
 
@@ -45,7 +46,7 @@ impl Link {
 
     /// Starts as a gateway would: loads the newest snapshot, and makes sure that the stream goes on from it.
     pub async fn survey_snapshot(&self) -> Result<Books> {
-        let books = self.download(self.head().await?.snapshot).await?;
+        let books = self.download(log::head(self).await?.snapshot).await?;
         let height = books.stamp.height;
         let first = Reader::open(self, height).await?.next().await?;
         if first.is_none_or(|first| first.after > height) {

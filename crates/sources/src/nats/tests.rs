@@ -12,7 +12,7 @@ use super::Access;
 use super::message::{Head, Kind, Mark, Message, SnapshotName};
 use super::publisher::{Offer, Pending};
 use super::record::{Piece, Record, RecordAssembler, split};
-use super::snapshots::{self, BooksCopy};
+use super::snapshots::BooksCopy;
 use super::unpacker::Unpacker;
 
 fn stamp(height: Height) -> Stamp {
@@ -82,7 +82,7 @@ fn another_version_is_refused_by_name() {
     let newer = Bytes::from("{\"version\":2,\"height\":\"anything\"}\n");
     let refusal = "NATS holds format version 2, and this hypergate reads only version 1";
     assert_eq!(Message::parse(newer.clone()).unwrap_err().to_string(), refusal);
-    assert_eq!(snapshots::decode(newer).err().unwrap().to_string(), refusal);
+    assert_eq!(BooksCopy::decode(newer).err().unwrap().to_string(), refusal);
     assert_eq!(Message::parse("hello".into()).unwrap_err().to_string(), "NATS holds data that is not hypergate's");
 }
 
@@ -229,7 +229,7 @@ fn a_snapshot_keeps_every_detail() {
         let mut books = snapshot::read(&json[..]).unwrap();
         books.stamp.time = 7;
         assert_eq!(books.iter().any(|market| !market.untriggered.is_empty()), with_untriggered);
-        let copy = snapshots::decode(BooksCopy::of(&books).encode().unwrap().into()).unwrap();
+        let copy = BooksCopy::decode(BooksCopy::of(&books).encode().unwrap().into()).unwrap();
         assert!(details(&copy) == details(&books));
     }
 }

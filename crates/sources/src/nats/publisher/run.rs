@@ -4,12 +4,12 @@
 //! the queue.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use hypergate_core::book::Books;
 use hypergate_core::{ByStream, Follower, Height, Item, Output, Stream};
 use tokio::task::JoinHandle;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
 use super::pending::{Offer, Pending, resume_height};
@@ -17,8 +17,7 @@ use super::progress::Progress;
 use super::writer::Writer;
 use crate::driver::Driver;
 use crate::error::{Error, Result};
-use crate::nats::link::{Access, Link};
-use crate::nats::log::Retention;
+use crate::nats::log::{Log, Retention};
 use crate::nats::message::{Head, SnapshotName};
 use crate::nats::snapshots::BooksCopy;
 use crate::node::NodeSource;
@@ -35,16 +34,16 @@ const FAULT_PATIENCE: Duration = Duration::from_millis(500);
 /// After this long with no record, one goes out just to say how far the quiet streams have come.
 const QUIET: Duration = Duration::from_millis(100);
 
-pub struct Publisher {
+pub struct Publisher<L> {
     /// It keeps the books, so that it notices a faulty block, and so that snapshots cost the node nothing.
     driver: Driver,
     /// Where each stream is read from. `None` until the first snapshot says, if the log is empty.
     starts: Option<ByStream<Height>>,
     /// The last block read.
     height: Height,
-    link: Link,
+    log: L,
     retention: Retention,
-    writer: Writer,
+    writer: Writer<L>,
     progress: Arc<Progress>,
 
     /// NATS was away for longer than its retention. The backlog is of no use, so it is read and not published.
@@ -61,23 +60,23 @@ pub struct Publisher {
     uploaded_at: Option<Instant>,
 }
 
-impl Publisher {
+impl<L: Log> Publisher<L> {
     /// Waits for NATS. It reads on from where the log ends, so that a restart leaves no gap, and starts from the log's
     /// snapshot, so that it does not load the node.
     pub async fn connect(
-        access: &Access,
+        connect: impl AsyncFn() -> Result<L>,
         retention: Retention,
         mut source: NodeSource,
         progress: Arc<Progress>,
     ) -> Self {
-        let connect = async || {
-            let link = access.connect().await?;
-            let mut writer = Writer::new(link.clone(), retention);
+        let open = async || {
+            let log = connect().await?;
+            let mut writer = Writer::new(log.clone(), retention);
             writer.look().await?;
-            Ok::<_, Error>((link, writer))
+            Ok::<_, Error>((log, writer))
         };
-        let (link, writer) = loop {
-            match connect().await {
+        let (log, writer) = loop {
+            match open().await {
                 Ok(connected) => break connected,
                 Err(error) => progress.wait_for(error.to_string()),
             }
@@ -86,16 +85,16 @@ impl Publisher {
         let starts = writer.head().map(|head| ByStream::from_fn(|stream| resume_height(head, stream)));
         if let Some((head, starts)) = writer.head().zip(starts) {
             source.resume_after(starts);
-            match link.download(head.snapshot).await {
-                Ok(books) => source.offer(books, Instant::now()),
+            match log.download(head.snapshot).await {
+                Ok(books) => source.offer(books, now()),
                 Err(error) => tracing::warn!("{error}; starting from the node"),
             }
         }
         Self {
-            driver: Driver::new(Box::new(source), Follower::without_updates(Instant::now())),
+            driver: Driver::new(Box::new(source), Follower::without_updates(now())),
             starts,
             height: starts.map_or(0, |starts| starts[Stream::Diffs]),
-            link,
+            log,
             retention,
             writer,
             progress,
@@ -114,16 +113,23 @@ impl Publisher {
     /// It blocks between its awaits, so it needs a thread of its own.
     pub async fn run(mut self, waker: &Waker, stop: &CancellationToken) -> Result<()> {
         while !stop.is_cancelled() {
-            let turn = self.driver.turn(Instant::now());
-            for output in turn.outputs {
-                self.take(output).await?;
-            }
-            if turn.is_idle {
-                self.rest().await;
+            if self.turn().await? {
                 waker.wait(RETRY);
             }
         }
         Ok(())
+    }
+
+    /// Publishes one input from the node. Returns whether the node has nothing more for now.
+    pub async fn turn(&mut self) -> Result<bool> {
+        let turn = self.driver.turn(now());
+        for output in turn.outputs {
+            self.take(output).await?;
+        }
+        if turn.is_idle {
+            self.rest().await;
+        }
+        Ok(turn.is_idle)
     }
 
     fn books(&self) -> &Books {
@@ -160,7 +166,7 @@ impl Publisher {
             }
             Output::Events(Item::Batch(batch)) => self.pending.push(batch),
             Output::Events(Item::Gap(gap)) => {
-                self.pending.push_gap(gap, Instant::now());
+                self.pending.push_gap(gap, now());
                 if Stream::BOOKS.contains(&gap.stream) {
                     self.crossed_to = None;
                 }
@@ -188,7 +194,7 @@ impl Publisher {
     fn note_written(&mut self) {
         let Some(starts) = self.starts else { return };
         for stream in Stream::EVENTS.into_iter().filter(|&stream| self.driver.source().has(stream)) {
-            self.pending.note_written(stream, starts[stream], Instant::now());
+            self.pending.note_written(stream, starts[stream], now());
         }
     }
 
@@ -226,7 +232,7 @@ impl Publisher {
             }
             sleep(RETRY).await;
         }
-        self.pending.abandon(Instant::now());
+        self.pending.abandon(now());
     }
 
     async fn try_publish(&mut self, offer: &Offer<'_>) -> Result<()> {
@@ -238,7 +244,7 @@ impl Publisher {
             let has_log = self.writer.head().map(|head| self.last_head = head.clone()).is_some();
             let head = self.last_head.clone();
             self.pending.settle(&head, &[]);
-            let Some(mut record) = self.pending.record(&head, offer, !has_log, Instant::now()) else { return Ok(()) };
+            let Some(mut record) = self.pending.record(&head, offer, !has_log, now()) else { return Ok(()) };
             let leaves_gap = has_log && head.height < offer.after;
             let is_crossing = self.writer.is_leading() && self.crossed_to == Some(head.height);
             if !std::mem::take(&mut is_fresh) && (!self.writer.is_leading() || leaves_gap && !is_crossing) {
@@ -256,7 +262,7 @@ impl Publisher {
                 return Ok(());
             }
             if (leaves_gap || !has_log) && self.has_whole_books() {
-                record.head.snapshot = self.link.upload(BooksCopy::of(self.books()), &self.retention).await?;
+                record.head.snapshot = self.log.upload(BooksCopy::of(self.books()), &self.retention).await?;
             }
             let Some(bytes) = self.writer.append(&record).await? else { continue };
             self.pending.settle(&record.head, record.continuity.as_ref().map_or(&[], |continuity| &continuity.gaps));
@@ -304,8 +310,8 @@ impl Publisher {
 
     fn start_upload(&mut self) {
         if self.upload.is_none() {
-            let (link, books, retention) = (self.link.clone(), BooksCopy::of(self.books()), self.retention);
-            self.upload = Some(tokio::spawn(async move { link.upload(books, &retention).await }));
+            let (log, books, retention) = (self.log.clone(), BooksCopy::of(self.books()), self.retention);
+            self.upload = Some(tokio::spawn(async move { log.upload(books, &retention).await }));
             self.uploaded_at = Some(Instant::now());
         }
     }
@@ -317,4 +323,9 @@ impl Publisher {
             Err(error) => tracing::warn!("{error}"),
         }
     }
+}
+
+/// By the runtime's clock, which its sleeps go by too.
+fn now() -> std::time::Instant {
+    Instant::now().into_std()
 }

@@ -1,12 +1,11 @@
 //! Appends records to a log that others append to as well.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use crate::error::Result;
-use crate::nats::link::Link;
-use crate::nats::log::Retention;
+use crate::nats::log::{Log, Retention};
 use crate::nats::message::Head;
 use crate::nats::record::Record;
 
@@ -14,8 +13,8 @@ use crate::nats::record::Record;
 const PART_PATIENCE: Duration = Duration::from_millis(250);
 const PART_POLL: Duration = Duration::from_millis(5);
 
-pub struct Writer {
-    link: Link,
+pub struct Writer<L> {
+    log: L,
     retention: Retention,
     /// The last message's number and head, as last seen.
     end: Option<(u64, Head)>,
@@ -26,9 +25,9 @@ pub struct Writer {
     grew_at: Instant,
 }
 
-impl Writer {
-    pub fn new(link: Link, retention: Retention) -> Self {
-        Self { link, retention, end: None, is_ours: false, has_stream: false, grew_at: Instant::now() }
+impl<L: Log> Writer<L> {
+    pub fn new(log: L, retention: Retention) -> Self {
+        Self { log, retention, end: None, is_ours: false, has_stream: false, grew_at: Instant::now() }
     }
 
     /// The log has come at least this far.
@@ -46,18 +45,18 @@ impl Writer {
 
     /// After an error, nothing is known. Even the stream may be gone.
     pub fn forget(&mut self) {
-        *self = Self::new(self.link.clone(), self.retention);
+        *self = Self::new(self.log.clone(), self.retention);
     }
 
     /// Finds the log's end, and waits out a record that is under way.
     pub async fn look(&mut self) -> Result<()> {
         if !self.has_stream {
-            self.link.create_log(&self.retention).await?;
+            self.log.create(&self.retention).await?;
             self.has_stream = true;
         }
         let mut unfinished = (0, Instant::now());
         let end = loop {
-            let Some((sequence, message)) = self.link.last().await? else { break None };
+            let Some((sequence, message)) = self.log.last().await? else { break None };
             if sequence != unfinished.0 {
                 unfinished = (sequence, Instant::now());
             }
@@ -74,11 +73,11 @@ impl Writer {
     /// Gives the bytes written, or `None` if another publisher was first.
     pub async fn append(&mut self, record: &Record) -> Result<Option<usize>> {
         let (mut last, before) = self.end.clone().unwrap_or_default();
-        let payloads = record.encode(&before, self.link.max_part_bytes())?;
+        let payloads = record.encode(&before, self.log.max_part_bytes())?;
         let bytes = payloads.iter().map(|payload| payload.len()).sum();
         self.is_ours = false;
         for payload in payloads {
-            let Some(sequence) = self.link.append(last, payload).await? else { return Ok(None) };
+            let Some(sequence) = self.log.append(last, payload).await? else { return Ok(None) };
             last = sequence;
         }
         self.is_ours = true;

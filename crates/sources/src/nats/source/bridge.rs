@@ -1,21 +1,21 @@
 //! The book thread's end of the consumer.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Instant;
 
 use hypergate_core::{Height, History, Input, Stream};
 use tokio::runtime;
 use tokio::sync::mpsc;
-use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::consumer::{Consumer, News};
 use super::history::NatsHistory;
 use super::shared::Shared;
 use crate::error::Result;
-use crate::nats::link::{Access, LinkStats};
+use crate::nats::link::{Access, Link, LinkStats};
+use crate::nats::log::Log;
 use crate::nats::message::Marks;
 use crate::source::Source;
 use crate::waker::Waker;
@@ -23,8 +23,8 @@ use crate::waker::Waker;
 /// How far the consumer may read ahead of the book thread.
 const MAX_RECORDS: usize = 8;
 
-pub struct NatsSource {
-    shared: Arc<Shared>,
+pub struct NatsSource<L> {
+    shared: Arc<Shared<L>>,
     runtime: runtime::Handle,
     news: mpsc::Receiver<News>,
     /// The rest of the last record.
@@ -35,29 +35,14 @@ pub struct NatsSource {
     /// The last block given.
     height: Height,
     needs_snapshot: bool,
-    _consuming: DropGuard,
 }
 
-impl NatsSource {
+impl NatsSource<Link> {
     /// NATS need not be up.
     pub fn start(access: Access, waker: Waker) -> Result<Self> {
         let runtime = runtime::Builder::new_current_thread().enable_all().build()?;
-        let shared = Arc::<Shared>::default();
-        let stop = CancellationToken::new();
-        let (sender, news) = mpsc::channel(MAX_RECORDS);
-        let consumer = Consumer::new(shared.clone(), sender, waker);
-        let source = Self {
-            shared,
-            runtime: runtime.handle().clone(),
-            news,
-            inputs: VecDeque::new(),
-            written: Marks::new(),
-            waiting: Some("connecting to NATS".into()),
-            height: 0,
-            needs_snapshot: false,
-            _consuming: stop.clone().drop_guard(),
-        };
-        let consume = move || runtime.block_on(stop.run_until_cancelled(consumer.run(access)));
+        let (source, consumer) = Self::new(runtime.handle().clone(), waker);
+        let consume = move || runtime.block_on(consumer.run(async || access.connect().await));
         thread::Builder::new().name("nats".into()).spawn(consume)?;
         Ok(source)
     }
@@ -65,7 +50,19 @@ impl NatsSource {
     /// Returns a function that any thread can call for the connection's figures.
     pub fn stats(&self) -> impl Fn() -> LinkStats + Send + use<> {
         let shared = self.shared.clone();
-        move || shared.link.get().map(|link| link.stats()).unwrap_or_default()
+        move || shared.log.get().map(|link| link.stats()).unwrap_or_default()
+    }
+}
+
+impl<L: Log> NatsSource<L> {
+    /// The caller must run the consumer on `runtime`.
+    pub fn new(runtime: runtime::Handle, waker: Waker) -> (Self, Consumer<L>) {
+        let shared = Arc::new(Shared { log: OnceLock::new(), least_snapshot: 0.into() });
+        let (sender, news) = mpsc::channel(MAX_RECORDS);
+        let consumer = Consumer::new(shared.clone(), sender, waker);
+        let (inputs, written) = Default::default();
+        let waiting = Some("connecting to NATS".into());
+        (Self { shared, runtime, news, inputs, written, waiting, height: 0, needs_snapshot: false }, consumer)
     }
 
     fn idle(&self) -> Input {
@@ -80,7 +77,7 @@ impl NatsSource {
     }
 }
 
-impl Source for NatsSource {
+impl<L: Log> Source for NatsSource<L> {
     fn poll(&mut self, _: Instant) -> Input {
         loop {
             if let Some(input) = self.inputs.pop_front() {

@@ -14,7 +14,7 @@ use super::shared::Shared;
 use super::tail::Tail;
 use crate::catch_up::CatchUp;
 use crate::error::{Error, Result};
-use crate::nats::link::{Access, Link};
+use crate::nats::log::{self, Log};
 use crate::nats::message::{Marks, SnapshotName};
 use crate::nats::reader::Reader;
 use crate::nats::record::Record;
@@ -31,8 +31,8 @@ pub enum News {
     Waiting(Option<String>),
 }
 
-pub struct Consumer {
-    shared: Arc<Shared>,
+pub struct Consumer<L> {
+    shared: Arc<Shared<L>>,
     news: mpsc::Sender<News>,
     waker: Waker,
     /// `None` until the first snapshot.
@@ -48,8 +48,8 @@ pub struct Consumer {
     waiting: Option<String>,
 }
 
-impl Consumer {
-    pub fn new(shared: Arc<Shared>, news: mpsc::Sender<News>, waker: Waker) -> Self {
+impl<L: Log> Consumer<L> {
+    pub(super) fn new(shared: Arc<Shared<L>>, news: mpsc::Sender<News>, waker: Waker) -> Self {
         Self {
             shared,
             news,
@@ -64,9 +64,19 @@ impl Consumer {
         }
     }
 
-    pub async fn run(mut self, access: Access) {
+    /// Returns when the source is dropped.
+    pub async fn run(self, connect: impl AsyncFn() -> Result<L>) {
+        let news = self.news.clone();
+        tokio::select! {
+            biased;
+            () = news.closed() => {}
+            () = self.keep_following(connect) => {}
+        }
+    }
+
+    async fn keep_following(mut self, connect: impl AsyncFn() -> Result<L>) {
         loop {
-            if let Err(error) = self.follow(&access).await {
+            if let Err(error) = self.follow(&connect).await {
                 let cause = error.to_string();
                 if self.waiting.as_ref() != Some(&cause) {
                     tracing::warn!("{cause}");
@@ -78,25 +88,25 @@ impl Consumer {
     }
 
     /// Returns when it must start over.
-    async fn follow(&mut self, access: &Access) -> Result<()> {
-        let link = match self.shared.link.get() {
-            Some(link) => link.clone(),
+    async fn follow(&mut self, connect: impl AsyncFn() -> Result<L>) -> Result<()> {
+        let log = match self.shared.log.get() {
+            Some(log) => log.clone(),
             None => {
-                let link = access.connect().await?;
-                self.shared.link.get_or_init(|| link).clone()
+                let log = connect().await?;
+                self.shared.log.get_or_init(|| log).clone()
             }
         };
         if self.unpacker.is_none() {
-            self.start(&link).await?;
+            self.start(&log).await?;
         }
-        let mut tail = Tail::open(&link, self.height()).await?;
+        let mut tail = Tail::open(&log, self.height()).await?;
         loop {
             match tail.next().await? {
                 Some(record) if self.is_suspect(&record) => return Ok(()),
                 Some(record) => self.take(record).await,
                 None => self.wait_for(None).await,
             }
-            self.recover(&link).await?;
+            self.recover(&log).await?;
         }
     }
 
@@ -104,9 +114,9 @@ impl Consumer {
         self.unpacker.as_ref().map_or(0, Unpacker::height)
     }
 
-    async fn start(&mut self, link: &Link) -> Result<()> {
-        let head = link.head().await?;
-        let books = link.download(head.snapshot).await?;
+    async fn start(&mut self, log: &L) -> Result<()> {
+        let head = log::head(log).await?;
+        let books = log.download(head.snapshot).await?;
         self.unpacker = Some(Unpacker::new(head.snapshot.height));
         self.used_snapshot = head.snapshot.height;
         self.wait_for(Some(CATCHING_UP)).await;
@@ -137,13 +147,13 @@ impl Consumer {
     }
 
     /// Fetches a snapshot if the books need one. The blocks go on while it is downloaded.
-    async fn recover(&mut self, link: &Link) -> Result<()> {
+    async fn recover(&mut self, log: &L) -> Result<()> {
         let least = self.shared.least_snapshot.load(Ordering::Relaxed);
         if let Some(download) = self.download.take_if(|download| download.is_finished()) {
             let books = download.await??;
             let height = books.stamp.height;
             if height >= least {
-                let books = self.catch_up(link, books).await;
+                let books = self.catch_up(log, books).await;
                 self.used_snapshot = if matches!(books, Err(Error::Nats(_))) { self.used_snapshot } else { height };
                 let books = books?;
                 self.shared.least_snapshot.store(0, Ordering::Relaxed);
@@ -154,15 +164,15 @@ impl Consumer {
         let name = self.newest_snapshot;
         let is_of_use = least > 0 && name.height >= least && name.height > self.used_snapshot;
         if is_of_use && self.waiting.is_none() && self.download.is_none() {
-            let link = link.clone();
-            self.download = Some(AbortOnDropHandle::new(tokio::spawn(async move { link.download(name).await })));
+            let log = log.clone();
+            self.download = Some(AbortOnDropHandle::new(tokio::spawn(async move { log.download(name).await })));
         }
         Ok(())
     }
 
-    async fn catch_up(&self, link: &Link, books: Books) -> Result<Box<Books>> {
+    async fn catch_up(&self, log: &L, books: Books) -> Result<Box<Books>> {
         let mut unpacker = Unpacker::new(books.stamp.height);
-        let mut reader = Reader::open(link, books.stamp.height).await?;
+        let mut reader = Reader::open(log, books.stamp.height).await?;
         let mut catch_up = CatchUp::new(books, Instant::now());
         while unpacker.height() < self.height() {
             let record =

@@ -9,37 +9,36 @@ use tokio::runtime::Handle;
 
 use super::shared::Shared;
 use crate::error::{Error, Result};
-use crate::nats::link::Link;
+use crate::nats::log::Log;
 use crate::nats::reader::Reader;
 use crate::nats::record::{Record, RecordAssembler};
 use crate::nats::unpacker::Unpacker;
 
 #[derive(Clone)]
-pub struct NatsHistory {
-    pub shared: Arc<Shared>,
+pub struct NatsHistory<L> {
+    pub shared: Arc<Shared<L>>,
     pub runtime: Handle,
 }
 
-impl NatsHistory {
-    /// On the runtime's own thread, a shutdown cancels the work instead of breaking its timer.
-    fn ask<T: Send + 'static, F>(&self, work: impl FnOnce(Link) -> F) -> Result<T>
+impl<L: Log> NatsHistory<L> {
+    fn ask<T: Send + 'static, F>(&self, work: impl FnOnce(L) -> F) -> Result<T>
     where
         F: Future<Output = Result<T>> + Send + 'static,
     {
-        let link = self.shared.link.get().ok_or_else(|| Error::nats("NATS has not been reached yet"))?;
-        self.runtime.block_on(self.runtime.spawn(work(link.clone())))?
+        let log = self.shared.log.get().ok_or_else(|| Error::nats("NATS has not been reached yet"))?;
+        L::block_on(&self.runtime, work(log.clone()))?
     }
 
     /// The records from the first that reaches `height`, to the log's end. They are decompressed on the caller's thread,
     /// since the live ones wait for the runtime's.
-    fn records(&self, height: Height) -> impl Iterator<Item = Result<Record>> + Send + use<> {
+    fn records(&self, height: Height) -> impl Iterator<Item = Result<Record>> + Send + use<L> {
         let (history, mut reader, mut assembler) = (self.clone(), None, RecordAssembler::default());
         let messages = iter::from_fn(move || {
             let open = reader.take();
-            let read = history.ask(async move |link| {
+            let read = history.ask(async move |log| {
                 let mut open = match open {
                     Some(open) => open,
-                    None => Reader::open(&link, height).await?,
+                    None => Reader::open(&log, height).await?,
                 };
                 Ok((open.next_message().await?, open))
             });
@@ -59,7 +58,7 @@ impl NatsHistory {
     }
 }
 
-impl History for NatsHistory {
+impl<L: Log> History for NatsHistory<L> {
     fn read(&self, streams: &[Stream], after: Height, through: Height) -> Past<Item> {
         let streams = streams.to_vec();
         let mut records = Some(self.records(after.saturating_add(1)));
