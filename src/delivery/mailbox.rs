@@ -58,6 +58,14 @@ impl Mailbox {
         self.run_queue.wake();
     }
 
+    /// Sends it only if the shard has a subscriber for it.
+    pub fn publish(&self, publication: &Arc<Publication>, timer: Option<&Arc<BlockTimer>>) {
+        if self.wants(publication.kind()) {
+            let (publication, _timer) = (publication.clone(), timer.cloned());
+            self.send(Mail::Delivery(Delivery { publication, published_at: Instant::now(), _timer }));
+        }
+    }
+
     pub fn take(&self) -> Vec<Mail> {
         std::mem::take(&mut self.mail.lock())
     }

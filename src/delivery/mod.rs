@@ -5,6 +5,7 @@
 //! least time. So what one key asks for cannot delay another.
 
 mod catch_up;
+mod inline;
 mod mailbox;
 mod members;
 mod outbox;
@@ -19,6 +20,7 @@ mod tenant;
 mod tests;
 mod wire;
 
+pub use inline::InlineShard;
 pub use outbox::{ConnectionMemory, Outbox};
 pub use queue::Entry;
 pub use scheduler::pause;

@@ -4,14 +4,14 @@ use std::io;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use dashmap::DashMap;
 use hypergate_channels::Publication;
 use parking_lot::Mutex;
 use tokio::task::coop::unconstrained;
 
-use super::mailbox::{Delivery, Mail, Mailbox};
+use super::mailbox::{Mail, Mailbox};
 use super::shard::{Serve, Shard};
 use super::subscriptions::Subscriptions;
 use crate::engine::{BlockTimer, EngineHandle};
@@ -92,11 +92,7 @@ impl Shards {
 
     /// Wakes only the shards that have a subscriber for it.
     pub fn publish(&self, publication: &Arc<Publication>, timer: Option<&Arc<BlockTimer>>) {
-        let published_at = Instant::now();
-        for mailbox in self.mailboxes.iter().filter(|mailbox| mailbox.wants(publication.kind())) {
-            let delivery = Delivery { publication: publication.clone(), published_at, _timer: timer.cloned() };
-            mailbox.send(Mail::Delivery(delivery));
-        }
+        self.mailboxes.iter().for_each(|mailbox| mailbox.publish(publication, timer));
     }
 
     /// Closes every connection that subscribes to anything from the book thread.

@@ -45,6 +45,11 @@ impl EngineHandle {
         let _ = self.rebuilt.subscribe().wait_for(|&rebuilt| rebuilt >= wanted).await;
     }
 
+    /// Nothing more will be known of the time before the start.
+    pub fn end_rebuild(&self) {
+        self.rebuilt.send_replace(Rebuilt::All);
+    }
+
     pub(super) fn has_stopped(&self) -> bool {
         self.health.has_changed().is_err()
     }

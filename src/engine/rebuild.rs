@@ -45,7 +45,7 @@ pub async fn rebuild(mut engine: EngineHandle, window: Duration) {
             _ = finished.wait_for(|_| false) => {}
         }
     }
-    engine.rebuilt.send_replace(Rebuilt::All);
+    engine.end_rebuild();
 }
 
 fn run_passes(engine: &EngineHandle, began: Stamp, window: Duration, passes: &watch::Sender<u32>) -> Result<(), Error> {

@@ -19,13 +19,14 @@ const MAX_INLINE_BYTES: usize = 16 << 10;
 pub struct Workers {
     turns: FairSemaphore,
     runtime: Handle,
+    is_inline: bool,
 }
 
 /// The right to run one job.
 pub struct Turn<'a> {
     permit: Permit,
     share: Arc<Share>,
-    runtime: &'a Handle,
+    workers: &'a Workers,
 }
 
 impl Workers {
@@ -35,11 +36,16 @@ impl Workers {
     /// They take half of the cores, so that the book thread and the shards always have the rest, or else `least`.
     pub fn new(runtime: Handle, least: usize) -> Self {
         let cores = thread::available_parallelism().map_or(1, NonZero::get);
-        Self { turns: FairSemaphore::new((cores / 2).max(least)), runtime }
+        Self { turns: FairSemaphore::new((cores / 2).max(least)), runtime, is_inline: false }
+    }
+
+    /// From now on, jobs run on the caller's thread.
+    pub fn run_inline(&mut self) {
+        self.is_inline = true;
     }
 
     pub async fn turn(&self, share: &Arc<Share>) -> Turn<'_> {
-        Turn { permit: self.turns.acquire(share).await, share: share.clone(), runtime: &self.runtime }
+        Turn { permit: self.turns.acquire(share).await, share: share.clone(), workers: self }
     }
 
     /// Runs a job on a worker thread, when it is the key's turn.
@@ -77,8 +83,11 @@ impl Workers {
 
 impl Turn<'_> {
     pub async fn run<T: Send + 'static>(self, job: impl FnOnce() -> T + Send + 'static) -> T {
-        let Self { permit, share, runtime } = self;
-        finished(runtime.spawn_blocking(move || {
+        let Self { permit, share, workers } = self;
+        if workers.is_inline {
+            return job();
+        }
+        finished(workers.runtime.spawn_blocking(move || {
             let began = Instant::now();
             let result = job();
             share.add_cpu(began.elapsed());

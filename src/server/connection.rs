@@ -14,7 +14,7 @@ use super::posts::Posts;
 use super::private::{self, Visitor};
 use super::reading::Reading;
 use super::session::{PublicIntake, Session};
-use super::socket::{Transport, inner_socket};
+use super::socket::Movable;
 use crate::delivery::{Outbox, Subscriptions, pause};
 
 /// How long a slow reader gets to reach the close frame.
@@ -23,8 +23,8 @@ const LINGER: Duration = Duration::from_secs(30);
 const LAST_READ: Duration = Duration::from_secs(2);
 
 /// A socket that has just become a WebSocket.
-pub struct Upgraded {
-    pub socket: Transport,
+pub struct Upgraded<S> {
+    pub socket: S,
     /// What the client sent after its request.
     pub unread: Bytes,
     pub encoding: Encoding,
@@ -34,9 +34,9 @@ pub struct Upgraded {
 }
 
 /// Runs on a shard.
-pub async fn serve(upgraded: Upgraded, mut subscriptions: Subscriptions, gateway: Arc<Gateway>) {
+pub async fn serve<S: Movable>(upgraded: Upgraded<S>, mut subscriptions: Subscriptions, gateway: Arc<Gateway>) {
     let Upgraded { mut socket, unread, encoding, mut permit, visitor } = upgraded;
-    if let Err(error) = inner_socket(&mut socket).move_here() {
+    if let Err(error) = socket.move_here() {
         return tracing::warn!(%error, "cannot move a socket to its shard");
     }
     let (input, output) = tokio::io::split(socket);

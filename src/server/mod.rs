@@ -1,7 +1,7 @@
 //! HTTP and WebSocket. HTTP runs on the main runtime, and a socket moves to a shard when it upgrades.
 
 mod admin;
-mod connection;
+pub mod connection;
 mod connections;
 mod error;
 mod gateway;
@@ -35,6 +35,6 @@ pub use gateway::{Backends, Gateway};
 pub use handshake::accept_upgrade;
 pub use limits::Limits;
 pub use listener::{MAX_ADMIN_SOCKETS, Site};
-pub use readiness::{Readiness, lag};
+pub use readiness::{Readiness, closed_reason, lag};
 pub use run::{Listeners, run};
 pub use tls::Tls;

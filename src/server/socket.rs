@@ -16,10 +16,29 @@ use super::head_timer::HeadTimer;
 /// A [`Socket`], without or with TLS around it.
 pub type Transport = Either<Socket, Box<TlsStream<Socket>>>;
 
-pub fn inner_socket(transport: &mut Transport) -> &mut Socket {
+fn inner_socket(transport: &mut Transport) -> &mut Socket {
     match transport {
         Either::Left(socket) => socket,
         Either::Right(tls) => tls.get_mut().0,
+    }
+}
+
+/// What a WebSocket connection runs on.
+pub trait Movable: AsyncRead + AsyncWrite + Send + 'static {
+    /// Has the current runtime watch it from now on.
+    fn move_here(&mut self) -> io::Result<()>;
+}
+
+impl Movable for Transport {
+    fn move_here(&mut self) -> io::Result<()> {
+        inner_socket(self).move_here()
+    }
+}
+
+/// A pipe in memory belongs to no runtime.
+impl Movable for tokio::io::DuplexStream {
+    fn move_here(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

@@ -22,7 +22,7 @@ use crate::server::private::{IpLimits, Network, Private, PrivateOptions};
 use crate::server::{self, Gateway, Limits, Listeners, Readiness, Tls};
 
 /// For the past blocks that resuming clients share, unless a quarter of `--max-total-queue-mb` is less.
-const MAX_PAGE_BYTES: usize = 64 << 20;
+pub(super) const MAX_PAGE_BYTES: usize = 64 << 20;
 
 /// From `shutdown` on, `/readyz` fails. At `closing`, the clients are closed and it returns.
 pub async fn serve(
@@ -131,7 +131,7 @@ fn private_options(settings: &PrivateSettings) -> Result<Option<PrivateOptions>>
     }))
 }
 
-fn limits(ServeSettings { limits, upstream, .. }: &ServeSettings, upstream_sockets: usize) -> Limits {
+pub(super) fn limits(ServeSettings { limits, upstream, .. }: &ServeSettings, upstream_sockets: usize) -> Limits {
     let sockets = descriptors::share_out(limits.max_connections as usize, upstream_sockets);
     Limits {
         max_connections: sockets.websocket,
@@ -146,7 +146,7 @@ fn limits(ServeSettings { limits, upstream, .. }: &ServeSettings, upstream_socke
     }
 }
 
-fn readiness(limits: &LimitSettings) -> Readiness {
+pub(super) fn readiness(limits: &LimitSettings) -> Readiness {
     Readiness { max_silence: seconds(limits.max_silence_secs), max_lag: limits.max_lag_secs.map(seconds) }
 }
 

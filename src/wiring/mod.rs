@@ -3,11 +3,13 @@
 mod backends;
 mod descriptors;
 mod gateway;
+mod inline;
 mod outlets;
 mod progress;
 mod publisher;
 mod sources;
 
 pub use gateway::{keys, serve};
+pub use inline::InlineGateway;
 pub use publisher::publish;
 pub use sources::{nats_access, node_snapshots};
