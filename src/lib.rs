@@ -35,8 +35,7 @@ pub use cli::main;
 pub mod testing {
     pub use crate::cli::{serve_on, serve_settings};
     pub use crate::config::ServeSettings;
-    pub use crate::engine::{BlockTimer, Engine, EngineHandle, Listener, Next, ViewRequest};
-    pub use crate::fairness::{Share, Shares};
+    
     pub use crate::server::accept_upgrade;
     pub use crate::wiring::InlineGateway;
 }

@@ -4,7 +4,7 @@ mod access;
 mod failover;
 mod healing;
 mod sameness;
-mod servers;
+pub mod servers;
 
 use serde_json::json;
 

@@ -1,45 +1,65 @@
 //! One seed: a node, two gateways of which one starts late, and some clients.
 
-use std::cell::RefCell;
 use std::pin::pin;
 use std::rc::Rc;
 
 use fastrand::Rng;
-use futures_util::future::join_all;
+use futures_util::future::{join, join_all};
 use hypergate_simulator::Layout;
-use tokio_util::sync::CancellationToken;
 
-use super::client::{self, Shared};
+use super::deployment::Deployment;
+use super::sabotage::Sabotage;
+use super::shared::Shared;
 use super::tally::Tally;
-use super::target::Target;
-use crate::faults::stage::{Answer, Fault, FaultyNode, Kind};
+use super::{book_client, event_client};
+use crate::faults::stage::{Answer, Fault, FaultyNode, Feed, Form, Kind};
 use crate::harness::PATIENCE;
 
 /// Enough for a client that reads nothing to outgrow its queue.
 const FLOOD_STATUSES: usize = 160;
 
+/// Each client of events has these subscriptions on one connection.
+const EVENT_CLIENTS: [&[Form]; 4] = [
+    &[Form::AllFills],
+    &[Form::WalletOrders],
+    &[Form::Trades, Form::UserFills],
+    &[Form::UserOrders, Form::WalletFills],
+];
+
 /// The test itself was held up, and the run proves nothing.
 pub struct Overslept;
 
-struct Scenario<'a, G> {
+struct Scenario<'a, D: Deployment> {
+    deployment: D,
     node: FaultyNode,
-    gateways: Vec<Rc<G>>,
+    /// Whether no fault loses anything.
+    is_gentle: bool,
     has_changed_layout: bool,
-    shared: &'a Shared<'a, G>,
+    /// The last block with a wrong diff.
+    misfit: u64,
+    shared: &'a Shared<'a, D::Gateway>,
 }
 
-pub async fn play<G: Target>(seed: u64, tally: &Tally) -> Result<(), Overslept> {
+pub async fn play<D: Deployment>(seed: u64, sabotage: Option<Sabotage>, tally: &Tally) -> Result<(), Overslept> {
     let mut rng = Rng::with_seed(!seed);
     let (layout, is_gentle) = (rng.choice(Layout::ALL).unwrap(), rng.u8(..4) == 0);
-    let is_flooded = G::HAS_QUEUES && seed % 12 == 11;
-    let node = FaultyNode::with_load(layout, seed, if is_flooded { FLOOD_STATUSES } else { 0 }).await;
-    let (model, gateways, ending) = (node.model.clone(), RefCell::default(), CancellationToken::new());
-    let shared = Shared::<G> { model, gateways, goal: u64::MAX.into(), ending, is_gentle, is_flooded, tally };
-    let mut scenario = Scenario { node, gateways: Vec::new(), has_changed_layout: false, shared: &shared };
-    scenario.launch().await;
+    let is_flooded = D::HAS_QUEUES && seed % 12 == 11;
+    let mut node = FaultyNode::with_load(layout, seed, if is_flooded { FLOOD_STATUSES } else { 0 }).await;
+    let (gateways, ending, has_restarted, least_book_resume) = Default::default();
+    let (model, goal) = (node.model.clone(), u64::MAX.into());
+    let shared = Shared { model, gateways, goal, ending, has_restarted, least_book_resume, is_flooded, sabotage, tally };
+    let deployment = D::start(&mut node).await;
+    let mut scenario = Scenario { deployment, node, is_gentle, has_changed_layout: false, misfit: 0, shared: &shared };
+    scenario.launch(0).await;
+    scenario.wait_for_gateways().await;
 
     let kinds = Kind::ALL.into_iter().chain([Kind::L4, Kind::L2Diff]);
-    let mut clients = pin!(join_all(kinds.map(|kind| client::run(kind, rng.fork(), &shared))));
+    let book_clients = join_all(kinds.map(|kind| book_client::run(kind, rng.fork(), &shared)));
+    let event_clients = join_all(EVENT_CLIENTS.map(|forms| {
+        let feeds = forms.iter().map(|&form| Feed::pick(form, &shared.model, &mut rng)).collect();
+        event_client::run(feeds, scenario.node.height(), rng.fork(), &shared)
+    }));
+    let mut clients = pin!(join(book_clients, event_clients));
     tokio::select! {
         biased;
         outcome = scenario.misbehave() => outcome?,
@@ -49,45 +69,65 @@ pub async fn play<G: Target>(seed: u64, tally: &Tally) -> Result<(), Overslept> 
     shared.ending.cancel();
     tokio::time::timeout(PATIENCE, scenario.node.run_during(clients)).await.expect("a client was left behind");
 
-    let recoveries = scenario.node.info.asked().len().saturating_sub(scenario.gateways.len());
+    let recoveries = scenario.node.info.asked().len().saturating_sub(scenario.node.readers);
     assert!(!is_gentle || recoveries == 0, "faults that lose nothing cost {recoveries} snapshots");
     tally.add("recoveries", recoveries);
     Ok(())
 }
 
-impl<G: Target> Scenario<'_, G> {
-    async fn launch(&mut self) {
-        let gateway = Rc::new(G::launch(&self.node).await);
-        self.shared.gateways.borrow_mut().push(gateway.clone());
-        self.gateways.push(gateway);
+impl<D: Deployment> Scenario<'_, D> {
+    /// Starts the gateway with this number, in place of any that runs.
+    async fn launch(&mut self, number: usize) {
+        let gateway = Rc::new(self.deployment.launch(&mut self.node).await);
+        self.shared.least_book_resume.set(self.misfit);
+        let mut gateways = self.shared.gateways.borrow_mut();
+        if let Some(running) = gateways.get_mut(number) { *running = gateway } else { gateways.push(gateway) }
+    }
+
+    async fn wait_for_gateways(&mut self) {
+        let gateways = self.shared.gateways.borrow().clone();
+        self.node.wait_for(&gateways).await;
     }
 
     async fn misbehave(&mut self) -> Result<(), Overslept> {
         let second_start = self.node.rng.usize(..4);
         for step in 0..self.node.rng.usize(4..10) {
             if step == second_start {
-                self.launch().await;
+                self.launch(1).await;
+            } else if self.node.rng.u8(..8) == 0 {
+                self.restart_a_gateway().await;
             }
-            if !self.shared.is_gentle && self.node.rng.u8(..4) == 0 {
+            if self.node.rng.u8(..3) == 0
+                && let Some(fault) = self.deployment.disturb(&mut self.node, self.is_gentle).await
+            {
+                self.note(fault);
+            }
+            if !self.is_gentle && self.node.rng.u8(..4) == 0 {
                 self.spoil_a_snapshot();
             }
-            let fault = self.pick_fault().await;
-            self.has_changed_layout |= fault == Fault::ChangeLayout;
-            self.node.suffer(fault).await;
+            self.suffer_a_fault().await;
             if self.node.overslept {
                 return Err(Overslept);
             }
-            self.shared.tally.add(format_args!("fault {fault:?}"), 1);
-            for _ in 0..self.node.rng.usize(..4) {
-                self.node.run(1);
-                self.node.hesitate().await;
-            }
+            self.node.run_slowly(0..4).await;
             // Mostly the gateways get over one fault before the next, or clients would see little but snapshots.
             if self.node.rng.u8(..4) > 0 {
-                self.node.wait_for(&self.gateways).await;
+                self.wait_for_gateways().await;
             }
         }
         Ok(())
+    }
+
+    fn note(&self, fault: String) {
+        tracing::debug!(height = self.node.height(), layout = self.node.layout.name(), "{fault} is over");
+        self.shared.tally.add(format_args!("fault {fault}"), 1);
+    }
+
+    async fn restart_a_gateway(&mut self) {
+        self.shared.has_restarted.set(true);
+        let number = self.node.rng.usize(..self.shared.gateways.borrow().len());
+        self.launch(number).await;
+        self.note("RestartGateway".into());
     }
 
     fn spoil_a_snapshot(&mut self) {
@@ -96,11 +136,23 @@ impl<G: Target> Scenario<'_, G> {
         self.node.info.script(rng.choice([behind, slow, Answer::Refused, Answer::Unwritten, Answer::Truncated]));
     }
 
-    async fn pick_fault(&mut self) -> Fault {
+    async fn suffer_a_fault(&mut self) {
+        let fault = self.pick_fault();
+        if fault == Fault::UnknownOrder {
+            self.wait_for_gateways().await;
+        }
+        self.node.suffer(fault).await;
+        self.has_changed_layout |= fault == Fault::ChangeLayout;
+        self.misfit = if fault == Fault::UnknownOrder { self.node.height() } else { self.misfit };
+        self.note(format!("{fault:?}"));
+    }
+
+    fn pick_fault(&mut self) -> Fault {
         let rng = &mut self.node.rng;
-        let fault = match rng.u8(..4) {
-            0 if !self.shared.is_gentle => rng.choice(Fault::HARMFUL),
-            1 if !self.shared.is_gentle => rng.choice(Fault::UNSETTLING),
+        let fault = match rng.u8(..6) {
+            0 if !self.is_gentle => rng.choice(Fault::HARMFUL),
+            1 if !self.is_gentle => rng.choice(Fault::UNSETTLING),
+            2 if !self.is_gentle => rng.choice(Fault::LOSSY),
             _ => rng.choice(Fault::HARMLESS),
         };
         let is_streaming = self.node.layout == Layout::Streaming;
@@ -109,12 +161,9 @@ impl<G: Target> Scenario<'_, G> {
             // A few blocks that vanish between two `streaming` files look like empty ones.
             Fault::Replace | Fault::Truncate if is_streaming && !self.node.is_in_first_hour() => Fault::Prune,
             Fault::ChangeLayout if self.has_changed_layout => Fault::Restart,
-            // A gateway cannot judge the diffs that it replays from before its first snapshot.
-            Fault::UnknownOrder if self.gateways.len() < 2 => Fault::CrashAndSkip,
-            Fault::UnknownOrder => {
-                self.node.wait_for(&self.gateways).await;
-                Fault::UnknownOrder
-            }
+            // Fills that are missing or late look like a quiet market there.
+            Fault::LoseFills if is_streaming => Fault::MalformedEvent,
+            Fault::StallFills if is_streaming => Fault::Stall,
             fault => fault,
         }
     }

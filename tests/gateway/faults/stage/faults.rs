@@ -1,6 +1,7 @@
 //! What a real node does to its files. Each fault is over when [`FaultyNode::suffer`] returns.
 
 use std::fs::{self, File};
+use std::ops::Range;
 use std::time::Duration;
 
 use hypergate_simulator::{Block, Layout, NodeFiles, Stream};
@@ -11,6 +12,8 @@ use super::sleep_ms;
 
 /// In `streaming`, a shorter loss that leaves no torn line looks like a run of empty blocks.
 const DETECTABLE_STREAMING_LOSS: usize = 65;
+/// A gateway then reports the stream as stalled.
+const NOTICEABLE_STALL_MS: u64 = 2_200;
 /// Lines that reach the old hour's file much later than this come after the gateway has left it.
 const LATE_LINE_LIMIT: Duration = Duration::from_millis(400);
 
@@ -24,11 +27,21 @@ pub enum Fault {
     Stall,
     /// The old hour's file gets its last lines after the new one has begun.
     LateHour,
+    /// The node's clock is some hours ahead for a few blocks, which go to that hour's files.
+    ClockJump,
+    StallFills,
+    /// No block comes for a while.
+    Pause,
     /// Leaves half a line, and goes on with the next block.
     CrashAndSkip,
     LoseBlocks,
     LoseBlocksOfOneStream,
     UnknownOrder,
+    LoseFills,
+    /// One line has a far too high `block_number`.
+    WrongHeight,
+    /// One fill or status in a good line cannot be read.
+    MalformedEvent,
     /// Deletes the first hour's files, once it is over.
     Prune,
     Replace,
@@ -38,22 +51,60 @@ pub enum Fault {
 
 impl Fault {
     /// These lose nothing, and must cost no snapshot.
-    pub const HARMLESS: [Self; 5] = [Self::Restart, Self::WriteInPieces, Self::Crash, Self::Stall, Self::LateHour];
+    pub const HARMLESS: [Self; 8] = [Self::Restart, Self::WriteInPieces, Self::Crash, Self::Stall, Self::LateHour, Self::ClockJump, Self::StallFills, Self::Pause];
     /// These must cost one.
     pub const HARMFUL: [Self; 4] =
         [Self::CrashAndSkip, Self::LoseBlocks, Self::LoseBlocksOfOneStream, Self::UnknownOrder];
+    /// These lose events, and need not cost one.
+    pub const LOSSY: [Self; 3] = [Self::LoseFills, Self::WrongHeight, Self::MalformedEvent];
     /// These cost one if the gateway had not read what they took away, or cannot tell.
     pub const UNSETTLING: [Self; 4] = [Self::Prune, Self::Replace, Self::Truncate, Self::ChangeLayout];
 }
 
 impl FaultyNode {
     pub async fn suffer(&mut self, fault: Fault) {
-        let stream = self.rng.choice(BOOK_STREAMS).unwrap();
+        let stream = match fault {
+            Fault::StallFills | Fault::LoseFills => Some(Stream::Fills),
+            Fault::WrongHeight => self.rng.choice([Stream::Fills, Stream::OrderStatuses, Stream::BookDiffs]),
+            Fault::MalformedEvent => self.rng.choice([Stream::Fills, Stream::OrderStatuses]),
+            _ => self.rng.choice(BOOK_STREAMS),
+        };
+        let (stream, first) = (stream.unwrap(), self.height() + 1);
+        self.act_out(fault, stream).await;
+        self.note_damage(fault, stream, first);
+        self.run_full(1);
+    }
+
+    /// No reader gets a turn between a loss and this.
+    fn note_damage(&mut self, fault: Fault, stream: Stream, first: u64) {
+        // In `streaming`, a hole in the statuses is taken for one in the fills too.
+        let is_shared = self.layout == Layout::Streaming && stream == Stream::OrderStatuses;
+        let streams = match fault {
+            _ if Fault::HARMLESS.contains(&fault) => return,
+            _ if Fault::UNSETTLING.contains(&fault) => return self.remove_past(),
+            Fault::LoseBlocks => Stream::ALL.into(),
+            Fault::LoseBlocksOfOneStream if is_shared => vec![stream, Stream::Fills],
+            _ => vec![stream],
+        };
+        streams.into_iter().for_each(|stream| self.model.damage().add(stream, first..=self.height()));
+    }
+
+    /// Notes that what was written so far may be gone.
+    pub fn remove_past(&self) {
+        self.model.damage().removed_through = self.height();
+    }
+
+    async fn act_out(&mut self, fault: Fault, stream: Stream) {
         match fault {
             Fault::Restart => self.restart().await,
             Fault::WriteInPieces => self.write_in_pieces().await,
             Fault::Crash => self.crash().await,
-            Fault::Stall => self.stall(stream).await,
+            Fault::Stall => self.stall(stream, 2..8).await,
+            Fault::StallFills => self.stall(stream, 2..40).await,
+            Fault::ClockJump => self.jump_the_clock().await,
+            Fault::Pause => sleep_ms(self.rng.u64(200..2_500)).await,
+            Fault::WrongHeight => self.spoil_a_line(stream, r#""block_number":"#, r#""block_number":9"#),
+            Fault::MalformedEvent => self.malform_an_event(stream),
             Fault::LateHour => self.turn_the_hour_late(stream).await,
             Fault::CrashAndSkip => {
                 let block = &self.advance_full().block;
@@ -61,7 +112,7 @@ impl FaultyNode {
                 self.write_torn(block, stream);
             }
             Fault::LoseBlocks => (0..self.detectable_loss()).for_each(|_| drop(self.advance())),
-            Fault::LoseBlocksOfOneStream => {
+            Fault::LoseBlocksOfOneStream | Fault::LoseFills => {
                 for _ in 0..self.detectable_loss() {
                     let block = &self.advance().block;
                     self.write_except(block, Some(stream));
@@ -77,10 +128,10 @@ impl FaultyNode {
             Fault::ChangeLayout => {
                 self.layout = Layout::ALL.into_iter().find(|&other| other != self.layout).unwrap();
                 self.files = NodeFiles::create(self.path("data"), self.layout).unwrap();
+                self.remove_past();
                 self.restart().await;
             }
         }
-        self.run_full(1);
     }
 
     pub fn is_in_first_hour(&self) -> bool {
@@ -131,15 +182,44 @@ impl FaultyNode {
         self.restart().await;
     }
 
-    async fn stall(&mut self, stream: Stream) {
+    async fn stall(&mut self, stream: Stream, blocks: Range<usize>) {
         let mut held = Vec::new();
-        for _ in 0..self.rng.usize(2..8) {
+        for _ in 0..self.rng.usize(blocks) {
             let block = &self.advance().block;
             self.write_except(block, Some(stream));
             held.extend(self.lines(block, stream));
             self.hesitate().await;
         }
+        if stream == Stream::Fills && self.rng.u8(..4) == 0 {
+            sleep_ms(NOTICEABLE_STALL_MS).await;
+        }
         self.append(stream, &held);
+    }
+
+    async fn jump_the_clock(&mut self) {
+        self.clock_lead_ms = self.rng.choice([1, 2, 30]).unwrap() * HOUR_MS;
+        self.run_slowly(1..8).await;
+        self.clock_lead_ms = 0;
+    }
+
+    fn malform_an_event(&mut self, stream: Stream) {
+        // It is not JSON, or it has a field of the wrong type.
+        let field = if stream == Stream::Fills { r#""coin":"# } else { r#""limitPx":"# };
+        let wrong = self.rng.choice(["?", r#"[],"was":"#]).unwrap();
+        self.spoil_a_line(stream, field, &format!("{field}{wrong}"));
+        if stream == Stream::OrderStatuses {
+            self.model.damage().malformed_statuses.push(self.height());
+        }
+    }
+
+    /// Writes a block with events of the stream, and with `wrong` in one of the places of `right`.
+    fn spoil_a_line(&mut self, stream: Stream, right: &str, wrong: &str) {
+        let moment = self.advance_until(|block| is_full(block) && block.event_count(stream) > 0);
+        self.write_except(&moment.block, Some(stream));
+        let mut lines = String::from_utf8(self.lines(&moment.block, stream)).unwrap();
+        let at = self.rng.choice(lines.match_indices(right).map(|(at, _)| at).collect::<Vec<_>>()).unwrap();
+        lines.replace_range(at..at + right.len(), wrong);
+        self.append(stream, lines.as_bytes());
     }
 
     async fn turn_the_hour_late(&mut self, stream: Stream) {
@@ -156,6 +236,7 @@ impl FaultyNode {
         self.run_full(2);
         sleep_ms(20).await;
         self.files.append(stream, old_hour, late).unwrap();
+        self.written.send_replace(());
         self.overslept |= began.elapsed() > LATE_LINE_LIMIT;
     }
 

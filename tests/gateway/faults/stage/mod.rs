@@ -1,6 +1,9 @@
 //! A node that misbehaves on cue, and clients that check each message against what really happened.
 
+mod damage;
 mod faults;
+mod feed;
+mod journal;
 mod info;
 mod model;
 mod node;
@@ -9,6 +12,8 @@ mod replica;
 use std::time::Duration;
 
 pub use faults::Fault;
+pub use feed::{Feed, Form};
+pub use journal::{Journal, Since};
 use futures_util::future::join_all;
 use hypergate_simulator::Layout;
 pub use info::{Answer, Script};

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use hypergate_simulator::{Block, Market, Stream};
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use serde_json::Value;
 
+use super::damage::Damage;
 use crate::harness::{Node, Queue, essentials};
 
 /// All that the market has.
@@ -14,7 +15,10 @@ pub const COINS: [&str; 2] = ["BTC", "ETH"];
 
 /// Clones share one history.
 #[derive(Clone, Default)]
-pub struct Model(Arc<Mutex<BTreeMap<u64, Arc<Moment>>>>);
+pub struct Model {
+ moments: Arc<Mutex<BTreeMap<u64, Arc<Moment>>>>,
+ damage: Arc<Mutex<Damage>>,
+}
 
 /// A block, and the books after it. They are parsed only if a client comes to need them.
 pub struct Moment {
@@ -23,27 +27,31 @@ pub struct Moment {
     pub snapshot: Vec<u8>,
     books: OnceLock<Value>,
     queues: [OnceLock<Queue>; COINS.len()],
-    statuses: OnceLock<Vec<Value>>,
+    events: [OnceLock<Vec<Value>>; Stream::ALL.len()],
 }
 
 impl Model {
     pub fn record(&self, block: Block, market: &Market) -> Arc<Moment> {
         let mut snapshot = Vec::new();
         market.write_snapshot(&mut snapshot, true).unwrap();
-        let (books, queues, statuses) = Default::default();
-        let moment = Arc::new(Moment { block, snapshot, books, queues, statuses });
-        self.0.lock().insert(market.height(), moment.clone());
+        let (books, queues, events) = Default::default();
+        let moment = Arc::new(Moment { block, snapshot, books, queues, events });
+        self.moments.lock().insert(market.height(), moment.clone());
         moment
     }
 
+    pub fn damage(&self) -> MutexGuard<'_, Damage> {
+ self.damage.lock()
+ }
+
     pub fn at(&self, height: u64) -> Arc<Moment> {
-        let moment = self.0.lock().get(&height).cloned();
+        let moment = self.moments.lock().get(&height).cloned();
         moment.unwrap_or_else(|| panic!("the node never had block {height}"))
     }
 
     /// The moment that many blocks ago, or the first.
     pub fn ago(&self, blocks: usize) -> Arc<Moment> {
-        let moments = self.0.lock();
+        let moments = self.moments.lock();
         moments.values().nth_back(blocks.min(moments.len() - 1)).unwrap().clone()
     }
 }
@@ -64,9 +72,12 @@ impl Moment {
         self.queues[rank(coin)].get_or_init(|| self.orders(coin).map(|side| side.iter().map(resting).collect()))
     }
 
+    pub fn events(&self, stream: Stream) -> &[Value] {
+ self.events[stream as usize].get_or_init(|| Node::events(&self.block, stream))
+}
+
     pub fn statuses(&self, coin: &str) -> impl Iterator<Item = &Value> {
-        let all = self.statuses.get_or_init(|| Node::events(&self.block, Stream::OrderStatuses));
-        all.iter().filter(move |status| status["order"]["coin"] == coin)
+        self.events(Stream::OrderStatuses).iter().filter(move |status| status["order"]["coin"] == coin)
     }
 }
 

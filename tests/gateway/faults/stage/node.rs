@@ -1,5 +1,6 @@
 //! A tiny market whose blocks are made and written separately, so that anything can happen between.
 
+use std::ops::Range;
 use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -8,6 +9,7 @@ use fastrand::Rng;
 use hypergate_simulator::{Block, Layout, Market, MarketConfig, NodeFiles, Stream};
 use tempfile::TempDir;
 use tokio::net::TcpSocket;
+use tokio::sync::watch;
 
 use super::info::InfoServer;
 use super::model::{COINS, Model, Moment};
@@ -45,13 +47,21 @@ pub struct FaultyNode {
     pub info: InfoServer,
     pub files: NodeFiles,
     pub layout: Layout,
-    /// The last block's time, which also names the files that are written to.
+    /// The last block's time.
     pub time_ms: u64,
+    /// How far the node's own clock, which names the files, is ahead of that.
+    pub clock_lead_ms: u64,
+    /// Changes with each write.
+    pub written: watch::Sender<()>,
+    /// How many processes were started on its files. Each may ask for one snapshot.
+    pub readers: usize,
     pub rng: Rng,
     /// Whether this thread was held up so long that a fault became one that no reader could survive.
     pub overslept: bool,
     pub folder: TempDir,
     market: Market,
+    /// The files of another node, which has no faults.
+    twin: Option<NodeFiles>,
 }
 
 impl FaultyNode {
@@ -70,6 +80,10 @@ impl FaultyNode {
             files: NodeFiles::create(folder.path().join("data"), layout).unwrap(),
             layout,
             time_ms: START_MS,
+clock_lead_ms: 0,
+written: watch::Sender::new(()),
+readers: 0,
+twin: None,
             rng: Rng::with_seed(seed),
             overslept: false,
             folder,
@@ -108,14 +122,32 @@ impl FaultyNode {
     pub fn advance(&mut self) -> Arc<Moment> {
         self.time_ms += 70;
         let block = self.market.next_block(self.time_ms);
+        if let Some(twin) = &self.twin {
+            twin.write_block(&block).unwrap();
+            self.written.send_replace(());
+        }
         self.model.record(block, &self.market)
+    }
+
+    /// Gives the name of its data folder. Its layout may differ.
+    pub fn add_healthy_twin(&mut self) -> &'static str {
+        const FOLDER: &str = "twin";
+        let twin = NodeFiles::create(self.path(FOLDER), self.rng.choice(Layout::ALL).unwrap()).unwrap();
+        let heights = self.model.ago(usize::MAX).block.height..=self.height();
+        heights.for_each(|height| twin.write_block(&self.model.at(height).block).unwrap());
+        self.twin = Some(twin);
+        FOLDER
     }
 
     /// Makes a block with events in both book streams. It writes those before it, but not that one.
     pub fn advance_full(&mut self) -> Arc<Moment> {
+        self.advance_until(is_full)
+    }
+
+    pub fn advance_until(&mut self, is_wanted: impl Fn(&Block) -> bool) -> Arc<Moment> {
         loop {
             let moment = self.advance();
-            if is_full(&moment.block) {
+            if is_wanted(&moment.block) {
                 return moment;
             }
             self.write(&moment.block);
@@ -128,7 +160,8 @@ impl FaultyNode {
 
     pub fn append(&self, stream: Stream, bytes: &[u8]) {
         if !bytes.is_empty() {
-            self.files.append(stream, self.time_ms, bytes).unwrap();
+            self.files.append(stream, self.time_ms + self.clock_lead_ms, bytes).unwrap();
+self.written.send_replace(());
         }
     }
 
@@ -145,6 +178,14 @@ impl FaultyNode {
         for _ in 0..blocks {
             let moment = self.advance();
             self.write(&moment.block);
+        }
+    }
+
+    /// Some number of blocks, which a reader mostly sees one by one.
+    pub async fn run_slowly(&mut self, blocks: Range<usize>) {
+        for _ in 0..self.rng.usize(blocks) {
+            self.run(1);
+            self.hesitate().await;
         }
     }
 

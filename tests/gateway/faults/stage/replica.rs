@@ -93,7 +93,7 @@ impl Replica {
         }
         let entry = if self.kind == Kind::L2Diff && updates.is_some() { &body["book_diffs"][0] } else { body };
         match self.kind {
-            Kind::L4 => self.take_orders(data, &moment),
+            Kind::L4 => self.take_orders(data, &moment, model),
             Kind::L2 => self.check_top(body, &moment),
             Kind::L2Diff => self.take_levels(entry, snapshot.is_some(), &moment),
         }
@@ -116,21 +116,23 @@ impl Replica {
             let moment = model.at(skipped);
             if self.kind == Kind::L4 {
                 assert_eq!(&self.mirror.queue, moment.queue(self.coin), "block {skipped} was skipped");
-                assert_eq!(moment.statuses(self.coin).count(), 0, "the statuses of block {skipped} were skipped");
+                let unreadable = usize::from(model.damage().malformed_statuses.contains(&skipped));
+assert!(moment.statuses(self.coin).count() <= unreadable, "the statuses of block {skipped} were skipped");
             } else if self.phase != Phase::Resuming {
                 assert_eq!(self.levels, totals(moment.queue(self.coin)), "block {skipped} was skipped");
             }
         }
     }
 
-    fn take_orders(&mut self, data: &Value, moment: &Moment) {
+    fn take_orders(&mut self, data: &Value, moment: &Moment, model: &Model) {
         let height = moment.block.height;
         self.mirror.take(data);
         assert_eq!(&self.mirror.queue, moment.queue(self.coin), "l4Book at block {height}");
         if let Some(statuses) = data["Updates"]["order_statuses"].as_array() {
             assert_eq!(data["Updates"]["time"], moment.block.time_ms, "the time of block {height}");
             let gist = |status: &Value| (status["order"]["oid"].clone(), status["status"].clone());
-            assert!(statuses.iter().map(gist).eq(moment.statuses(self.coin).map(gist)), "statuses of block {height}");
+            let is_whole = statuses.iter().map(gist).eq(moment.statuses(self.coin).map(gist));
+            assert!(is_whole || model.damage().malformed_statuses.contains(&height), "statuses of block {height}");
             return;
         }
         for (side, expected) in moment.orders(self.coin).into_iter().enumerate() {
