@@ -15,6 +15,8 @@ use crate::error::{Error, Result};
 const MAX_BODY_BYTES: usize = 1 << 30;
 /// A little over what the node's text shrinks by, so that a body's buffer seldom has to grow.
 const USUAL_RATIO: usize = 8;
+/// Broken events cannot be counted. Their batch claims its whole block, so that another node's copy repeats none of it.
+const BROKEN_COUNT: u64 = 1 << 32;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Record {
@@ -36,7 +38,9 @@ pub struct Piece {
 
 impl Piece {
     pub fn count(batch: Batch, first: u64) -> Self {
-        Self { count: split(&batch).len() as u64, batch, first }
+        let events = split(&batch);
+        let count = if events.last() == Some(&"null") { BROKEN_COUNT } else { events.len() as u64 };
+        Self { batch, first, count }
     }
 
     pub fn kind(&self) -> Kind {

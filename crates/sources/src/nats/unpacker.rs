@@ -20,13 +20,22 @@ pub struct Unpacker {
     through: ByStream<Height>,
     /// Of the last blocks, oldest first. The log says how far a quiet stream has come by height alone.
     stamps: VecDeque<Stamp>,
+    /// For each stream, the last gap given.
+    reported: ByStream<Option<Gap>>,
 }
 
 impl Unpacker {
     /// For what comes above `height`.
     pub fn new(height: Height) -> Self {
         let given = Stream::EVENTS.into_iter().map(|stream| (stream.into(), Mark::after(height))).collect();
-        Self { start: height, height, given, through: ByStream::from_fn(|_| height), stamps: VecDeque::new() }
+        Self {
+            start: height,
+            height,
+            given,
+            through: ByStream::from_fn(|_| height),
+            stamps: VecDeque::new(),
+            reported: ByStream::default(),
+        }
     }
 
     pub fn height(&self) -> Height {
@@ -40,7 +49,7 @@ impl Unpacker {
 
     /// In the order in which a follower is to take them.
     pub fn unpack(&mut self, record: Record) -> Vec<Item> {
-        let mut items: Vec<_> = self.gaps(&record).into_iter().map(Item::Gap).collect();
+        let mut items: Vec<_> = self.gaps(&record).into_iter().filter(|&gap| self.report(gap)).map(Item::Gap).collect();
         let Record { after, head, block, pieces, continuity } = record;
         let earlier_height = self.height;
         self.height = self.height.max(after);
@@ -66,6 +75,16 @@ impl Unpacker {
         }
         items.extend(batches.into_iter().map(Item::Batch));
         items
+    }
+
+    /// Returns whether it is news.
+    fn report(&mut self, gap: Gap) -> bool {
+        let last = &mut self.reported[gap.stream];
+        let is_news = last.is_none_or(|last| gap.after < last.after || last.before < gap.before);
+        if is_news {
+            *last = Some(gap);
+        }
+        is_news
     }
 
     fn note(&mut self, batch: &Batch) {

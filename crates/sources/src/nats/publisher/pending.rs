@@ -82,7 +82,13 @@ impl Pending {
 
     pub fn push_gap(&mut self, Gap { stream, after, before, .. }: Gap, now: Instant) {
         if let Some(lane) = self.lanes.get_mut(&stream.into()) {
-            lane.queue.push_back(Queued::Gap { after, before, met_at: (lane.through <= after).then_some(now) });
+            let first_unread = lane.through.saturating_add(1);
+            if after < lane.through {
+                lane.queue.push_back(Queued::Gap { after, before: before.min(first_unread), met_at: None });
+            }
+            if first_unread < before {
+                lane.queue.push_back(Queued::Gap { after: after.max(lane.through), before, met_at: Some(now) });
+            }
         }
     }
 
@@ -101,7 +107,9 @@ impl Pending {
             lane.queue.retain(|queued| match *queued {
                 Queued::Piece(ref piece) => next < piece.end(),
                 Queued::Quiet(height) => through < height,
-                Queued::Gap { before, met_at, .. } => !is_told(before) && (met_at.is_none() || through + 1 < before),
+                Queued::Gap { before, met_at: None, .. } => !is_told(before),
+                // Each record within it tells it again, since a reader can begin at any of them.
+                Queued::Gap { before, .. } => through + 1 < before,
             });
         }
         self.snapshot.take_if(|snapshot| *snapshot <= head.snapshot);

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::iter;
 use std::sync::Arc;
 
-use hypergate_core::{Height, History, Item, Past, Stamp, Stream};
+use hypergate_core::{Cause, Gap, Height, History, Item, Past, Stamp, Stream};
 use tokio::runtime::Handle;
 
 use super::shared::Shared;
@@ -70,7 +70,12 @@ impl<L: Log> History for NatsHistory<L> {
                     Some(record) => record,
                     None if unpacker.height() >= through => {
                         records = None;
-                        return None;
+                        let behind = streams.iter().filter(|&&stream| unpacker.through(stream) < through);
+                        ready.extend(behind.map(|&stream| {
+                            let (after, before) = (unpacker.through(stream), through.saturating_add(1));
+                            Item::Gap(Gap { stream, after, before, cause: Cause::Unwritten })
+                        }));
+                        break;
                     }
                     None => Err(Error::Nats(format!("the block after {} is not in NATS", unpacker.height()))),
                 };
