@@ -1,3 +1,5 @@
+use std::cell::OnceCell;
+use std::collections::HashSet;
 use std::mem;
 use std::sync::Arc;
 use std::time::Instant;
@@ -8,7 +10,7 @@ use super::health::{Health, Phase};
 use super::steps::{Input, Output};
 use crate::book::Books;
 use crate::error::Error;
-use crate::events::{self, Diff, Unreadable};
+use crate::events::{self, Change, Diff, Unreadable};
 use crate::update::{BookDiffs, BookOrders, Fills, HalfTrades, ParsedDiffs, Statuses, Update};
 use crate::values::{Batch, Block, Coin, Gap, Item, Stream};
 
@@ -289,11 +291,11 @@ impl Follower {
             }
             OpenDiffs::Untold(diffs) => {
                 self.books.describe(diffs.borrow_dependent(), statuses.all())?;
-                self.weigh_unreadable(batch, statuses)
+                self.weigh_unreadable(batch, diffs.borrow_dependent(), statuses)
             }
             OpenDiffs::Told(diffs) => {
                 let described = self.books.describe(diffs.all(), statuses.all())?;
-                self.weigh_unreadable(batch, statuses)?;
+                self.weigh_unreadable(batch, diffs.all(), statuses)?;
                 let orders = BookOrders::new(diffs, statuses.clone(), described, &mut self.books);
                 self.tell(Update::Orders(Arc::new(orders)));
                 self.tell(Update::Progress(Stream::Diffs, batch.stamp));
@@ -303,14 +305,18 @@ impl Follower {
     }
 
     /// A status that cannot be read costs its coin's book only if it is about an order that the book keeps.
-    fn weigh_unreadable(&mut self, batch: &Batch, statuses: &Statuses) -> Result<(), Error> {
+    fn weigh_unreadable(&mut self, batch: &Batch, diffs: &[Diff], statuses: &Statuses) -> Result<(), Error> {
+        let undescribed = OnceCell::new();
         for Unreadable { json, error } in &statuses.unreadable {
             let order = &json["order"];
-            let Some((coin, oid)) = order["coin"].as_str().map(Coin::named).zip(order["oid"].as_u64()) else {
-                continue;
-            };
             let adds_trigger = self.books.knows_untriggered && json["status"] == "open" && order["isTrigger"] == true;
-            if adds_trigger || self.books.depends_on_status(&coin, oid) {
+            let coins = match order["coin"].as_str().map(Coin::named).zip(order["oid"].as_u64()) {
+                Some((coin, oid)) if adds_trigger || self.books.depends_on_status(&coin, oid) => vec![coin],
+                Some(_) => Vec::new(),
+                // It may be that of any new order which has none.
+                None => undescribed.get_or_init(|| coins_with_undescribed_orders(diffs, statuses)).clone(),
+            };
+            for coin in coins {
                 self.books.spoil(&coin)?;
                 self.contain(batch, Error::Unavailable(error.to_string()))?;
             }
@@ -407,4 +413,11 @@ impl Follower {
         self.health.phase = Phase::Lost(cause.clone());
         self.outputs.push(Output::Lost(cause));
     }
+}
+
+fn coins_with_undescribed_orders(diffs: &[Diff], statuses: &Statuses) -> Vec<Coin> {
+    let openings = statuses.all().iter().filter(|status| status.is_open() || status.is_triggered());
+    let described: HashSet<_> = openings.map(|status| status.order.oid()).collect();
+    let new = diffs.iter().filter(|diff| matches!(diff.change, Change::New { .. }));
+    new.filter(|diff| !described.contains(&diff.oid)).map(|diff| Coin::from_json(diff.coin)).collect()
 }
