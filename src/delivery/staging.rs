@@ -67,15 +67,17 @@ impl Staging {
 
     /// Tells every connection of a gap in the live events, or closes it, as each has asked.
     pub fn announce(&mut self, gap: Gap) {
-        let mut listeners = Vec::new();
-        for (&id, connection) in &self.connections {
-            if connection.outbox.on_gap == OnGap::Close && connection.uses(gap.stream) {
-                connection.outbox.close(Close::FEED_LOST);
-            } else if connection.outbox.has_status() {
-                listeners.push(id);
-            }
+        let ids: Vec<_> = self.connections.keys().copied().collect();
+        ids.into_iter().for_each(|id| self.announce_to(id, gap));
+    }
+
+    pub fn announce_to(&mut self, id: u64, gap: Gap) {
+        let Some(connection) = self.connections.get(&id) else { return };
+        if connection.outbox.on_gap == OnGap::Close && connection.uses(gap.stream) {
+            connection.outbox.close(Close::FEED_LOST);
+        } else if connection.outbox.has_status() {
+            self.stage(id, Entry::gap(gap));
         }
-        listeners.into_iter().for_each(|id| self.stage(id, Entry::gap(gap)));
     }
 
     pub fn remove(&mut self, connection: u64) {

@@ -263,6 +263,7 @@ impl Tenant {
             return;
         };
 
+        view.gaps_ahead.iter().for_each(|&gap| self.staging.borrow_mut().announce_to(subscriber.connection, gap));
         let member = self.hub.borrow_mut().join(Join { subscriber, topic, start, view, resume, replaces });
         self.members.borrow_mut().set(subscriber, Stage::Live(member), needs);
         self.finish_job().await;

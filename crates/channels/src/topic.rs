@@ -6,7 +6,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use hypergate_core::book::Lease;
-use hypergate_core::{Coin, Stamp};
+use hypergate_core::{Coin, Gap, Stamp};
 use serde_json::Value;
 
 use crate::channel::{Channel, Due};
@@ -36,6 +36,8 @@ pub struct View {
     /// For a subscriber that resumes, the last blocks before the cut.
     pub(crate) missed: Missed,
     pub(crate) leases: Vec<Lease>,
+    /// Gaps that were published before the cut, and reach beyond it. The subscriber must be told of them too.
+    pub gaps_ahead: Vec<Gap>,
 }
 
 impl Topic {
@@ -108,7 +110,11 @@ impl Topic {
         let content = has_view.then(|| self.0.view(&mut market, start)).transpose()?;
         let events = market.state.published_through(self.0.kinds());
         let cut = Cut { stamp: market.books.stamp, events, stale, had };
-        Ok(View { content, cut, missed, leases: market.leases })
+        let is_own = |gap: &Gap| !needs_books && self.0.kinds().iter().any(|kind| kind.streams().contains(&gap.stream));
+        let after = events.height.max(start.resume_after.unwrap_or(0));
+        let gaps =
+            market.state.store.recent().gaps.iter().copied().filter(|gap| gap.last() > after).filter(is_own).collect();
+        Ok(View { content, cut, missed, leases: market.leases, gaps_ahead: gaps })
     }
 }
 

@@ -258,7 +258,7 @@ impl Hub {
     fn greet(&mut self, greeter: &mut Greeter, sink: &mut impl Sink) -> Greeting {
         let Some(feed) = self.index.get_mut(greeter.feed) else { return Greeting::Done };
         let (topic, wants_heights) = &feed.key;
-        let View { content, cut, missed, leases } = &mut greeter.view;
+        let View { content, cut, missed, leases, .. } = &mut greeter.view;
         if let Some((subscriber, resume)) = greeter.subscriber.zip(greeter.resume.as_mut()) {
             match resume.next(missed) {
                 Some(Resumed::Messages(messages)) => messages.iter().for_each(|message| sink.send(subscriber, message)),
