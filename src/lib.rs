@@ -35,7 +35,6 @@ pub use cli::main;
 pub mod testing {
     pub use crate::cli::{serve_on, serve_settings};
     pub use crate::config::ServeSettings;
-    
     pub use crate::server::accept_upgrade;
     pub use crate::wiring::InlineGateway;
 }

@@ -79,7 +79,11 @@ impl Resume {
     /// Replays until it has about `max_bytes` of messages, meets a gap, or has gone through a page. It may block.
     /// Returns `None` if there is nothing to replay for now.
     pub fn advance(&mut self, store: &Store, max_bytes: usize) -> Result<Option<Vec<Resumed>>, Error> {
-        let mut missed = self.cursor.fetch(store)?;
+        let mut missed = match self.cursor.fetch(store) {
+            // A gateway begins at its snapshot's block, which a stream that is behind has yet to write.
+            Err(Error::Behind) => return Ok(None),
+            fetched => fetched?,
+        };
         if missed.is_empty() {
             return Ok(None);
         }

@@ -7,8 +7,8 @@ pub type Past<T> = Box<dyn Iterator<Item = Result<T, Error>> + Send>;
 /// A store of past blocks. Its methods may block.
 pub trait History: Send + Sync {
     /// These streams' events in the blocks above `after`, up to and including `through`, with a gap wherever some may be
-    /// missing. Only each stream's own items are in order, and batches with no events may be left out. The caller must
-    /// know that the streams have reached `through`.
+    /// missing. Only each stream's own items are in order, and batches with no events may be left out. Where a stream has
+    /// not reached `through`, it ends with a gap that is [`Unwritten`](crate::Cause::Unwritten).
     fn read(&self, streams: &[Stream], after: Height, through: Height) -> Past<Item>;
 
     /// The lowest `after` from which it has the stream.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use hypergate_core::update::Update;
-use hypergate_core::{Gap, Height, Item, Stamp, Stream};
+use hypergate_core::{Cause, Gap, Height, Item, Stamp, Stream};
 
 use super::tape::Tape;
 use crate::error::Error;
@@ -96,6 +96,8 @@ impl Rebuild {
         let (mut updates, streams): (Vec<_>, Vec<_>) = (Vec::new(), streams.collect());
         for item in store.source.read(&streams, self.height, through) {
             match item.map_err(Error::unavailable)? {
+                // Nothing shows that a `streaming` node's last block is whole, and it nearly always is.
+                Item::Gap(gap) if gap.cause == Cause::Unwritten && gap.after + 1 == self.start => {}
                 Item::Gap(gap) => updates.push((gap.after, Update::Gap(gap))),
                 // They are large, and their order among the others does not matter.
                 Item::Batch(batch) if batch.stream == Stream::Statuses => {
@@ -122,7 +124,8 @@ impl Rebuild {
     }
 
     fn record(&mut self, update: &Update) {
-        self.gaps.extend(update.loss().filter(|gap| gap.stream == Stream::Fills && gap.last() <= self.start));
+        let loss = update.loss().filter(|gap| gap.cause != Cause::Unwritten);
+        self.gaps.extend(loss.filter(|gap| gap.stream == Stream::Fills && gap.last() <= self.start));
         self.tape.record(update, &mut |content| {
             if let Content::Liquidations(found) = &content {
                 self.liquidations.push(found.fills.stamp, content);

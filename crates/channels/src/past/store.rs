@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use hypergate_core::update::{PastDiffs, Update};
-use hypergate_core::{Batch, ByStream, Gap, Height, History, Item, Stamp, Stream};
+use hypergate_core::{Batch, ByStream, Cause, Gap, Height, History, Item, Stamp, Stream};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::lane::Lane;
@@ -130,6 +130,7 @@ impl Store {
         let mut contents = Contents::default();
         for item in self.source.read(&[stream], page.after, page.through) {
             match item.map_err(Error::unavailable)? {
+                Item::Gap(gap) if gap.cause == Cause::Unwritten => return Err(Error::Behind),
                 Item::Gap(gap) => contents.gaps.push(gap),
                 Item::Batch(batch) => {
                     let (content, loss) = parse(&batch);

@@ -9,6 +9,7 @@ use serde::de::IgnoredAny;
 
 use super::heights::HeightCheck;
 use super::layout::Layout;
+use crate::Millis;
 use crate::events::Line;
 use crate::values::{Batch, Cause, Gap, Height, Item, Stamp, Stream};
 
@@ -27,6 +28,8 @@ struct Open {
     given: usize,
     /// While the node writes the block again, how much of `events` it has repeated.
     repeated: Option<usize>,
+    /// It was written again with other events, so nothing tells its new lines from its old ones.
+    is_spoiled: bool,
 }
 
 /// Takes one stream's lines, and gives each block's events once, with a [`Gap`] wherever some may be missing. Lines that
@@ -43,6 +46,8 @@ pub struct BatchAssembler {
     torn: Option<Bytes>,
     /// A sign that lines were missed. The gap ends at the next new line.
     missed: Option<&'static str>,
+    /// The time of a `streaming` line with a wrong number. A quiet stream's gap cannot wait for the next line.
+    misnumbered: Option<Millis>,
     /// A caller that takes these between lines keeps them to the few that one line can finish.
     ready: VecDeque<Item>,
     heights: HeightCheck,
@@ -64,6 +69,7 @@ impl BatchAssembler {
             unconfirmed: None,
             torn: None,
             missed: None,
+            misnumbered: None,
             ready: VecDeque::new(),
             heights: HeightCheck::default(),
             first_seen: None,
@@ -113,9 +119,19 @@ impl BatchAssembler {
         self.unconfirmed.as_ref().map(|batch| batch.stamp)
     }
 
+    /// Whether the node can have reached this block, as far as is known.
+    pub fn is_plausible(&self, stamp: Stamp) -> bool {
+        self.heights.is_plausible(stamp)
+    }
+
     /// Tells it that the node has reached this block, as is known from elsewhere.
     pub fn confirm(&mut self, reached: Stamp) {
         self.heights.know(reached);
+        if self.misnumbered.take_if(|time| *time <= reached.time).is_some()
+            && let Some(cause) = self.missed.take()
+        {
+            self.report_through(reached.height, cause);
+        }
         if let Some(batch) = self.unconfirmed.take_if(|batch| batch.stamp.height <= reached.height) {
             self.accept(batch);
         }
@@ -179,12 +195,14 @@ impl BatchAssembler {
         };
         let Some(stamp) = stamp else { return self.tear(text) };
         if !self.heights.accepts(stamp, Stream::BOOKS.contains(&self.stream)) {
+            self.misnumbered = self.misnumbered.or(Some(stamp.time)).filter(|_| self.layout == Layout::Streaming);
             return self.missed("a line has a wrong block number");
         }
         if stamp.height <= self.start && self.before_start.is_none_or(|before| before.height < stamp.height) {
             self.before_start = Some(stamp);
         }
         let torn = self.torn.take();
+        self.misnumbered = None;
         if self.layout == Layout::Streaming {
             self.check_skip(stamp.height);
             self.push_event(stamp, &text[line.events], torn);
@@ -241,6 +259,8 @@ impl BatchAssembler {
                 open.repeated = Some(0);
             }
             if stamp.height <= self.done {
+                // Whatever was missed before this line is not wanted, or is about to be written again.
+                self.missed = None;
                 return self.believe(stamp);
             }
         } else if torn.is_some_and(|torn| !begins(&torn, stamp.height, events)) {
@@ -258,12 +278,13 @@ impl BatchAssembler {
         self.highest_seen = self.highest_seen.max(stamp.height);
 
         match &mut self.open {
+            Some(open) if open.stamp.height == stamp.height && open.is_spoiled => open.repeated = None,
             Some(open) if open.stamp.height == stamp.height => match open.repeated {
                 Some(at) if open.events[at..].starts_with(events) => {
                     open.repeated = Some(at + events.len()).filter(|&at| at < open.events.len());
                 }
                 Some(_) => {
-                    open.repeated = None;
+                    (open.repeated, open.is_spoiled) = (None, true);
                     self.report_through(stamp.height, "a block was written again with other events");
                 }
                 None if open.events.len() > MAX_BATCH_BYTES => {
@@ -275,8 +296,14 @@ impl BatchAssembler {
                 let capacity = self.close();
                 let mut buffer = Vec::with_capacity(capacity);
                 buffer.extend_from_slice(events);
-                self.open =
-                    Some(Open { stamp, events: buffer, first_line_bytes: events.len(), given: 0, repeated: None });
+                self.open = Some(Open {
+                    stamp,
+                    events: buffer,
+                    first_line_bytes: events.len(),
+                    given: 0,
+                    repeated: None,
+                    is_spoiled: false,
+                });
             }
         }
     }
@@ -299,7 +326,8 @@ impl BatchAssembler {
 
     /// For a loss somewhere after the last whole block.
     fn report_through(&mut self, height: Height, cause: &'static str) {
-        let after = self.open.as_ref().map_or(self.done, |open| open.stamp.height.min(height).saturating_sub(1));
+        let last = self.open.as_ref().map(|open| open.stamp).or(self.before_start.filter(|_| self.done == self.start));
+        let after = last.map_or(self.done, |last| last.height.min(height).saturating_sub(1));
         self.report(after, height.saturating_add(1), Cause::Other(cause));
     }
 

@@ -25,10 +25,14 @@ impl HeightCheck {
         self.known.map_or(0, |known| known.height)
     }
 
+    pub fn is_plausible(&self, stamp: Stamp) -> bool {
+        let lead = |known: Stamp| SLACK + stamp.time.saturating_sub(known.time) / MIN_BLOCK_MS;
+        self.known.is_none_or(|known| stamp.height <= known.height.saturating_add(lead(known)))
+    }
+
     /// `may_lead` is for a stream that can be the first to show a jump.
     pub fn accepts(&mut self, stamp: Stamp, may_lead: bool) -> bool {
-        let lead = |known: Stamp| SLACK + stamp.time.saturating_sub(known.time) / MIN_BLOCK_MS;
-        if self.known.is_none_or(|known| stamp.height <= known.height.saturating_add(lead(known))) {
+        if self.is_plausible(stamp) {
             self.doubted = (0, 0);
             return true;
         }

@@ -24,6 +24,8 @@ pub enum Cause {
     Missing,
     /// The stream's first line is of a later block than was asked for.
     BeginsLate,
+    /// A [`History`](crate::History) does not have the blocks whole yet. They may still come.
+    Unwritten,
     /// Something else, in a few words.
     Other(&'static str),
 }
@@ -39,6 +41,11 @@ impl Gap {
         self.before.saturating_sub(1)
     }
 
+    /// Whether the stream has no lines at all of these blocks.
+    pub fn is_hole(&self) -> bool {
+        matches!(self.cause, Cause::Missing | Cause::BeginsLate)
+    }
+
     /// Whether it may affect a block above `after`, up to and including `through`.
     pub fn overlaps(&self, after: Height, through: Height) -> bool {
         self.last().min(through) > self.after.max(after)
@@ -49,7 +56,9 @@ impl fmt::Display for Gap {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let (first, last, folder) = (self.after.saturating_add(1), self.last(), self.stream.folder());
         match self.cause {
-            Cause::Missing | Cause::BeginsLate => write!(f, "blocks {first} to {last} are missing from {folder}"),
+            Cause::Missing | Cause::BeginsLate | Cause::Unwritten => {
+                write!(f, "blocks {first} to {last} are missing from {folder}")
+            }
             Cause::Other(cause) => write!(f, "in blocks {first} to {last} of {folder}, {cause}"),
         }
     }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use hypergate_core::lines::{BlockAssembler, Layout, Paired};
 use hypergate_core::{Height, Stream};
 
-use super::folders::Folders;
+use super::folders::{Folders, HourFile};
 use super::stream::{Progress, StreamReader};
 use crate::error::Result;
 
@@ -35,6 +35,11 @@ impl BlockReader {
     pub fn folders_changed(&mut self) {
         self.diffs.folders_changed();
         self.statuses.folders_changed();
+    }
+
+    /// The file of the statuses that is being read.
+    pub fn hour(&self) -> Option<&HourFile> {
+        self.statuses.hour()
     }
 
     /// Whether some of the next `by_block` block is there, so that the rest should be moments away.

@@ -26,16 +26,6 @@ impl FileHistory {
         Folders::detect(&self.data_dir).ok_or_else(|| missing("the node's files are gone".into()))
     }
 
-    fn first_stamp(&self, stream: Stream, after: Height) -> Result<Option<Stamp>> {
-        let mut reader = PastReader::open(&self.folders()?, stream, after, Height::MAX)?;
-        while let Some(item) = reader.next()? {
-            if let Item::Batch(batch) = item {
-                return Ok(Some(batch.stamp));
-            }
-        }
-        Ok(None)
-    }
-
     fn first_height(&self, stream: Stream) -> Result<Height> {
         let folders = self.folders()?;
         let first_of = |file: &HourFile| first_height(&File::open(file).ok()?);
@@ -57,10 +47,18 @@ impl History for FileHistory {
             let folders = self.folders()?;
             let shares_holes =
                 |stream: &Stream| folders.layout == Layout::Streaming && Stream::OPTIONAL.contains(stream);
-            let holes = if streams.iter().any(shares_holes) { holes(&folders, after, through)? } else { Vec::new() };
+            let (holes, later) = match streams.iter().any(shares_holes) {
+                true => (holes(&folders, after, through)?, first_stamp(&folders, Stream::Statuses, through)?),
+                false => (Vec::new(), None),
+            };
             let readers = streams.iter().map(|&stream| {
-                let holes = holes.iter().filter(|_| shares_holes(&stream)).map(|&gap| Gap { stream, ..gap });
-                Ok(PastReader { holes: holes.collect(), ..PastReader::open(&folders, stream, after, through)? })
+                let mut reader = PastReader::open(&folders, stream, after, through)?;
+                if shares_holes(&stream) {
+                    reader.holes = holes.iter().map(|&gap| Gap { stream, ..gap }).collect();
+                    reader.later = later;
+                    later.inspect(|&later| reader.batches.confirm(later));
+                }
+                Ok(reader)
             });
             readers.collect::<Result<Vec<_>>>()
         };
@@ -78,8 +76,18 @@ impl History for FileHistory {
     }
 
     fn stamp_after(&self, stream: Stream, height: Height) -> Result<Option<Stamp>, hypergate_core::Error> {
-        self.first_stamp(stream, height).map_err(Error::unavailable)
+        self.folders().and_then(|folders| first_stamp(&folders, stream, height)).map_err(Error::unavailable)
     }
+}
+
+fn first_stamp(folders: &Folders, stream: Stream, after: Height) -> Result<Option<Stamp>> {
+    let mut reader = PastReader::open(folders, stream, after, Height::MAX)?;
+    while let Some(item) = reader.next()? {
+        if let Item::Batch(batch) = item {
+            return Ok(Some(batch.stamp));
+        }
+    }
+    Ok(None)
 }
 
 fn missing(what: String) -> Error {
@@ -94,7 +102,7 @@ fn holes(folders: &Folders, after: Height, through: Height) -> Result<Vec<Gap>> 
             continue;
         }
         if let Some(Item::Gap(gap)) = PastReader::open(folders, Stream::Statuses, probe, Height::MAX)?.next()? {
-            holes.extend((gap.cause == Cause::Missing).then_some(gap));
+            holes.extend(gap.is_hole().then_some(gap));
         }
     }
     Ok(holes)
@@ -107,6 +115,8 @@ struct PastReader {
     batches: BatchAssembler,
     /// Gaps that are known from elsewhere.
     holes: VecDeque<Gap>,
+    /// A block above `through` that is known from elsewhere to have begun.
+    later: Option<Stamp>,
     /// The last block given, or the start.
     height: Height,
     through: Height,
@@ -118,7 +128,17 @@ impl PastReader {
         let batches = BatchAssembler::new(stream, folders.layout, after);
         let reader = StreamReader::open(folders, stream, after, Duration::ZERO)?;
         let (layout, holes) = (folders.layout, VecDeque::new());
-        Ok(Self { stream, layout, reader, batches, holes, height: after, through, has_ended: after >= through })
+        Ok(Self {
+            stream,
+            layout,
+            reader,
+            batches,
+            holes,
+            later: None,
+            height: after,
+            through,
+            has_ended: after >= through,
+        })
     }
 
     fn next(&mut self) -> Result<Option<Item>> {
@@ -133,7 +153,7 @@ impl PastReader {
             progress = self.reader.advance(&mut self.batches, Instant::now())?;
         }
         if progress == Progress::Drained {
-            self.batches.unconfirmed().inspect(|&stamp| self.batches.confirm(stamp));
+            self.batches.unconfirmed().or(self.later).inspect(|&stamp| self.batches.confirm(stamp));
             self.batches.flush_through(self.through);
         }
         match self.batches.pop_through(self.through) {
@@ -152,13 +172,15 @@ impl PastReader {
         }
     }
 
-    /// The caller knows that the stream has come further than the files now do.
+    /// The files do not show yet that the last blocks are whole.
     fn missing_end(&self) -> Option<Gap> {
-        let (after, before) = (self.batches.position().max(self.height), self.through.checked_add(1)?);
-        let is_short = match self.layout {
-            Layout::ByBlock => after < self.through,
-            Layout::Streaming => Stream::BOOKS.contains(&self.stream) && after < self.through,
+        let reached = self.batches.position().max(self.height).max(self.later.map_or(0, |later| later.height));
+        let after = match self.layout {
+            Layout::ByBlock => reached,
+            Layout::Streaming if Stream::BOOKS.contains(&self.stream) => reached.saturating_sub(1),
+            Layout::Streaming => reached.max(self.through).saturating_sub(1),
         };
-        is_short.then_some(Gap { stream: self.stream, after, before, cause: Cause::Missing })
+        let before = self.through.checked_add(1).filter(|_| after < self.through)?;
+        Some(Gap { stream: self.stream, after, before, cause: Cause::Unwritten })
     }
 }

@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use hypergate_core::lines::{BatchAssembler, BlockAssembler, Layout, Paired};
-use hypergate_core::{Batch, ByStream, Cause, Gap, Height, Input, Item, Stamp, Stream};
+use hypergate_core::{Batch, ByStream, Gap, Height, Input, Item, Stamp, Stream};
 
 use super::blocks::BlockReader;
-use super::folders::Folders;
+use super::folders::{Folders, HourFile};
 use super::stream::{HOUR_GRACE, Progress, StreamReader};
 use crate::error::Result;
 
@@ -27,6 +27,8 @@ pub struct LiveReader {
     /// The last block whose diffs were given as a hint.
     hinted: Height,
     spinning_since: Option<Instant>,
+    /// Where the statuses were being read when the last block was given.
+    hour: Option<HourFile>,
 }
 
 struct Optional {
@@ -57,6 +59,7 @@ impl LiveReader {
             stamp: Stamp::new(start, 0),
             hinted: 0,
             spinning_since: None,
+            hour: None,
         })
     }
 
@@ -137,13 +140,29 @@ impl LiveReader {
         self.stamp = statuses.stamp;
         self.held_statuses = Some(statuses);
         self.spinning_since = None;
+        if self.layout == Layout::Streaming {
+            self.follow_hour();
+        }
         first
+    }
+
+    /// An optional stream counts as quiet only if no file has its lines. Those are in the hour that the statuses' are.
+    fn follow_hour(&mut self) {
+        let hour = self.reader.hour();
+        let has_turned = hour != self.hour.as_ref();
+        for Optional { reader, .. } in self.optional.iter_mut().filter(|optional| optional.is_written) {
+            if has_turned || reader.hour().zip(hour).is_none_or(|(own, hour)| !own.is_same_hour(hour)) {
+                reader.expect_other_file();
+            }
+        }
+        if has_turned {
+            self.hour = hour.cloned();
+        }
     }
 
     /// In `streaming`, a hole in an optional stream looks like a quiet market. So it is assumed where the statuses have one.
     fn holes_with(&self, gap: Gap) -> impl Iterator<Item = Gap> {
-        let is_shared =
-            self.layout == Layout::Streaming && gap.stream == Stream::Statuses && gap.cause == Cause::Missing;
+        let is_shared = self.layout == Layout::Streaming && gap.stream == Stream::Statuses && gap.is_hole();
         let written = self.optional.iter().filter(move |optional| is_shared && optional.is_written);
         written.map(move |optional| Gap { stream: optional.stream, ..gap })
     }

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::fs::File;
+use std::iter;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
@@ -16,7 +17,9 @@ const HEIGHT_KEY: &[u8] = br#""block_number":"#;
 const TIME_KEY: &[u8] = br#""block_time":"#;
 
 /// How many of the files that begin early enough are compared. Their names follow the node's clock, which can be wrong.
-const FILES_COMPARED: usize = 4;
+const FILES_COMPARED: usize = 8;
+/// A line that is further than this above the height sought counts only if the next goes on from it.
+const FAR: Height = 1_000;
 
 /// Where to start reading for the blocks above some height.
 pub struct Place<F> {
@@ -35,14 +38,36 @@ pub fn seek<F: AsRef<Path> + Clone>(files: &[F], height: Height) -> Option<Place
     });
     let mut found: Vec<_> = early_enough.take(FILES_COMPARED).collect();
     found.sort_by_key(|&(first, ..)| Reverse(first));
-    let Some((_, path, file)) = found.first() else {
+    let newest = |path: &F| newest_stamp(path.as_ref()).map_or(0, |stamp| stamp.height);
+    // A file that a wrong clock named begins late, and yet ends early.
+    let reaching = (0..found.len()).find(|&at| newest(found[at].1) >= height);
+    let Some(at) = reaching.or_else(|| (0..found.len()).rev().max_by_key(|&at| newest(found[at].1))) else {
         return Some(Place { file: files.first()?.clone(), offset: 0, before: None });
     };
-    let before = found.get(1).map(|&(_, path, _)| path.clone());
+    let ((_, path, file), before) = (&found[at], found.get(at + 1).map(|&(_, path, _)| path.clone()));
     Some(Place { file: F::clone(path), offset: bisect(file, height), before })
 }
 
-pub fn bisect(file: &File, height: Height) -> u64 {
+/// The offset and height of a line past `from` where the heights reach `height`.
+pub fn first_line_from(file: &File, from: u64, height: Height) -> Option<(u64, Height)> {
+    let length = file.metadata().ok()?.len();
+    let start = from.max(bisect(file, height.saturating_sub(1)));
+    let starts = iter::successors(Some(start), |&start| next_line(file, start, length));
+    let mut lines = starts.filter_map(|start| Some((start, height_at(file, start)?))).peekable();
+    loop {
+        let (start, found) = lines.next()?;
+        let is_misnumbered = found.saturating_sub(height) > FAR && lines.peek().is_none_or(|&(_, next)| next < found);
+        if found >= height && !is_misnumbered {
+            return Some((start, found));
+        }
+    }
+}
+
+pub fn ends_a_line(file: &File, offset: u64) -> bool {
+    read(file, offset.saturating_sub(1), 1) == b"\n"
+}
+
+fn bisect(file: &File, height: Height) -> u64 {
     let (mut low, mut high) = (0, file.metadata().map_or(0, |metadata| metadata.len()));
     while high - low > CHUNK {
         let middle = u64::midpoint(low, high);

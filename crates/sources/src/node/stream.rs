@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use hypergate_core::events::Line;
 use hypergate_core::lines::{BatchAssembler, Layout};
-use hypergate_core::{Height, Stream};
+use hypergate_core::{Height, Stamp, Stream};
 
-use super::folders::Folders;
+use super::folders::{Folders, HourFile};
 use super::seek::seek;
 use super::tail::{Read, Tail};
 use crate::error::{Error, Result};
@@ -50,6 +50,14 @@ impl StreamReader {
         self.tail.folders_changed();
     }
 
+    pub fn expect_other_file(&mut self) {
+        self.tail.expect_other_file();
+    }
+
+    pub fn hour(&self) -> Option<&HourFile> {
+        self.tail.hour()
+    }
+
     pub fn is_mid_line(&self) -> bool {
         self.tail.is_mid_line()
     }
@@ -74,7 +82,7 @@ impl StreamReader {
                     bytes += line.len();
                     self.lingering_since = None;
                     has_lingered = false;
-                    if !self.detours(&line, batches.position()).inspect_err(|_| self.kept = Some(line.clone()))? {
+                    if !self.detours(&line, batches).inspect_err(|_| self.kept = Some(line.clone()))? {
                         batches.push(line);
                     }
                 }
@@ -91,9 +99,10 @@ impl StreamReader {
     }
 
     /// If `line` skips heights that another file has, reading goes on there first.
-    fn detours(&mut self, line: &[u8], position: Height) -> io::Result<bool> {
-        let Some(height) =
-            Line::parse(line).map(|line| line.height).filter(|&height| height.saturating_sub(position) > 1)
+    fn detours(&mut self, line: &[u8], batches: &BatchAssembler) -> io::Result<bool> {
+        let position = batches.position();
+        let skipping = Line::parse(line).filter(|line| line.height.saturating_sub(position) > 1);
+        let Some(Stamp { height, .. }) = skipping.and_then(|line| line.stamp()).filter(|&it| batches.is_plausible(it))
         else {
             return Ok(false);
         };

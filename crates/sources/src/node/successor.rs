@@ -12,7 +12,7 @@ use std::path::PathBuf;
 use hypergate_core::Height;
 
 use super::folders::{HourFile, files_after, recent_files};
-use super::seek::{bisect, height_from, newest_stamp};
+use super::seek::{ends_a_line, first_line_from, height_from, newest_stamp};
 
 /// Three days' files, and some to spare.
 const MAX_REMEMBERED: usize = 100;
@@ -51,12 +51,10 @@ pub struct Successors {
 }
 
 /// Which files a look takes in, besides the later ones and those that were left.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Reach {
     Later,
-    /// Also the file before the one where reading began.
-    BeforeFirst,
-    /// Also those of the last days.
+    /// Also those of the last days, and the one before that where reading began.
     Recent,
 }
 
@@ -82,9 +80,8 @@ impl Successors {
         let (current, current_inode) = current.map_or((None, None), |(hour, inode)| (Some(hour), inode));
         let mut files = files_after(&self.hourly, current);
         files.extend(current.into_iter().chain(self.bookmarks.keys()).cloned());
-        files.extend(self.before_first.clone().filter(|_| reach >= Reach::BeforeFirst));
         if reach == Reach::Recent {
-            files.extend(recent_files(&self.hourly));
+            files.extend(recent_files(&self.hourly).chain(self.before_first.clone()));
         }
         files.sort();
         files.dedup();
@@ -103,7 +100,7 @@ impl Successors {
             let is_later = current.is_none_or(|current| hour >= *current);
             let end = Bookmark { inode: metadata.ino(), offset: metadata.len(), was_end: true };
             look.has_empty_file |= is_later && end.offset == 0;
-            let found = match self.examine(&hour, end, is_later, position, &mut look) {
+            let found = match self.examine(&hour, end, current, position, &mut look) {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => None,
                 outcome => outcome?,
             };
@@ -117,7 +114,7 @@ impl Successors {
         &mut self,
         hour: &HourFile,
         end: Bookmark,
-        is_later: bool,
+        current: Option<&HourFile>,
         position: Height,
         look: &mut Look,
     ) -> io::Result<Option<Successor>> {
@@ -126,20 +123,23 @@ impl Successors {
         if bookmark.map_or(0, |left| left.offset) == end.offset {
             return Ok(None);
         }
-        let file = File::open(hour)?;
-        let newest = || newest_stamp(&hour.path).map_or(0, |stamp| stamp.height);
-        let offset = match bookmark {
-            None if is_later => 0,
-            None if newest() > position => bisect(&file, position),
-            Some(left) if newest() >= position => left.offset,
-            _ => {
-                if let Some(left) = bookmark.filter(|left| left.was_end) {
-                    look.late_height = height_from(&file, left.offset).or(Some(newest()));
-                }
-                self.leave(hour.clone(), end);
-                return Ok(None);
-            }
-        };
-        Ok(Some(Successor { hour: hour.clone(), offset, next_height: height_from(&file, offset) }))
+        let (file, unread) = (File::open(hour)?, bookmark.map_or(0, |left| left.offset));
+        let first = height_from(&file, unread);
+        let (is_untouched, is_later) = (bookmark.is_none(), current.is_none_or(|current| hour >= current));
+        if first.map_or(is_untouched && is_later, |first| first >= position) || current.is_none() {
+            return Ok(Some(Successor { hour: hour.clone(), offset: unread, next_height: first }));
+        }
+        // Its old lines are passed over, or they would look like those of a node that has restarted.
+        let newest = newest_stamp(&hour.path).map_or(0, |stamp| stamp.height);
+        let has_news = newest > position || newest == position && (is_later || !is_untouched);
+        if let Some((offset, height)) = has_news.then(|| first_line_from(&file, unread, position)).flatten() {
+            return Ok(Some(Successor { hour: hour.clone(), offset, next_height: Some(height) }));
+        }
+        if ends_a_line(&file, end.offset) {
+            let was_end = bookmark.is_some_and(|left| left.was_end);
+            look.late_height = look.late_height.or(was_end.then(|| first.unwrap_or(newest)));
+            self.leave(hour.clone(), Bookmark { was_end, ..end });
+        }
+        Ok(None)
     }
 }

@@ -74,7 +74,8 @@ pub struct Tail {
     successor: Option<Successor>,
     /// Set by a change in the folders, and for as long as a later file exists but is empty.
     should_look: bool,
-    /// How far the last look reached.
+    expects_other_file: bool,
+    /// How far the last look reached, unless the file has been read since.
     looked: Reach,
     /// Set if nothing was read since this look.
     quiet_since: Option<Instant>,
@@ -93,6 +94,7 @@ impl Tail {
             successors: Successors::new(hourly, start.and_then(|place| place.before)),
             successor: None,
             should_look: true,
+            expects_other_file: false,
             looked: Reach::Later,
             quiet_since: None,
             buffer: BytesMut::new(),
@@ -103,6 +105,16 @@ impl Tail {
 
     pub fn folders_changed(&mut self) {
         self.should_look = true;
+    }
+
+    /// The next look takes in all recent files.
+    pub fn expect_other_file(&mut self) {
+        (self.should_look, self.expects_other_file) = (true, true);
+    }
+
+    /// The file that is being read.
+    pub fn hour(&self) -> Option<&HourFile> {
+        self.hour.as_ref()
     }
 
     pub fn is_mid_line(&self) -> bool {
@@ -126,7 +138,7 @@ impl Tail {
         if length == current.offset {
             return Ok(Read::Drained);
         }
-        self.quiet_since = None;
+        (self.quiet_since, self.looked) = (None, Reach::Later);
         if current.is_rewritten(length) {
             (current.offset, current.fingerprint, self.buffer, self.searched) = Default::default();
             return Ok(Read::Missed("a file was cut short"));
@@ -166,11 +178,11 @@ impl Tail {
     /// Looks for a successor, and lets go of a deleted file. Returns the height of any late lines.
     fn look(&mut self, position: Height, now: Instant) -> io::Result<Option<Height>> {
         let quiet_for = now - *self.quiet_since.get_or_insert(now);
-        self.looked = if quiet_for.is_zero() { Reach::Later } else { Reach::Recent };
+        self.looked = if quiet_for.is_zero() && !self.expects_other_file { Reach::Later } else { Reach::Recent };
         let current = self.hour.as_ref().map(|hour| (hour, self.current.as_ref().map(|current| current.inode)));
         let look = self.successors.look(current, position, self.looked)?;
         self.should_look = look.has_empty_file && look.successor.is_none();
-        self.successor = look.successor;
+        (self.successor, self.expects_other_file) = (look.successor, false);
         if look.has_empty_file || quiet_for >= DELETED_PATIENCE {
             self.current.take_if(|current| current.is_spent());
         }
@@ -182,8 +194,8 @@ impl Tail {
 
     /// Also looks where only a jump of the node's clock could have put the next lines.
     pub fn look_back(&mut self, position: Height) -> io::Result<()> {
-        if self.looked < Reach::BeforeFirst {
-            self.looked = Reach::BeforeFirst;
+        if self.looked != Reach::Recent {
+            self.looked = Reach::Recent;
             let current = self.hour.as_ref().map(|hour| (hour, self.current.as_ref().map(|current| current.inode)));
             self.successor = self.successors.look(current, position, self.looked)?.successor;
         }
@@ -216,7 +228,7 @@ impl Tail {
             let offset = left.offset.saturating_sub(unread);
             self.successors.leave(hour, Bookmark { inode: left.inode, offset, was_end: unread == 0 });
         }
-        self.quiet_since = None;
+        (self.quiet_since, self.looked) = (None, Reach::Later);
         Ok(())
     }
 }
