@@ -16,3 +16,7 @@ mod nats;
 mod operations;
 mod private;
 mod upstream;
+
+/// As in the binary. The simulation spends much of its time allocating.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

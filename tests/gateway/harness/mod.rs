@@ -13,7 +13,7 @@ use std::time::Duration;
 
 pub use client::Client;
 pub use gateway::{Gateway, KEY};
-pub use mirror::{Mirror, Queue, essentials};
+pub use mirror::{Mirror, Queue, Resting};
 pub use node::Node;
 pub use process::{Process, hypergate, run};
 pub use raw::{RawClient, request};

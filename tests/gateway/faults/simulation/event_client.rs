@@ -28,6 +28,8 @@ struct EventClient<'a, G> {
     /// Each is of another channel.
     journals: Vec<Journal>,
     manner: Manner,
+    /// As they stood when it last connected.
+    outage_changes: u32,
     saboteur: Saboteur,
     rng: Rng,
     shared: &'a Shared<'a, G>,
@@ -36,7 +38,14 @@ struct EventClient<'a, G> {
 /// It needs all that comes after the block `start`.
 pub async fn run<G: Connects>(feeds: Vec<Feed>, start: u64, rng: Rng, shared: &Shared<'_, G>) {
     let journals = feeds.into_iter().map(|feed| Journal::new(feed, shared.model.clone(), start)).collect();
-    let mut client = EventClient { journals, manner: Manner::Told, saboteur: Saboteur::new(shared.sabotage), rng, shared };
+    let mut client = EventClient {
+        journals,
+        manner: Manner::Told,
+        outage_changes: 0,
+        saboteur: Saboteur::new(shared.sabotage),
+        rng,
+        shared,
+    };
     while !client.is_done() {
         client.visit().await;
     }
@@ -56,6 +65,7 @@ impl<G: Connects> EventClient<'_, G> {
         let is_last = self.shared.ending.is_cancelled();
         let manner = if is_last { Manner::Told } else { self.manner };
         self.manner = self.rng.choice([Manner::Told, Manner::Told, Manner::Closed, Manner::Both]).unwrap();
+        self.outage_changes = self.shared.model.damage().outage_changes;
         let mut connection = self.subscribe(manner).await;
         let stay_ms = if self.rng.u8(..4) == 0 { self.rng.u64(..3_000) } else { self.rng.u64(..100) };
         let leaves_at = Instant::now() + Duration::from_millis(stay_ms);
@@ -94,6 +104,7 @@ impl<G: Connects> EventClient<'_, G> {
     }
 
     fn take(&mut self, message: &Value) {
+        tracing::trace!("{:?} got {message}", self.journals[0].feed.form);
         if let Some(channel @ ("feedStatus" | "feedGap")) = message["channel"].as_str() {
             self.shared.tally.add(format_args!("{channel} messages"), 1);
         }
@@ -110,12 +121,16 @@ impl<G: Connects> EventClient<'_, G> {
     }
 
     fn take_refusal(&mut self, message: &Value, manner: Manner) {
-        assert!(self.fall_back(manner), "a resume was refused for no cause: {message}");
+        let cause = message["data"].as_str().unwrap().rsplit_once(',').unwrap().1;
+        assert!(self.fall_back(manner), "a resume was refused for no cause: {cause}");
         self.shared.tally.add("event resumes refused", 1);
     }
 
     /// After a resume has failed, it tries with `feedStatus`, and then starts afresh. Returns whether that is fair.
     fn fall_back(&mut self, manner: Manner) -> bool {
+        if self.outage_changes % 2 == 1 || self.outage_changes != self.shared.model.damage().outage_changes {
+            return true;
+        }
         self.manner = Manner::Told;
         if manner != Manner::Told {
             return self.may_have_lost_events();

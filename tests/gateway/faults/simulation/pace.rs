@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use fastrand::Rng;
-use tokio::sync::watch;
+use tokio::sync::Notify;
 
-use crate::faults::stage::sleep_ms;
+use crate::faults::stage::{Bell, sleep_ms};
 
 /// As in the product, for when nothing wakes it.
 const POLL_INTERVAL_MS: u64 = 100;
@@ -13,16 +13,13 @@ const POLL_INTERVAL_MS: u64 = 100;
 /// The seed decides how far a process gets in each millisecond, so any of them can be behind.
 pub struct Pace {
     pub rng: Rng,
-    /// Changes when its input has grown.
-    input: watch::Receiver<()>,
-    /// For news from elsewhere.
-    pub bell: Arc<tokio::sync::Notify>,
+    pub news: Arc<Notify>,
     idle_ms: u64,
 }
 
 impl Pace {
-    pub fn new(rng: Rng, input: watch::Receiver<()>) -> Self {
-        Self { rng, input, bell: Arc::default(), idle_ms: 1 }
+    pub fn new(rng: Rng, input: &Bell) -> Self {
+        Self { rng, news: input.listen(), idle_ms: 1 }
     }
 
     /// An idle process looks ever more seldom, which keeps a long wait cheap.
@@ -31,8 +28,7 @@ impl Pace {
         if is_idle {
             tokio::select! {
                 biased;
-                Ok(()) = self.input.changed() => self.idle_ms = 1,
-                () = self.bell.notified() => self.idle_ms = 1,
+                () = self.news.notified() => self.idle_ms = 1,
                 () = sleep_ms(self.idle_ms) => return,
             }
         }

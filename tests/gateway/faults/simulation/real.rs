@@ -28,7 +28,8 @@ impl Deployment for Servers {
 
     async fn launch(&self, node: &mut FaultyNode) -> Gateway {
         node.readers += 1;
-        node.launch(&["--snapshot-retry-ms=1", "--max-queue-mb=1", "--resume-window-secs=86400", &keys_flag(node)]).await
+        node.launch(&["--snapshot-retry-ms=1", "--max-queue-mb=1", "--resume-window-secs=86400", &keys_flag(node)])
+            .await
     }
 }
 
@@ -36,7 +37,8 @@ impl Deployment for Servers {
 pub fn keys_flag(node: &FaultyNode) -> String {
     let (path, digest) = (node.path("keys.toml"), faster_hex::hex_string(&Sha256::digest(CLOSING_KEY)));
     if !path.exists() {
-        std::fs::write(&path, format!("version = 1\n[keys.closing]\nsha256 = {digest:?}\non-gap = \"close\"\n")).unwrap();
+        std::fs::write(&path, format!("version = 1\n[keys.closing]\nsha256 = {digest:?}\non-gap = \"close\"\n"))
+            .unwrap();
     }
     format!("--keys-file={}", path.display())
 }

@@ -33,7 +33,9 @@ impl Saboteur {
         match (self.sabotage, message["channel"].as_str()) {
             (Some(Sabotage::DropABatch), _) if is_victim => return Vec::new(),
             (Some(Sabotage::RepeatABatch), _) if is_victim => return vec![message; 2],
-            (Some(Sabotage::SwapTwoEvents), Some("allFills")) => message["fills"].as_array_mut().unwrap().rotate_left(1),
+            (Some(Sabotage::SwapTwoEvents), Some("allFills")) => {
+                message["fills"].as_array_mut().unwrap().rotate_left(1)
+            }
             (Some(Sabotage::SwallowGaps), Some("feedGap")) => return Vec::new(),
             (Some(Sabotage::RunAhead), Some("feedStatus")) => {
                 let height = &mut message["data"]["block_height"];

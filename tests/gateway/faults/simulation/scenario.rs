@@ -34,7 +34,7 @@ struct Scenario<'a, D: Deployment> {
     node: FaultyNode,
     /// Whether no fault loses anything.
     is_gentle: bool,
-    has_changed_layout: bool,
+    suffered: Vec<Fault>,
     /// The last block with a wrong diff.
     misfit: u64,
     shared: &'a Shared<'a, D::Gateway>,
@@ -47,11 +47,15 @@ pub async fn play<D: Deployment>(seed: u64, sabotage: Option<Sabotage>, tally: &
     let mut node = FaultyNode::with_load(layout, seed, if is_flooded { FLOOD_STATUSES } else { 0 }).await;
     let (gateways, ending, has_restarted, least_book_resume) = Default::default();
     let (model, goal) = (node.model.clone(), u64::MAX.into());
-    let shared = Shared { model, gateways, goal, ending, has_restarted, least_book_resume, is_flooded, sabotage, tally };
+    let shared =
+        Shared { model, gateways, goal, ending, has_restarted, least_book_resume, is_flooded, sabotage, tally };
     let deployment = D::start(&mut node).await;
-    let mut scenario = Scenario { deployment, node, is_gentle, has_changed_layout: false, misfit: 0, shared: &shared };
+    let mut scenario = Scenario { deployment, node, is_gentle, suffered: Vec::new(), misfit: 0, shared: &shared };
     scenario.launch(0).await;
-    scenario.wait_for_gateways().await;
+    // The second time, the node has passed the first snapshot, before which NATS has nothing.
+    for _ in 0..2 {
+        scenario.wait_for_gateways().await;
+    }
 
     let kinds = Kind::ALL.into_iter().chain([Kind::L4, Kind::L2Diff]);
     let book_clients = join_all(kinds.map(|kind| book_client::run(kind, rng.fork(), &shared)));
@@ -138,11 +142,12 @@ impl<D: Deployment> Scenario<'_, D> {
 
     async fn suffer_a_fault(&mut self) {
         let fault = self.pick_fault();
-        if fault == Fault::UnknownOrder {
+        // A gateway that starts during these cannot judge the blocks from before its first snapshot.
+        if matches!(fault, Fault::UnknownOrder | Fault::LateHour) {
             self.wait_for_gateways().await;
         }
         self.node.suffer(fault).await;
-        self.has_changed_layout |= fault == Fault::ChangeLayout;
+        self.suffered.push(fault);
         self.misfit = if fault == Fault::UnknownOrder { self.node.height() } else { self.misfit };
         self.note(format!("{fault:?}"));
     }
@@ -156,11 +161,13 @@ impl<D: Deployment> Scenario<'_, D> {
             _ => rng.choice(Fault::HARMLESS),
         };
         let is_streaming = self.node.layout == Layout::Streaming;
+        let has_jumped = self.suffered.contains(&Fault::ClockJump);
         // These are the faults that no reader could detect. docs/reliability.md lists them.
         match fault.unwrap() {
             // A few blocks that vanish between two `streaming` files look like empty ones.
+            Fault::Prune | Fault::Replace | Fault::Truncate if is_streaming && has_jumped => Fault::Restart,
             Fault::Replace | Fault::Truncate if is_streaming && !self.node.is_in_first_hour() => Fault::Prune,
-            Fault::ChangeLayout if self.has_changed_layout => Fault::Restart,
+            Fault::ChangeLayout if self.suffered.contains(&Fault::ChangeLayout) => Fault::Restart,
             // Fills that are missing or late look like a quiet market there.
             Fault::LoseFills if is_streaming => Fault::MalformedEvent,
             Fault::StallFills if is_streaming => Fault::Stall,

@@ -70,7 +70,7 @@ pub fn simulate_chosen_or<D: Deployment>(quick_seeds: Range<u64>, clock: Clock) 
     }
     let Outcome { counts, failures } = simulate::<D>(chosen_seeds().unwrap_or(quick_seeds), clock, None);
     counts.iter().for_each(|(what, times)| println!("{times:>9} {what}"));
-    failures.iter().for_each(|(seed, message)| println!("seed {seed} failed: {message:.300}"));
+    failures.iter().for_each(|(seed, message)| println!("seed {seed} failed: {message:.200}"));
     assert!(failures.is_empty(), "{} seeds failed; run one again with SIMULATION_SEEDS=N..N+1", failures.len());
     if chosen_seeds().is_none() {
         let books = ["recoveries", "L4 resumes", "L2Diff resumes", "L4 checksums", "L2Diff checksums", "L2 messages"];

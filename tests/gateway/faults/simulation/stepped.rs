@@ -31,9 +31,8 @@ use crate::harness::eventually;
 /// It never fills. A status has the real time in it, whose length would otherwise decide what fits.
 const PIPE_BYTES: usize = 1 << 30;
 
-static SETTINGS: LazyLock<ServeSettings> = LazyLock::new(|| {
-    serve_settings(["--no-auth", "--resume-window-secs=86400", "--max-connections=10"]).unwrap()
-});
+static SETTINGS: LazyLock<ServeSettings> =
+    LazyLock::new(|| serve_settings(["--no-auth", "--resume-window-secs=86400", "--max-connections=10"]).unwrap());
 
 /// Gateways on the node's files.
 pub struct OnFiles;
@@ -46,23 +45,23 @@ impl Deployment for OnFiles {
     }
 
     async fn launch(&self, node: &mut FaultyNode) -> SteppedGateway {
-        let pace = Pace::new(node.rng.fork(), node.written.subscribe());
+        let pace = Pace::new(node.rng.fork(), &node.written);
         SteppedGateway::start(Box::new(node_source(node, "data")), pace)
     }
 }
 
 pub struct SteppedGateway {
     gateway: Rc<RefCell<InlineGateway>>,
-    bell: Arc<Notify>,
+    news: Arc<Notify>,
     _stepping: AbortOnDropHandle<()>,
 }
 
 impl SteppedGateway {
     pub fn start(source: Box<dyn Source>, pace: Pace) -> Self {
         let gateway = Rc::new(RefCell::new(InlineGateway::new(&SETTINGS, source, Waker::default()).unwrap()));
-        let bell = pace.bell.clone();
+        let news = pace.news.clone();
         let _stepping = AbortOnDropHandle::new(tokio::task::spawn_local(step(gateway.clone(), pace)));
-        Self { gateway, bell, _stepping }
+        Self { gateway, news, _stepping }
     }
 }
 
@@ -78,8 +77,10 @@ impl Connects for SteppedGateway {
     async fn connect(&self, on_gap: OnGap) -> Option<Connection> {
         let (ours, theirs) = tokio::io::duplex(PIPE_BYTES);
         self.gateway.borrow_mut().serve(theirs, on_gap)?;
-        self.bell.notify_one();
-        Some(Connection(WebSocketStream::from_raw_socket(Either::Right(ours), Role::Client, Connection::config()).await))
+        self.news.notify_one();
+        Some(Connection(
+            WebSocketStream::from_raw_socket(Either::Right(ours), Role::Client, Connection::config()).await,
+        ))
     }
 }
 

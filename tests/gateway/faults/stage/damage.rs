@@ -11,6 +11,8 @@ pub struct Damage {
     pub removed_through: u64,
     /// The blocks in which one status cannot be read.
     pub malformed_statuses: Vec<u64>,
+    /// How often the store of past blocks has gone away or come back. While it is away, this is odd.
+    pub outage_changes: u32,
 }
 
 impl Damage {

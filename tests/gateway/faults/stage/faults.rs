@@ -51,7 +51,16 @@ pub enum Fault {
 
 impl Fault {
     /// These lose nothing, and must cost no snapshot.
-    pub const HARMLESS: [Self; 8] = [Self::Restart, Self::WriteInPieces, Self::Crash, Self::Stall, Self::LateHour, Self::ClockJump, Self::StallFills, Self::Pause];
+    pub const HARMLESS: [Self; 8] = [
+        Self::Restart,
+        Self::WriteInPieces,
+        Self::Crash,
+        Self::Stall,
+        Self::LateHour,
+        Self::ClockJump,
+        Self::StallFills,
+        Self::Pause,
+    ];
     /// These must cost one.
     pub const HARMFUL: [Self; 4] =
         [Self::CrashAndSkip, Self::LoseBlocks, Self::LoseBlocksOfOneStream, Self::UnknownOrder];
@@ -177,6 +186,11 @@ impl FaultyNode {
             let lines = self.lines(block, stream);
             let length = self.rng.usize(..=lines.len());
             self.append(stream, &lines[..length]);
+            // Nothing shows which block such a piece was of, and a quiet stream need not have a line to go back to.
+            let ends_in_envelope = length > 0 && !String::from_utf8_lossy(&lines[..length]).contains(r#""events":["#);
+            if self.layout == Layout::Streaming && stream == Stream::Fills && ends_in_envelope {
+                self.model.damage().add(stream, block.height..=block.height);
+            }
         }
         self.hesitate().await;
         self.restart().await;
@@ -236,7 +250,7 @@ impl FaultyNode {
         self.run_full(2);
         sleep_ms(20).await;
         self.files.append(stream, old_hour, late).unwrap();
-        self.written.send_replace(());
+        self.written.ring();
         self.overslept |= began.elapsed() > LATE_LINE_LIMIT;
     }
 

@@ -63,7 +63,8 @@ impl Feed {
         match self.form {
             Form::AllFills => events.map(|pair| fill(&pair[1])).collect(),
             Form::Trades => {
-                let takers = events.map(|pair| &pair[1]).filter(|fill| fill["coin"] == self.coin && fill["crossed"] == true);
+                let takers =
+                    events.map(|pair| &pair[1]).filter(|fill| fill["coin"] == self.coin && fill["crossed"] == true);
                 takers.map(trade).collect()
             }
             Form::UserFills | Form::WalletFills => {

@@ -1,22 +1,24 @@
 //! A node that misbehaves on cue, and clients that check each message against what really happened.
 
+mod bell;
 mod damage;
 mod faults;
 mod feed;
-mod journal;
 mod info;
+mod journal;
 mod model;
 mod node;
 mod replica;
 
 use std::time::Duration;
 
+pub use bell::Bell;
 pub use faults::Fault;
 pub use feed::{Feed, Form};
-pub use journal::{Journal, Since};
 use futures_util::future::join_all;
 use hypergate_simulator::Layout;
 pub use info::{Answer, Script};
+pub use journal::{Journal, Since};
 pub use model::{COINS, Model};
 pub use node::{BOOK_STREAMS, FaultyNode, Follows};
 pub use replica::{Kind, Replica};

@@ -5,10 +5,12 @@ use std::sync::{Arc, OnceLock};
 
 use hypergate_simulator::{Block, Market, Stream};
 use parking_lot::{Mutex, MutexGuard};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::Value;
 
 use super::damage::Damage;
-use crate::harness::{Node, Queue, essentials};
+use crate::harness::{Node, Queue, Resting};
 
 /// All that the market has.
 pub const COINS: [&str; 2] = ["BTC", "ETH"];
@@ -16,8 +18,8 @@ pub const COINS: [&str; 2] = ["BTC", "ETH"];
 /// Clones share one history.
 #[derive(Clone, Default)]
 pub struct Model {
- moments: Arc<Mutex<BTreeMap<u64, Arc<Moment>>>>,
- damage: Arc<Mutex<Damage>>,
+    moments: Arc<Mutex<BTreeMap<u64, Arc<Moment>>>>,
+    damage: Arc<Mutex<Damage>>,
 }
 
 /// A block, and the books after it. They are parsed only if a client comes to need them.
@@ -26,8 +28,22 @@ pub struct Moment {
     /// As the node would write it.
     pub snapshot: Vec<u8>,
     books: OnceLock<Value>,
-    queues: [OnceLock<Queue>; COINS.len()],
+    queues: OnceLock<[Queue; COINS.len()]>,
     events: [OnceLock<Vec<Value>>; Stream::ALL.len()],
+}
+
+/// As much of a snapshot as a [`Queue`] needs.
+#[derive(Deserialize)]
+struct Book {
+    book_orders: [Vec<(String, Order)>; 2],
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Order {
+    oid: u64,
+    limit_px: String,
+    sz: String,
 }
 
 impl Model {
@@ -41,8 +57,8 @@ impl Model {
     }
 
     pub fn damage(&self) -> MutexGuard<'_, Damage> {
- self.damage.lock()
- }
+        self.damage.lock()
+    }
 
     pub fn at(&self, height: u64) -> Arc<Moment> {
         let moment = self.moments.lock().get(&height).cloned();
@@ -64,17 +80,17 @@ impl Moment {
     }
 
     pub fn queue(&self, coin: &str) -> &Queue {
-        let resting = |entry: &Value| {
-            let mut order = serde_json::json!({"user": entry[0]});
-            ["oid", "limitPx", "sz"].into_iter().for_each(|key| order[key] = entry[1][key].clone());
-            essentials(&order)
+        let read = || {
+            let (_, books): (u64, [(IgnoredAny, Book); COINS.len()]) = serde_json::from_slice(&self.snapshot).unwrap();
+            let resting = |(user, Order { oid, limit_px, sz })| Resting { user, oid, px: limit_px, sz };
+            books.map(|(_, book)| book.book_orders.map(|side| side.into_iter().map(resting).collect()))
         };
-        self.queues[rank(coin)].get_or_init(|| self.orders(coin).map(|side| side.iter().map(resting).collect()))
+        &self.queues.get_or_init(read)[rank(coin)]
     }
 
     pub fn events(&self, stream: Stream) -> &[Value] {
- self.events[stream as usize].get_or_init(|| Node::events(&self.block, stream))
-}
+        self.events[stream as usize].get_or_init(|| Node::events(&self.block, stream))
+    }
 
     pub fn statuses(&self, coin: &str) -> impl Iterator<Item = &Value> {
         self.events(Stream::OrderStatuses).iter().filter(move |status| status["order"]["coin"] == coin)

@@ -4,13 +4,14 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Duration;
 
 use fastrand::Rng;
 use hypergate_simulator::{Block, Layout, Market, MarketConfig, NodeFiles, Stream};
 use tempfile::TempDir;
 use tokio::net::TcpSocket;
-use tokio::sync::watch;
 
+use super::bell::Bell;
 use super::info::InfoServer;
 use super::model::{COINS, Model, Moment};
 use super::sleep_ms;
@@ -20,6 +21,7 @@ pub const BOOK_STREAMS: [Stream; 2] = [Stream::BookDiffs, Stream::OrderStatuses]
 pub const HOUR_MS: u64 = 3_600_000;
 /// 09:00 on 2026-01-01. The next hour's name sorts before this one's.
 pub const START_MS: u64 = 1_767_225_600_000 + 9 * HOUR_MS;
+const BLOCK_PATIENCE: Duration = Duration::from_secs(2);
 /// Small, or the kernel would hide a slow reader from the gateway.
 const SEND_BUFFER_BYTES: u32 = 16 << 10;
 
@@ -51,8 +53,8 @@ pub struct FaultyNode {
     pub time_ms: u64,
     /// How far the node's own clock, which names the files, is ahead of that.
     pub clock_lead_ms: u64,
-    /// Changes with each write.
-    pub written: watch::Sender<()>,
+    /// Rings with each write.
+    pub written: Bell,
     /// How many processes were started on its files. Each may ask for one snapshot.
     pub readers: usize,
     pub rng: Rng,
@@ -80,10 +82,10 @@ impl FaultyNode {
             files: NodeFiles::create(folder.path().join("data"), layout).unwrap(),
             layout,
             time_ms: START_MS,
-clock_lead_ms: 0,
-written: watch::Sender::new(()),
-readers: 0,
-twin: None,
+            clock_lead_ms: 0,
+            written: Bell::default(),
+            readers: 0,
+            twin: None,
             rng: Rng::with_seed(seed),
             overslept: false,
             folder,
@@ -124,7 +126,7 @@ twin: None,
         let block = self.market.next_block(self.time_ms);
         if let Some(twin) = &self.twin {
             twin.write_block(&block).unwrap();
-            self.written.send_replace(());
+            self.written.ring();
         }
         self.model.record(block, &self.market)
     }
@@ -161,7 +163,7 @@ twin: None,
     pub fn append(&self, stream: Stream, bytes: &[u8]) {
         if !bytes.is_empty() {
             self.files.append(stream, self.time_ms + self.clock_lead_ms, bytes).unwrap();
-self.written.send_replace(());
+            self.written.ring();
         }
     }
 
@@ -197,8 +199,8 @@ self.written.send_replace(());
         }
     }
 
-    /// Waits until the gateways are ready, and have read all that there is. It makes the same blocks however long
-    /// that takes.
+    /// Waits until the gateways are ready, and have read all that there is. A `streaming` snapshot of the last
+    /// block is of no use to a publisher before the next, so that comes after a while.
     pub async fn wait_for(&mut self, gateways: &[impl Follows]) {
         self.run_full(1);
         let whole = self.height();
@@ -206,7 +208,10 @@ self.written.send_replace(());
             self.run_full(1);
         }
         for gateway in gateways {
-            gateway.is_ready_at(whole).await;
+            let mut ready = std::pin::pin!(gateway.is_ready_at(whole));
+            while tokio::time::timeout(BLOCK_PATIENCE, &mut ready).await.is_err() {
+                self.run_full(1);
+            }
         }
     }
 

@@ -117,7 +117,10 @@ impl Replica {
             if self.kind == Kind::L4 {
                 assert_eq!(&self.mirror.queue, moment.queue(self.coin), "block {skipped} was skipped");
                 let unreadable = usize::from(model.damage().malformed_statuses.contains(&skipped));
-assert!(moment.statuses(self.coin).count() <= unreadable, "the statuses of block {skipped} were skipped");
+                assert!(
+                    moment.statuses(self.coin).count() <= unreadable,
+                    "the statuses of block {skipped} were skipped"
+                );
             } else if self.phase != Phase::Resuming {
                 assert_eq!(self.levels, totals(moment.queue(self.coin)), "block {skipped} was skipped");
             }

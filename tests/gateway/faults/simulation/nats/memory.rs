@@ -13,15 +13,15 @@ use hypergate_sources::Error;
 use hypergate_sources::nats::{BooksCopy, Log, Message, Retention, SnapshotName};
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 use tokio::runtime::Handle;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::mpsc;
 
-use crate::faults::stage::sleep_ms;
+use crate::faults::stage::{Bell, sleep_ms};
 
 #[derive(Clone)]
 pub struct MemoryLog {
     server: Arc<Mutex<Server>>,
-    /// Changes with each message.
-    pub grown: watch::Sender<()>,
+    /// Rings with each message.
+    pub grown: Bell,
     max_part_bytes: usize,
 }
 
@@ -40,17 +40,13 @@ impl MemoryLog {
         let max_part_bytes = rng.choice([700, 1 << 20]).unwrap();
         let (messages, snapshots, subscribers) = Default::default();
         let server = Server { messages, snapshots, subscribers, is_down: false, starts: 1, rng };
-        Self { server: Arc::new(Mutex::new(server)), grown: watch::Sender::new(()), max_part_bytes }
+        Self { server: Arc::new(Mutex::new(server)), grown: Bell::default(), max_part_bytes }
     }
 
-    pub fn stop(&self) {
-        self.server.lock().is_down = true;
-    }
-
-    pub fn restart(&self) {
+    pub fn stop_or_start(&self) {
         let mut server = self.server.lock();
-        server.is_down = false;
-        server.starts += 1;
+        server.starts += u64::from(server.is_down);
+        server.is_down ^= true;
     }
 
     /// Drops the messages that a new gateway does not need.
@@ -115,7 +111,7 @@ impl Log for MemoryLog {
         }
         messages.insert(last + 1, payload.clone());
         subscribers.retain(|subscriber| rng.u8(..30) == 0 || subscriber.send((last + 1, payload.clone())).is_ok());
-        self.grown.send_replace(());
+        self.grown.ring();
         if rng.u8(..100) == 0 { Err(Error::Nats("the answer was lost".into())) } else { Ok(Some(last + 1)) }
     }
 

@@ -40,7 +40,8 @@ impl Deployment for InMemory {
         let snapshot_interval = Duration::from_secs(node.rng.choice([1, 60]).unwrap());
         let retention = Retention { age: Duration::from_secs(300), bytes: 0, replicas: 1, snapshot_interval };
         let folders = ["data", if node.rng.u8(..3) == 0 { node.add_healthy_twin() } else { "data" }];
-        let mut deployment = Self { log: MemoryLog::new(node.rng.fork()), retention, folders, publishers: [None, None] };
+        let mut deployment =
+            Self { log: MemoryLog::new(node.rng.fork()), retention, folders, publishers: [None, None] };
         deployment.start_publishers(node);
         deployment
     }
@@ -49,27 +50,32 @@ impl Deployment for InMemory {
         let (source, consumer) = NatsSource::new(Handle::current(), Waker::default());
         let log = self.log.clone();
         spawn_local(consumer.run(async move || Ok(log.clone())));
-        SteppedGateway::start(Box::new(source), Pace::new(node.rng.fork(), self.log.grown.subscribe()))
+        SteppedGateway::start(Box::new(source), Pace::new(node.rng.fork(), &self.log.grown))
     }
 
     async fn disturb(&mut self, node: &mut FaultyNode, is_gentle: bool) -> Option<String> {
         let harmless = [Fault::RestartOnePublisher, Fault::RestartBothPublishers, Fault::Outage];
         let harmful = [Fault::Expire, Fault::LoseDisk];
-        let fault = if is_gentle || node.rng.u8(..4) > 0 { node.rng.choice(harmless) } else { node.rng.choice(harmful) }?;
+        let fault =
+            if is_gentle || node.rng.u8(..4) > 0 { node.rng.choice(harmless) } else { node.rng.choice(harmful) }?;
         node.run_slowly(1..4).await;
         match fault {
             Fault::RestartOnePublisher => self.publishers[node.rng.usize(..2)] = None,
             Fault::RestartBothPublishers => self.publishers = [None, None],
-            Fault::Outage | Fault::Expire | Fault::LoseDisk => self.log.stop(),
+            Fault::Outage | Fault::Expire | Fault::LoseDisk => self.switch_log(node),
         }
         node.run_slowly(0..20).await;
         match fault {
             Fault::RestartOnePublisher | Fault::RestartBothPublishers => self.start_publishers(node),
-            Fault::Outage => self.log.restart(),
+            Fault::Outage => self.switch_log(node),
             Fault::Expire | Fault::LoseDisk => {
-                if let Fault::Expire = fault { self.log.expire() } else { self.log.lose_disk() }
+                if let Fault::Expire = fault {
+                    self.log.expire()
+                } else {
+                    self.log.lose_disk()
+                }
                 node.remove_past();
-                self.log.restart();
+                self.switch_log(node);
             }
         }
         Some(format!("{fault:?}"))
@@ -77,13 +83,19 @@ impl Deployment for InMemory {
 }
 
 impl InMemory {
+    fn switch_log(&self, node: &FaultyNode) {
+        node.model.damage().outage_changes += 1;
+        self.log.stop_or_start();
+    }
+
     /// Those that are not running.
     fn start_publishers(&mut self, node: &mut FaultyNode) {
         for (publisher, folder) in self.publishers.iter_mut().zip(self.folders).filter(|(it, _)| it.is_none()) {
             let (log, retention, source) = (self.log.clone(), self.retention, node_source(node, folder));
-            let mut pace = Pace::new(node.rng.fork(), node.written.subscribe());
+            let mut pace = Pace::new(node.rng.fork(), &node.written);
             let publish = async move {
-                let mut publisher = Publisher::connect(async || Ok(log.clone()), retention, source, Arc::default()).await;
+                let mut publisher =
+                    Publisher::connect(async || Ok(log.clone()), retention, source, Arc::default()).await;
                 loop {
                     let (mut turns, mut is_idle) = (pace.rng.usize(1..60), false);
                     while turns > 0 && !is_idle {
