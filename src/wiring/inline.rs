@@ -49,7 +49,7 @@ impl InlineGateway {
             backends: backends(&settings.upstream, &settings.node)?,
             private: None,
             keys,
-            limits: limits(settings),
+            limits: limits(settings, 0),
             readiness: readiness(&settings.limits),
             connections: Default::default(),
             tls: None,
