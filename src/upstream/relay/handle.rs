@@ -2,7 +2,7 @@ use std::sync::{Arc, Weak};
 
 use hypergate_channels::Error as ChannelError;
 use hypergate_channels::status::STATUS_INTERVAL;
-use hypergate_core::Address;
+use hypergate_core::{Address, Coin};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
@@ -61,7 +61,7 @@ impl Relay {
     /// Returns once the recipient has its acknowledgement, which waits for the upstream's.
     pub async fn join(&self, topic: &RelayTopic, recipient: Recipient) -> Result<Membership, ChannelError> {
         let (Shared { table, limits, .. }, subscriber) = (&*self.shared, recipient.subscriber());
-        let must_check = table.lock().must_check(topic);
+        let must_check = RelayTopic::is_known(&recipient.subscription) && table.lock().must_check(topic);
         if must_check && self.names_something_unlisted(&recipient).await {
             return Err(ChannelError::Invalid);
         }
@@ -80,8 +80,11 @@ impl Relay {
         {
             return true;
         }
-        let Ok(coin) = subscription.coin() else { return false };
-        self.directory.find_coin(&coin, &outbox.share).await == Listing::Unlisted
+        // `l2` calls its coin `c`.
+        let Ok(coin) = subscription.required::<String>("coin").or_else(|_| subscription.required("c")) else {
+            return false;
+        };
+        self.directory.find_coin(&Coin::named(&coin), &outbox.share).await == Listing::Unlisted
     }
 
     fn open(&self, link: LinkId, users: Vec<Address>, is_shared: bool) -> Link {

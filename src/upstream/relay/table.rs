@@ -47,10 +47,10 @@ impl Table {
         Self { upstream, ..Self::default() }
     }
 
-    /// Whether the topic could drop a socket that others use, if it names what the upstream does not list.
+    /// Whether the topic could drop a socket, if it names what the upstream does not list.
     pub fn must_check(&self, topic: &RelayTopic) -> bool {
         let may_drop = self.upstream.drops_on_unknown_coins() || self.quarantine.has_been_used();
-        may_drop && topic.route.is_some() && !self.by_topic.contains_key(&topic.json)
+        may_drop && !self.by_topic.contains_key(&topic.json)
     }
 
     pub fn open_link(&mut self, users: Vec<Address>, is_shared: bool, open: Open) -> LinkId {

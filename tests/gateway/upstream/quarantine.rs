@@ -25,7 +25,8 @@ async fn hyperliquid_is_asked_only_for_what_it_lists() {
     let mut client = gateway.client().await;
     let check = async {
         let unlisted = ["NOPE", "xyz:NOPE", "abc:GOLD", "@2", "#82", "#90"].map(|coin| of_coin("bbo", coin));
-        for subscription in unlisted.into_iter().chain([json!({"type": "allMids", "dex": "abc"})]) {
+        let others = [json!({"type": "allMids", "dex": "abc"}), json!({"type": "l2", "c": "NOPE"})];
+        for subscription in unlisted.into_iter().chain(others) {
             assert_eq!(client.refused(subscription.clone()).await, format!("Invalid subscription {subscription}"));
         }
         for coin in ["BTC", "xyz:GOLD", "@1", "#81"] {
