@@ -119,12 +119,15 @@ fn where_blocks_may_have_been_lost_a_misfit_stops_all_books_and_no_status() {
 #[test]
 fn between_proven_blocks_a_bad_event_costs_only_its_own_coin() {
     let unreadable = status("X", 2, "open").replace(r#""limitPx":"1.0""#, r#""limitPx":null"#);
-    for (bad_diff, bad_status) in [(REMOVE, None), (r#"{"frozen":{}}"#, None), (NEW, Some(unreadable))] {
+    for (bad_diff, bad_status) in
+        [(REMOVE, None), (r#"{"frozen":{}}"#, None), (NEW, Some(unreadable)), (NEW, Some("?".into()))]
+    {
         let mut follower = live_at(10);
         let [x, y] = ["X", "Y"].map(Coin::named);
         feed(&mut follower, [Input::Proven(true)].into_iter().chain(block(11, &[diff("X", 1, "5.0", NEW)], &[])));
         let diffs = [diff("X", 2, "5.0", bad_diff), diff("Y", 3, "5.0", NEW)];
-        let outputs = feed(&mut follower, block(12, &diffs, bad_status.as_slice()));
+        let statuses: Vec<_> = [status("Y", 3, "open")].into_iter().chain(bad_status).collect();
+        let outputs = feed(&mut follower, block(12, &diffs, &statuses));
         assert!(names(&outputs).contains(&"stale"), "{bad_diff}");
         assert_eq!((&follower.health().phase, &follower.health().stale[..]), (&Phase::Live, &[x.clone()][..]));
 

@@ -51,3 +51,18 @@ fn statuses_outlive_a_gap_in_the_diffs() {
     let gap = "blocks 12 to 13 are missing from node_raw_book_diffs";
     assert_eq!(steps.collect::<Vec<_>>(), ["block 11", gap, "statuses 12", "statuses 13", "block 14", "block 15"]);
 }
+
+#[test]
+fn a_block_that_is_written_again_with_other_events_repeats_none() {
+    let mut batches = BatchAssembler::new(Stream::Fills, Layout::Streaming, 10);
+    for (height, event) in [(11, "1"), (11, "?"), (11, "3"), (11, "1"), (11, "2"), (11, "3"), (12, "4")] {
+        batches.push(String::from_utf8_lossy(&line(height)).replace("[1]", &format!("[{event}]")).into());
+    }
+    assert!(matches!(batches.pop_through(11), Some(Item::Gap(gap)) if (gap.after, gap.before) == (10, 12)));
+    assert!(matches!(batches.pop_through(11), Some(Item::Batch(batch)) if batch.events == "[1]}\n[?]}\n[3]}\n"));
+}
+
+#[test]
+fn a_wrong_height_before_the_start_costs_nothing() {
+    assert_eq!(assembled(Layout::Streaming, &[7, 8, 9_000_009, 10, 11, 12]), "11");
+}

@@ -187,7 +187,9 @@ impl RecordAssembler {
         let record = Record::decode(&header, &std::mem::take(self).body);
         Some(record.unwrap_or_else(|error| {
             tracing::warn!("the record at block {} in NATS is damaged: {error}", header.head.height);
-            Record { after: header.head.height, head: header.head, ..Record::default() }
+            let Header { head, continuity, .. } = header;
+            let continuity = continuity.map(|continuity| Continuity { from: head.next.clone(), ..continuity });
+            Record { after: head.height, head, continuity, ..Record::default() }
         }))
     }
 }

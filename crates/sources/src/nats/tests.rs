@@ -176,6 +176,38 @@ fn a_reader_that_misses_records_is_told_for_every_stream() {
 }
 
 #[test]
+fn a_long_gap_is_told_once_to_a_reader_who_begins_anywhere_within_it() {
+    let (now, mut log) = (Instant::now(), Vec::new());
+    let mut publisher = pending(10, now);
+    publisher.push_gap(Gap { stream: Stream::Fills, after: 10, before: 15, cause: Cause::Missing }, now);
+    publisher.push(fills(15, "[15]}\n"));
+    (11..=15).for_each(|height| append(&mut log, &mut publisher, height, now + Duration::from_secs(2)));
+    assert_eq!([unpacked(10, &log), unpacked(12, &log[2..])], ["(fills 10..15) 15", "(fills 12..15) 15"]);
+}
+
+#[test]
+fn a_block_with_a_broken_event_is_not_repeated_from_another_node() {
+    let (now, mut log) = (Instant::now(), Vec::new());
+    for events in ["[?,[\"0x3\"]]}\n", "[[\"0x1\"],[\"0x2\"],[\"0x3\"]]}\n"] {
+        let mut publisher = pending(10, now);
+        publisher.push(fills(11, events));
+        append(&mut log, &mut publisher, 11, now);
+    }
+    assert_eq!(unpacked(10, &log), r#"["0x3"]null"#);
+}
+
+#[test]
+fn a_damaged_record_does_not_pass_over_fills_that_are_yet_to_come() {
+    let (now, mut log) = (Instant::now(), Vec::new());
+    let mut publisher = pending(10, now);
+    (11..=12).for_each(|height| append(&mut log, &mut publisher, height, now));
+    let last_part = log[1].encode(&log[0].head, 20).unwrap().pop();
+    let mut unpacker = Unpacker::new(10);
+    log.into_iter().chain(join(last_part)).for_each(|record| drop(unpacker.unpack(record)));
+    assert_eq!((unpacker.height(), unpacker.through(Stream::Fills)), (12, 10));
+}
+
+#[test]
 fn racing_publishers_give_each_block_and_event_once() {
     for seed in 0..200 {
         let mut random = fastrand::Rng::with_seed(seed);

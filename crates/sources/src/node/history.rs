@@ -95,7 +95,7 @@ fn missing(what: String) -> Error {
 }
 
 /// The holes in the `streaming` statuses, which the optional streams are taken to share. It reads one block in many.
-fn holes(folders: &Folders, after: Height, through: Height) -> Result<Vec<Gap>> {
+pub(super) fn holes(folders: &Folders, after: Height, through: Height) -> Result<Vec<Gap>> {
     let mut holes: Vec<Gap> = Vec::new();
     for probe in (after..through).step_by(PROBE_SPACING).chain(through.checked_sub(1)) {
         if holes.last().is_some_and(|hole| probe < hole.before) {

@@ -8,6 +8,7 @@ use hypergate_core::{Batch, ByStream, Gap, Height, Input, Item, Stamp, Stream};
 
 use super::blocks::BlockReader;
 use super::folders::{Folders, HourFile};
+use super::history::holes;
 use super::stream::{HOUR_GRACE, Progress, StreamReader};
 use crate::error::Result;
 
@@ -50,11 +51,20 @@ impl LiveReader {
             let batches = BatchAssembler::new(stream, folders.layout, height);
             Ok(Optional { stream, reader, batches, height, is_written: folders.has(stream) })
         });
+        let mut queued = VecDeque::from([Input::Proven(folders.layout == Layout::ByBlock)]);
+        // The statuses are not read back there, so their holes would not show.
+        let is_behind =
+            |&stream: &Stream| folders.layout == Layout::Streaming && starts[stream] < start && folders.has(stream);
+        for stream in Stream::OPTIONAL.into_iter().filter(is_behind) {
+            queued.extend(
+                holes(folders, starts[stream], start)?.into_iter().map(|gap| Input::Gap(Gap { stream, ..gap })),
+            );
+        }
         Ok(Self {
             layout: folders.layout,
             reader: BlockReader::open(folders, start, HOUR_GRACE)?,
             optional: optional.collect::<Result<_>>()?,
-            queued: [Input::Proven(folders.layout == Layout::ByBlock)].into(),
+            queued,
             held_statuses: None,
             stamp: Stamp::new(start, 0),
             hinted: 0,

@@ -14,6 +14,8 @@ mod source;
 mod stream;
 mod successor;
 mod tail;
+#[cfg(test)]
+mod tests;
 mod watcher;
 
 pub use folders::Folders;
