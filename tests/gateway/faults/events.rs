@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use hypergate_simulator::Stream;
+use hypergate_simulator::{Layout, Stream};
 use serde_json::{Value, json};
+use tokio::time::timeout;
 
-use super::stage::{Answer, Fault, Stage, in_both_layouts};
-use crate::harness::{Client, Node};
+use super::stage::{Answer, Fault, FaultyNode, Stage, in_both_layouts};
+use crate::harness::{Client, Node, PATIENCE};
 
 fn events_after(stage: &Stage, height: u64, stream: Stream) -> impl Iterator<Item = Value> {
     (height + 1..=stage.node.height()).flat_map(move |height| Node::events(&stage.node.model.at(height).block, stream))
@@ -56,4 +57,26 @@ async fn none_is_lost_or_repeated() {
         assert_eq!(sent.iter().map(gist).collect::<Vec<_>>(), statuses.iter().map(gist).collect::<Vec<_>>());
     })
     .await;
+}
+
+#[tokio::test]
+async fn a_client_that_joins_before_the_stream_has_passed_a_gap_is_told_of_it() {
+    let mut stage = Stage::start(FaultyNode::start(Layout::Streaming).await, &[]).await;
+    let (mut early, mut late) = (stage.gateway.client().await, stage.gateway.client().await);
+    early.subscribe(json!({"type": "feedStatus"})).await;
+    let next_gap = async |client: &mut Client| loop {
+        let message = client.next().await;
+        if message["channel"] == "feedGap" && message["data"]["stream"] == "fills" {
+            break message;
+        }
+    };
+    // The block after the hole stays open.
+    (0..70).for_each(|_| drop(stage.node.advance()));
+    let next = stage.node.advance_full();
+    stage.node.write(&next.block);
+    let gap = next_gap(&mut early).await;
+
+    late.subscribe(json!({"type": "feedStatus"})).await;
+    late.send(json!({"method": "subscribe", "subscription": {"type": "allFills"}})).await;
+    assert_eq!(timeout(PATIENCE, next_gap(&mut late)).await.unwrap(), gap);
 }

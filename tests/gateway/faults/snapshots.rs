@@ -23,22 +23,29 @@ async fn comes_to_be_asked(node: &FaultyNode, times: usize) {
 }
 
 #[tokio::test]
-async fn no_book_goes_out_during_a_slow_snapshot_and_no_block_is_lost() {
+async fn no_doubted_book_goes_out_during_a_slow_snapshot_and_no_block_is_lost() {
     in_both_layouts(async |node| {
         let mut stage = Stage::start(node, QUICK_RETRY).await;
         let hold = stage.node.info.hold();
         stage.node.suffer(Fault::UnknownOrder).await;
-        unready(&stage.gateway, r#"order 1 of "BTC": it is not in the book; waiting for a snapshot"#).await;
         comes_to_be_asked(&stage.node, 2).await;
+        // Only `by_block` shows that no block is missing, so that the fault is that coin's alone.
+        if stage.node.layout == Layout::ByBlock {
+            assert_eq!(stage.gateway.get("/readyz").await.0, 200);
+            let (mut other, mut client) = (Replica::new(Kind::L4, COINS[1], false), stage.gateway.client().await);
+            client.subscribe(other.subscription(false)).await;
+            other.take(&client.next().await, &stage.node.model);
+        } else {
+            unready(&stage.gateway, r#"order 1 of "BTC": it is not in the book; waiting for a snapshot"#).await;
+        }
 
         let (mut newcomer, mut client) = (Replica::new(Kind::L4, COINS[0], false), stage.gateway.client().await);
-        client.send(json!({"method": "subscribe", "subscription": newcomer.subscription(false)})).await;
+        client.subscribe(newcomer.subscription(false)).await;
         stage.node.run_full(20);
         client.send(json!({"method": "ping"})).await;
         assert_eq!(client.next().await["channel"], "pong");
 
         drop(hold);
-        client.data("subscriptionResponse").await;
         newcomer.take(&client.next().await, &stage.node.model);
         assert!(newcomer.height >= stage.node.height() - 5, "it was served before the files were read to their end");
         stage.settle().await;

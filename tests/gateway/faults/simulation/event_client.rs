@@ -11,7 +11,7 @@ use super::connection::{Connection, FEED_LOST, REPLAY_FAILED};
 use super::deployment::Connects;
 use super::sabotage::Saboteur;
 use super::shared::Shared;
-use crate::faults::stage::{Feed, Journal, Since, sleep_ms};
+use crate::faults::stage::{Feed, HOUR_MS, Journal, START_MS, Since, sleep_ms};
 
 /// How a connection learns of a loss.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -122,7 +122,10 @@ impl<G: Connects> EventClient<'_, G> {
 
     fn take_refusal(&mut self, message: &Value, manner: Manner) {
         let cause = message["data"].as_str().unwrap().rsplit_once(',').unwrap().1;
-        assert!(self.fall_back(manner), "a resume was refused for no cause: {cause}");
+        // The chain skips most of an hour as the hour turns, so a gateway that lags can be more than an hour behind.
+        let is_ahead =
+            cause.contains("fromTime is outside") && self.shared.model.ago(0).block.time_ms >= START_MS + HOUR_MS;
+        assert!(is_ahead || self.fall_back(manner), "a resume was refused for no cause: {cause}");
         self.shared.tally.add("event resumes refused", 1);
     }
 

@@ -95,7 +95,22 @@ impl FaultyNode {
             Fault::LoseBlocksOfOneStream if is_shared => vec![stream, Stream::Fills],
             _ => vec![stream],
         };
-        streams.into_iter().for_each(|stream| self.model.damage().add(stream, first..=self.height()));
+        streams.into_iter().for_each(|stream| self.note_loss(stream, first));
+    }
+
+    /// From block `first` on. In `streaming`, a gap in the fills reaches back to their last line.
+    fn note_loss(&self, stream: Stream, mut first: u64) {
+        if self.layout == Layout::Streaming && stream == Stream::Fills {
+            let oldest = self.model.ago(usize::MAX).block.height;
+            first = (oldest..first).rfind(|&height| has_fills(&self.model.at(height).block)).unwrap_or(oldest);
+        }
+        self.model.damage().add(stream, first..=self.height());
+    }
+
+    /// Before the node leaves an hour. One with no file of fills would look pruned, and a resume from it is refused.
+    fn write_some_fills(&mut self) {
+        let moment = self.advance_until(has_fills);
+        self.write(&moment.block);
     }
 
     /// Notes that what was written so far may be gone.
@@ -161,7 +176,7 @@ impl FaultyNode {
     async fn restart(&mut self) {
         let earlier = (self.rng.usize(1..6)..).take(64).map(|back| self.model.ago(back));
         let saved = { earlier }.find(|moment| is_full(&moment.block)).unwrap_or_else(|| self.model.ago(usize::MAX));
-        for height in saved.block.height..=self.height() {
+        for height in saved.block.height.max(self.spoiled + 1)..=self.height() {
             self.write(&self.model.at(height).block);
             self.hesitate().await;
         }
@@ -189,7 +204,7 @@ impl FaultyNode {
             // Nothing shows which block such a piece was of, and a quiet stream need not have a line to go back to.
             let ends_in_envelope = length > 0 && !String::from_utf8_lossy(&lines[..length]).contains(r#""events":["#);
             if self.layout == Layout::Streaming && stream == Stream::Fills && ends_in_envelope {
-                self.model.damage().add(stream, block.height..=block.height);
+                self.note_loss(stream, block.height);
             }
         }
         self.hesitate().await;
@@ -211,6 +226,7 @@ impl FaultyNode {
     }
 
     async fn jump_the_clock(&mut self) {
+        self.write_some_fills();
         self.clock_lead_ms = self.rng.choice([1, 2, 30]).unwrap() * HOUR_MS;
         self.run_slowly(1..8).await;
         self.clock_lead_ms = 0;
@@ -234,9 +250,11 @@ impl FaultyNode {
         let at = self.rng.choice(lines.match_indices(right).map(|(at, _)| at).collect::<Vec<_>>()).unwrap();
         lines.replace_range(at..at + right.len(), wrong);
         self.append(stream, lines.as_bytes());
+        self.spoiled = self.height();
     }
 
     async fn turn_the_hour_late(&mut self, stream: Stream) {
+        self.write_some_fills();
         let block = &self.advance_full().block;
         self.write_except(block, Some(stream));
         let lines = self.lines(block, stream);
@@ -275,4 +293,8 @@ impl FaultyNode {
         let lines = String::from_utf8(self.lines(block, Stream::BookDiffs)).unwrap();
         self.append(Stream::BookDiffs, lines.replacen(r#""events":["#, &format!(r#""events":[{diff},"#), 1).as_bytes());
     }
+}
+
+fn has_fills(block: &Block) -> bool {
+    block.event_count(Stream::Fills) > 0
 }

@@ -27,7 +27,8 @@ pub struct Journal {
     position: Option<u64>,
     last_message: Option<u64>,
     resumed_from: Option<u64>,
-    is_acknowledged: bool,
+    /// The node's height when the acknowledgement came. A fresh start is from no later block.
+    acknowledged_at: Option<u64>,
     /// Those that this connection was told of.
     gaps: Vec<(u64, u64)>,
 }
@@ -35,9 +36,9 @@ pub struct Journal {
 impl Journal {
     /// For the events after the block `start`.
     pub fn new(feed: Feed, model: Model, start: u64) -> Self {
-        let (received, missed, resumed_from, is_acknowledged, gaps) = Default::default();
+        let (received, missed, resumed_from, acknowledged_at, gaps) = Default::default();
         let (position, last_message) = (Some(start), Some(start));
-        Self { feed, received, missed, model, position, last_message, resumed_from, is_acknowledged, gaps }
+        Self { feed, received, missed, model, position, last_message, resumed_from, acknowledged_at, gaps }
     }
 
     pub fn position(&self) -> Option<u64> {
@@ -57,7 +58,7 @@ impl Journal {
         if let Since::LastMessage = since {
             self.position = self.last_message.or(self.position);
         }
-        (self.resumed_from, self.is_acknowledged, self.gaps) = (self.position, false, Vec::new());
+        (self.resumed_from, self.acknowledged_at, self.gaps) = (self.position, None, Vec::new());
         let mut subscription = self.feed.subscription();
         match since {
             Since::Time => subscription["fromTime"] = self.position.map(|at| self.model.at(at).block.time_ms).into(),
@@ -70,9 +71,11 @@ impl Journal {
     pub fn take(&mut self, message: &Value) {
         let data = &message["data"];
         match message["channel"].as_str().unwrap() {
-            "subscriptionResponse" => self.is_acknowledged |= data["subscription"]["type"] == self.feed.channel(),
+            "subscriptionResponse" if data["subscription"]["type"] == self.feed.channel() => {
+                self.acknowledged_at = Some(self.model.ago(0).block.height);
+            }
             "feedGap" => self.take_gap(data),
-            "feedStatus" if self.is_acknowledged => self.take_status(data["block_height"].as_u64().unwrap()),
+            "feedStatus" if self.acknowledged_at.is_some() => self.take_status(data["block_height"].as_u64().unwrap()),
             channel if channel == self.feed.channel() => self.take_events(message),
             _ => {}
         }
@@ -88,14 +91,13 @@ impl Journal {
     }
 
     fn take_status(&mut self, height: u64) {
-        // A fresh start's first message comes right after its acknowledgement, if it has one.
-        self.position.get_or_insert(height);
+        self.position = self.position.or(Some(height).filter(|_| Some(height) >= self.acknowledged_at));
         self.pass_through(height, "a status");
     }
 
     fn take_events(&mut self, message: &Value) {
         let (form, height) = (self.feed.form, message["block_height"].as_u64().unwrap());
-        assert!(self.is_acknowledged, "{form:?}: events came before the acknowledgement");
+        assert!(self.acknowledged_at.is_some(), "{form:?}: events came before the acknowledgement");
         self.last_message = Some(height);
         let Some(position) = self.position else { return self.position = Some(height) };
         assert!(height > position, "{form:?}: events of block {height} came after block {position}");

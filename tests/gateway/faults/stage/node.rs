@@ -60,6 +60,8 @@ pub struct FaultyNode {
     pub rng: Rng,
     /// Whether this thread was held up so long that a fault became one that no reader could survive.
     pub overslept: bool,
+    /// The last block with a line that was spoiled. A restart does not go back to it.
+    pub spoiled: u64,
     pub folder: TempDir,
     market: Market,
     /// The files of another node, which has no faults.
@@ -88,6 +90,7 @@ impl FaultyNode {
             twin: None,
             rng: Rng::with_seed(seed),
             overslept: false,
+            spoiled: 0,
             folder,
             market: Market::new(&market),
         };
