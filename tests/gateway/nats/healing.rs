@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::servers::free_address;
 use super::{Nats, Service, Watcher, pair};
-use crate::harness::{Node, eventually};
+use crate::harness::{Node, eventually, hypergate};
 
 async fn jetstream(nats: &Nats) -> async_nats::jetstream::Context {
     async_nats::jetstream::new(async_nats::connect(nats.url()).await.unwrap())
@@ -134,6 +134,29 @@ async fn a_deleted_stream_comes_back_while_the_node_is_quiet() {
     jetstream.delete_stream("hypergate").await.unwrap();
     let _newcomer = Service::gateway(&nats.url(), &[]).await.ready().await;
     watcher.expect(&node.settle("BTC"), 1).await;
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_publisher_that_takes_over_stores_the_snapshot_that_the_last_one_owed() {
+    let (nats, mut node) = (Nats::start().await, Node::start(Layout::ByBlock).await);
+    let (mut publisher, gateway) = pair(&nats, &node, &["--nats-snapshot-secs", "150"]).await;
+    let mut watcher = Watcher::join(&gateway).await;
+    watcher.expect(&node.settle("BTC"), 1).await;
+    publisher.process.kill();
+
+    // This one's node answers no request for a snapshot.
+    let mut helpless = hypergate(&["publish", "--nats", &nats.url(), "--node-dir"]);
+    helpless.arg(node.data_dir()).arg(format!("--node-info={}/nothing", node.info_url));
+    let helpless = Service::start(helpless).await;
+    (0..5).for_each(|_| drop(node.advance()));
+    node.run(5);
+    gateway.comes_to_say("waiting for a publisher's snapshot").await;
+    drop(helpless);
+
+    publisher.restart().await;
+    gateway.http.comes_to_answer("/readyz", 200).await;
+    watcher.expect(&node.settle("BTC"), 2).await;
 }
 
 #[tokio::test]

@@ -174,7 +174,9 @@ impl<L: Log> Publisher<L> {
             // If our books were wrong, the gateways' may be too.
             Output::Desync(_) => self.snapshot_due = Some(self.height + 1),
             Output::Lost(cause) => return Err(Error::Lost(cause)),
-            Output::Update(_) | Output::Loaded => {}
+            // The publisher that we take over from may have owed them one.
+            Output::Loaded => self.snapshot_due = self.snapshot_due.max(Some(self.height)),
+            Output::Update(_) => {}
         }
         Ok(())
     }
