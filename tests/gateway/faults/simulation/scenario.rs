@@ -52,10 +52,7 @@ pub async fn play<D: Deployment>(seed: u64, sabotage: Option<Sabotage>, tally: &
     let deployment = D::start(&mut node).await;
     let mut scenario = Scenario { deployment, node, is_gentle, suffered: Vec::new(), misfit: 0, shared: &shared };
     scenario.launch(0).await;
-    // The second time, the node has passed the first snapshot, before which NATS has nothing.
-    for _ in 0..2 {
-        scenario.wait_for_gateways().await;
-    }
+    scenario.pass_first_snapshots().await;
 
     let kinds = Kind::ALL.into_iter().chain([Kind::L4, Kind::L2Diff]);
     let book_clients = join_all(kinds.map(|kind| book_client::run(kind, rng.fork(), &shared)));
@@ -91,6 +88,13 @@ impl<D: Deployment> Scenario<'_, D> {
     async fn wait_for_gateways(&mut self) {
         let gateways = self.shared.gateways.borrow().clone();
         self.node.wait_for(&gateways).await;
+    }
+
+    /// A gateway that is starting takes its snapshot during the first wait.
+    async fn pass_first_snapshots(&mut self) {
+        for _ in 0..2 {
+            self.wait_for_gateways().await;
+        }
     }
 
     async fn misbehave(&mut self) -> Result<(), Overslept> {
@@ -144,7 +148,7 @@ impl<D: Deployment> Scenario<'_, D> {
         let fault = self.pick_fault();
         // A gateway that starts during these cannot judge the blocks from before its first snapshot.
         if matches!(fault, Fault::UnknownOrder | Fault::LateHour) {
-            self.wait_for_gateways().await;
+            self.pass_first_snapshots().await;
         }
         self.node.suffer(fault).await;
         self.suffered.push(fault);

@@ -98,11 +98,12 @@ impl FaultyNode {
         streams.into_iter().for_each(|stream| self.note_loss(stream, first));
     }
 
-    /// From block `first` on. In `streaming`, a gap in the fills reaches back to their last line.
+    /// From block `first` on. In `streaming`, a gap reaches back to the last good line.
     fn note_loss(&self, stream: Stream, mut first: u64) {
-        if self.layout == Layout::Streaming && stream == Stream::Fills {
+        if self.layout == Layout::Streaming {
             let oldest = self.model.ago(usize::MAX).block.height;
-            first = (oldest..first).rfind(|&height| has_fills(&self.model.at(height).block)).unwrap_or(oldest);
+            first =
+                (oldest..first).rfind(|&height| self.model.at(height).block.event_count(stream) > 0).unwrap_or(oldest);
         }
         self.model.damage().add(stream, first..=self.height());
     }

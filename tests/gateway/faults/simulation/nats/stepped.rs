@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use hypergate_sources::Waker;
-use hypergate_sources::nats::{NatsSource, Publisher, Retention};
+use hypergate_sources::nats::{Log, NatsSource, Publisher, Retention};
 use tokio::runtime::Handle;
 use tokio::task::spawn_local;
 use tokio_util::task::AbortOnDropHandle;
@@ -74,8 +74,15 @@ impl Deployment for InMemory {
                 } else {
                     self.log.lose_disk()
                 }
-                node.remove_past();
+                // If both publishers have no books just now, a new log begins only when one has them again.
+                node.model.damage().removed_through = u64::MAX;
                 self.switch_log(node);
+                node.run_full(2);
+                while self.log.last().await.unwrap().is_none() {
+                    sleep_ms(100).await;
+                    node.run_full(1);
+                }
+                node.remove_past();
             }
         }
         Some(format!("{fault:?}"))
