@@ -38,6 +38,11 @@ pub struct NodeSettings {
     #[arg(long, value_name = "N", default_value_t = 500, value_parser = clap::value_parser!(u64).range(1..=60_000))]
     pub snapshot_retry_ms: u64,
 
+    /// In the streaming layout, end each block by the node's block times, and not when the next begins. Check it first
+    /// with `doctor`
+    #[arg(long)]
+    pub block_times: bool,
+
     /// Leave untriggered orders out of snapshots, and so do without triggerBook
     #[arg(long)]
     pub no_trigger_book: bool,

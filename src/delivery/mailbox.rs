@@ -5,8 +5,10 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::time::Instant;
 
 use hypergate_channels::{FeedId, Kind, Publication, Start, Subscriber, Topic, View};
+use hypergate_core::Timing;
 use parking_lot::Mutex;
 
+use super::needs::Need;
 use super::scheduler::RunQueue;
 use crate::engine::{self, BlockTimer};
 use crate::fairness::ShareId;
@@ -32,7 +34,7 @@ pub struct Reply {
 #[derive(Clone, Copy)]
 pub enum Purpose {
     Join(Subscriber),
-    Resync(FeedId),
+    Resync(Timing, FeedId),
 }
 
 pub enum Mail {
@@ -47,8 +49,8 @@ pub struct Mailbox {
     /// The shard empties it between any two slices, so it stays short.
     mail: Mutex<Vec<Mail>>,
     pub run_queue: Arc<RunQueue>,
-    /// For each kind of publication, how many of the shard's tenants need it.
-    interest: [AtomicUsize; Kind::COUNT],
+    /// For each need, how many of the shard's tenants have it.
+    interest: [[AtomicUsize; Kind::COUNT]; 2],
     pub busy_nanos: AtomicU64,
 }
 
@@ -60,7 +62,7 @@ impl Mailbox {
 
     /// Sends it only if the shard has a subscriber for it.
     pub fn publish(&self, publication: &Arc<Publication>, timer: Option<&Arc<BlockTimer>>) {
-        if self.wants(publication.kind()) {
+        if self.wants(publication) {
             let (publication, _timer) = (publication.clone(), timer.cloned());
             self.send(Mail::Delivery(Delivery { publication, published_at: Instant::now(), _timer }));
         }
@@ -71,14 +73,19 @@ impl Mailbox {
     }
 
     /// A subscriber's interest is noted before its view is asked for, so it misses nothing that comes after the view.
-    pub fn wants(&self, kind: Kind) -> bool {
-        kind == Kind::Gap || self.interest[kind as usize].load(Ordering::Relaxed) > 0
+    fn wants(&self, publication: &Publication) -> bool {
+        let is_needed = |need| self.interest(need).load(Ordering::Relaxed) > 0;
+        publication.kind() == Kind::Gap || Need::met_by(publication).any(is_needed)
     }
 
-    pub fn set_interest(&self, kind: Kind, is_wanted: bool) {
+    fn interest(&self, Need(timing, kind): Need) -> &AtomicUsize {
+        &self.interest[timing as usize][kind as usize]
+    }
+
+    pub fn set_interest(&self, need: Need, is_wanted: bool) {
         match is_wanted {
-            true => self.interest[kind as usize].fetch_add(1, Ordering::Relaxed),
-            false => self.interest[kind as usize].fetch_sub(1, Ordering::Relaxed),
+            true => self.interest(need).fetch_add(1, Ordering::Relaxed),
+            false => self.interest(need).fetch_sub(1, Ordering::Relaxed),
         };
     }
 }

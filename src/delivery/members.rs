@@ -3,49 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use hypergate_channels::{Frame, Kind, Member, Resume, Subscriber, Topic};
+use hypergate_channels::{Frame, Member, Resume, Subscriber};
 use tokio::sync::oneshot;
 
 use super::mailbox::Mailbox;
+use super::needs::{Interest, Need, Needs};
 use crate::engine;
-
-/// A set of kinds of publication.
-#[derive(Clone, Copy)]
-pub struct Needs(u32);
-
-impl Needs {
-    /// A topic that takes whole blocks also counts its own streams, since its gaps and its height go by those.
-    pub fn of(topic: &Topic, wants_heights: bool) -> Self {
-        let kinds = topic.kinds(wants_heights).iter().chain(topic.kinds(false));
-        Self(kinds.fold(0, |set, &kind| set | 1 << kind as u32))
-    }
-
-    fn kinds(self) -> impl Iterator<Item = Kind> {
-        Kind::ALL.into_iter().filter(move |&kind| self.0 & 1 << kind as u32 != 0)
-    }
-}
-
-/// For each kind of publication, how many subscriptions need it.
-#[derive(Default)]
-pub struct Interest([u32; Kind::COUNT]);
-
-impl Interest {
-    pub fn has(&self, kind: Kind) -> bool {
-        self.0[kind as usize] > 0
-    }
-
-    pub fn kinds(&self) -> impl Iterator<Item = Kind> {
-        Kind::ALL.into_iter().filter(|&kind| self.has(kind))
-    }
-
-    pub fn add(&mut self, needs: Needs) {
-        needs.kinds().for_each(|kind| self.0[kind as usize] += 1);
-    }
-
-    pub fn remove(&mut self, needs: Needs) {
-        needs.kinds().for_each(|kind| self.0[kind as usize] -= 1);
-    }
-}
 
 pub enum Stage {
     /// Its view is on its way.
@@ -82,8 +45,8 @@ impl Members {
         Self { stages: BTreeMap::new(), interest: Interest::default(), mailbox }
     }
 
-    pub fn wants(&self, kind: Kind) -> bool {
-        kind == Kind::Gap || self.interest.has(kind)
+    pub fn has_need(&self, need: Need) -> bool {
+        self.interest.has(need)
     }
 
     pub fn all(&self) -> impl Iterator<Item = Subscriber> {
@@ -105,7 +68,7 @@ impl Members {
             *known = stage;
             return;
         }
-        needs.kinds().filter(|&kind| !self.interest.has(kind)).for_each(|kind| self.mailbox.set_interest(kind, true));
+        needs.all().filter(|&need| !self.interest.has(need)).for_each(|need| self.mailbox.set_interest(need, true));
         self.interest.add(needs);
         self.stages.insert(subscriber, (stage, needs));
     }
@@ -125,7 +88,7 @@ impl Members {
     pub fn remove(&mut self, subscriber: Subscriber) -> Option<(Stage, Needs)> {
         let (stage, needs) = self.stages.remove(&subscriber)?;
         self.interest.remove(needs);
-        needs.kinds().filter(|&kind| !self.interest.has(kind)).for_each(|kind| self.mailbox.set_interest(kind, false));
+        needs.all().filter(|&need| !self.interest.has(need)).for_each(|need| self.mailbox.set_interest(need, false));
         Some((stage, needs))
     }
 }

@@ -8,6 +8,7 @@ mod catch_up;
 mod inline;
 mod mailbox;
 mod members;
+mod needs;
 mod outbox;
 mod queue;
 mod scheduler;

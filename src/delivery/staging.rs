@@ -10,7 +10,7 @@ use hypergate_channels::{Deferred, Frame, Kind, Message, Sink, Subscriber};
 use hypergate_core::{Gap, Stamp, Stream};
 use hypergate_websocket::Close;
 
-use super::members::{Interest, Needs};
+use super::needs::{Interest, Needs};
 use super::outbox::Outbox;
 use super::queue::Entry;
 

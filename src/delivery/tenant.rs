@@ -3,20 +3,21 @@
 //! Each tenant works through the publications at its own pace. One that is over its share of the shard first sends
 //! fewer states. If its streams of events still fall behind, its connections are closed.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, RefCell, RefMut};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use hypergate_channels::catalogue::SubscriptionType;
 use hypergate_channels::memory::Hold;
-use hypergate_channels::{Frame, Hub, Join, Kind, Member, Resume, Sink, Start, Step, Subscriber, Topic};
-use hypergate_core::Stream;
+use hypergate_channels::{Frame, Hub, Join, Kind, Member, Publication, Resume, Sink, Start, Step, Subscriber, Topic};
+use hypergate_core::{Stream, Timing};
 use hypergate_websocket::Close;
 use tokio::sync::{Notify, oneshot};
 
 use super::mailbox::{Delivery, Mail, Mailbox, Purpose, Reply, TenantId};
-use super::members::{Members, Needs, PendingJoin, Stage};
+use super::members::{Members, PendingJoin, Stage};
+use super::needs::{Need, Needs};
 use super::queue::Entry;
 use super::scheduler::pause;
 use super::staging::Staging;
@@ -62,7 +63,8 @@ pub struct Tenant {
     pub resources: Arc<Resources>,
     mailbox: Arc<Mailbox>,
     pub staging: RefCell<Staging>,
-    hub: RefCell<Hub>,
+    /// One for each timing, since the two know the books at different points.
+    hubs: [RefCell<Hub>; 2],
     members: RefCell<Members>,
     inbox: RefCell<VecDeque<Input>>,
     backlog_bytes: Cell<usize>,
@@ -88,7 +90,7 @@ impl Tenant {
             members: RefCell::new(Members::new(mailbox.clone())),
             mailbox,
             staging: RefCell::default(),
-            hub: RefCell::default(),
+            hubs: Default::default(),
             inbox: RefCell::default(),
             backlog_bytes: Cell::new(0),
             has_work: Notify::new(),
@@ -109,7 +111,9 @@ impl Tenant {
 
     pub fn deliver(&self, delivery: &Delivery) {
         let publication = &delivery.publication;
-        if !self.members.borrow().wants(publication.kind()) {
+        if publication.kind() != Kind::Gap
+            && !Need::met_by(publication).any(|need| self.members.borrow().has_need(need))
+        {
             return;
         }
         let waiting = self.inbox.borrow().len();
@@ -162,9 +166,8 @@ impl Tenant {
         while self.connections.get() > 0 {
             if let Some(input) = self.next_input() {
                 self.take(input).await;
-            } else if self.hub.borrow().has_put_off_work() {
-                self.hub.borrow_mut().step_put_off(&mut *self.staging.borrow_mut());
-                if self.staging.borrow().is_full() || !self.hub.borrow().has_put_off_work() {
+            } else if self.step_put_off() {
+                if self.staging.borrow().is_full() || !self.has_put_off_work() {
                     self.flush().await;
                 }
             } else {
@@ -174,15 +177,30 @@ impl Tenant {
         }
     }
 
+    fn hub(&self, timing: Timing) -> RefMut<'_, Hub> {
+        self.hubs[timing as usize].borrow_mut()
+    }
+
+    fn has_put_off_work(&self) -> bool {
+        self.hubs.iter().any(|hub| hub.borrow().has_put_off_work())
+    }
+
+    /// Returns whether there was any.
+    fn step_put_off(&self) -> bool {
+        let had_work = self.has_put_off_work();
+        self.hubs.iter().for_each(|hub| hub.borrow_mut().step_put_off(&mut *self.staging.borrow_mut()));
+        had_work
+    }
+
     fn next_input(&self) -> Option<Input> {
         let mut inbox = self.inbox.borrow_mut();
         let changes_states = match inbox.front()? {
-            Input::Delivery(delivery, _) => delivery.publication.kind() == Kind::Diffs,
+            Input::Delivery(delivery, _) => begins_block(&delivery.publication),
             Input::Reply(_) | Input::Leave { .. } => true,
             Input::Lost => false,
         };
         let is_in_time = || self.block_published_at.get().elapsed() < PUT_OFF_PATIENCE;
-        if changes_states && self.hub.borrow().has_put_off_work() && is_in_time() {
+        if changes_states && self.has_put_off_work() && is_in_time() {
             return None;
         }
         inbox.pop_front()
@@ -190,25 +208,12 @@ impl Tenant {
 
     async fn take(&self, input: Input) {
         match input {
-            Input::Delivery(delivery, _hold) => {
-                self.backlog_bytes.set(self.backlog_bytes.get() - delivery.publication.bytes());
-                if delivery.publication.kind() == Kind::Diffs {
-                    self.block_published_at.set(delivery.published_at);
-                    self.make_some_put_off_states().await;
-                }
-                // A gap in the diffs shows as a recovery, and then as a new snapshot.
-                if let Some(gap) = delivery.publication.gap().filter(|gap| Stream::EVENTS.contains(&gap.stream)) {
-                    self.staging.borrow_mut().announce(gap);
-                }
-                self.hub.borrow_mut().publish(delivery.publication.clone());
-                self.finish_job().await;
-                self.request_resyncs().await;
-            }
+            Input::Delivery(delivery, _hold) => self.publish(&delivery).await,
             Input::Reply(reply) => match reply.purpose {
                 Purpose::Join(subscriber) => self.admit(subscriber, *reply).await,
-                Purpose::Resync(feed) => {
-                    self.hub.borrow_mut().resync(feed, reply.start, reply.view.ok(), &mut *self.staging.borrow_mut());
-                    self.finish_job().await;
+                Purpose::Resync(timing, feed) => {
+                    self.hub(timing).resync(feed, reply.start, reply.view.ok(), &mut *self.staging.borrow_mut());
+                    self.finish_job(timing, false).await;
                 }
             },
             Input::Leave { subscriber, acknowledgement, done } => {
@@ -226,13 +231,41 @@ impl Tenant {
         }
     }
 
+    async fn publish(&self, Delivery { publication, published_at, .. }: &Delivery) {
+        self.backlog_bytes.set(self.backlog_bytes.get() - publication.bytes());
+        if begins_block(publication) {
+            self.block_published_at.set(*published_at);
+            self.make_some_put_off_states().await;
+        }
+        // A gap in the diffs shows as a recovery, and then as a new snapshot.
+        if let Some(gap) = publication.gap().filter(|gap| Stream::EVENTS.contains(&gap.stream)) {
+            self.staging.borrow_mut().announce(gap);
+        }
+
+        // Parts that have piled up give one state, and one write to each connection.
+        let is_hurried = publication.timing == Some(Timing::Early) && self.has_delivery_waiting();
+        for need @ Need(timing, _) in Need::met_by(publication) {
+            if self.members.borrow().has_need(need) {
+                self.hub(timing).publish(publication.clone(), is_hurried);
+                self.finish_job(timing, is_hurried).await;
+                self.request_resyncs(timing).await;
+            }
+        }
+        if !is_hurried {
+            self.flush().await;
+        }
+    }
+
+    fn has_delivery_waiting(&self) -> bool {
+        matches!(self.inbox.borrow().front(), Some(Input::Delivery(..)))
+    }
+
     /// States that the last block left unsent. A tenant whose inbox is never empty would otherwise send none.
     async fn make_some_put_off_states(&self) {
         for _ in 0..BEHIND {
-            if !self.hub.borrow().has_put_off_work() {
+            if !self.step_put_off() {
                 return;
             }
-            self.hub.borrow_mut().step_put_off(&mut *self.staging.borrow_mut());
             pause().await;
         }
     }
@@ -253,6 +286,7 @@ impl Tenant {
         };
 
         let replaces = replaces.and_then(|subscription| self.forget(Subscriber { subscription, ..subscriber }));
+        let replaces = replaces.map(|(_, member)| member);
         if let Some(acknowledgement) = acknowledgement {
             self.staging.borrow_mut().acknowledge(subscriber, needs, acknowledgement);
         }
@@ -264,30 +298,30 @@ impl Tenant {
         };
 
         view.gaps_ahead.iter().for_each(|&gap| self.staging.borrow_mut().announce_to(subscriber.connection, gap));
-        let member = self.hub.borrow_mut().join(Join { subscriber, topic, start, view, resume, replaces });
+        let member = self.hub(needs.timing).join(Join { subscriber, topic, start, view, resume, replaces });
         self.members.borrow_mut().set(subscriber, Stage::Live(member), needs);
-        self.finish_job().await;
+        self.finish_job(needs.timing, false).await;
         let _ = done.send(Ok(None));
     }
 
     fn leave(&self, subscriber: Subscriber) {
-        if let Some(member) = self.forget(subscriber) {
-            self.hub.borrow_mut().leave(member);
+        if let Some((timing, member)) = self.forget(subscriber) {
+            self.hub(timing).leave(member);
         }
     }
 
-    fn forget(&self, subscriber: Subscriber) -> Option<Member> {
+    fn forget(&self, subscriber: Subscriber) -> Option<(Timing, Member)> {
         let (stage, needs) = self.members.borrow_mut().remove(subscriber)?;
         if stage.is_acknowledged() {
             self.staging.borrow_mut().forget(subscriber, needs);
         }
-        if let Stage::Live(member) = stage { Some(member) } else { None }
+        if let Stage::Live(member) = stage { Some((needs.timing, member)) } else { None }
     }
 
-    async fn finish_job(&self) {
+    async fn finish_job(&self, timing: Timing, is_hurried: bool) {
         loop {
-            let step = self.hub.borrow_mut().step(&mut *self.staging.borrow_mut());
-            if step != Step::More || self.staging.borrow().is_full() {
+            let step = self.hub(timing).step(&mut *self.staging.borrow_mut());
+            if step != Step::More && !is_hurried || self.staging.borrow().is_full() {
                 self.flush().await;
             }
             if step == Step::Done {
@@ -304,12 +338,12 @@ impl Tenant {
         self.resources.memory.throttle(&self.share).await;
     }
 
-    async fn request_resyncs(&self) {
-        let stale = self.hub.borrow_mut().take_stale();
+    async fn request_resyncs(&self, timing: Timing) {
+        let stale = self.hub(timing).take_stale();
         for (feed, topic) in stale {
             let mut start = Start::default();
             start.knows_books = true;
-            self.request_view(Purpose::Resync(feed), None, topic, start);
+            self.request_view(Purpose::Resync(timing, feed), None, topic, start);
             pause().await;
         }
     }
@@ -322,4 +356,8 @@ impl Tenant {
         };
         engine.request_view(&self.share, ViewRequest { kind, topic, start, reply: Box::new(reply) });
     }
+}
+
+fn begins_block(publication: &Publication) -> bool {
+    publication.kind() == Kind::Diffs && publication.is_for(Timing::Whole)
 }

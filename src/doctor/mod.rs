@@ -2,6 +2,7 @@
 
 mod arguments;
 mod audit;
+mod block_times;
 mod compare;
 mod disk;
 mod files;

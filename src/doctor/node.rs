@@ -4,9 +4,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
+use hypergate_core::lines::Layout;
 
 use super::report::Report;
-use super::{audit, disk, files, pace, snapshots};
+use super::{audit, block_times, disk, files, pace, snapshots};
 use crate::upstream::NodeSnapshots;
 
 pub struct NodeChecks {
@@ -31,6 +32,9 @@ impl NodeChecks {
         if let Some(folders) = &folders {
             disk::check(&folders.data_dir, report);
             pace::check(folders, self.watch, report);
+            if folders.layout == Layout::Streaming {
+                block_times::check(folders, self.watch, report);
+            }
         }
         if let Some(path) = &self.snapshot_file {
             snapshots::check_file(path, folders.as_ref(), report);

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use hypergate_channels::catalogue::SubscriptionType;
 use hypergate_channels::{MarketState, Publication, Start, Store, Topic, View, Viewer};
 use hypergate_core::update::Update;
-use hypergate_core::{ByStream, Follower, Health, Output, Phase, Stamp};
+use hypergate_core::{ByStream, Follower, Health, Output, Phase, Stamp, Timing};
 use hypergate_sources::{Driver, Source, Waker};
 use tokio::sync::watch;
 
@@ -104,7 +104,7 @@ impl Engine {
             self.take(output, now, listener);
         }
         while let Some(update) = self.misc.pop() {
-            self.record(&update, listener);
+            self.record(None, &update, listener);
         }
         if turn.is_idle || self.driver.follower().is_between_blocks() {
             self.settle(now, listener);
@@ -126,11 +126,16 @@ impl Engine {
     fn take(&mut self, output: Output, began: Instant, listener: &mut impl Listener) {
         match output {
             Output::Update(update) => {
-                let Some(update) = self.misc.offer(update) else { return };
-                if let Update::Diffs(_) = update {
-                    self.timer = Some(Arc::new(BlockTimer { began, histogram: self.file_to_socket.clone() }));
+                if let Some(update) = self.misc.offer(update) {
+                    self.start_timer(&update, began);
+                    self.record(None, &update, listener);
                 }
-                self.record(&update, listener);
+            }
+            Output::Timed(timing, update) => {
+                if timing == Timing::Whole {
+                    self.start_timer(&update, began);
+                }
+                self.record(Some(timing), &update, listener);
             }
             Output::Lost(_) => listener.lose(),
             Output::Block { .. } | Output::Desync(_) => self.timer = None,
@@ -140,13 +145,19 @@ impl Engine {
                     self.state.begin(stamp);
                 }
             }
-            Output::Events(_) => {}
+            Output::Events(_) | Output::Part(_) => {}
         }
     }
 
-    fn record(&mut self, update: &Update, listener: &mut impl Listener) {
+    fn start_timer(&mut self, update: &Update, began: Instant) {
+        if let Update::Diffs(_) = update {
+            self.timer = Some(Arc::new(BlockTimer { began, histogram: self.file_to_socket.clone() }));
+        }
+    }
+
+    fn record(&mut self, timing: Option<Timing>, update: &Update, listener: &mut impl Listener) {
         let mut publish = |publication| listener.publish(&Arc::new(publication), self.timer.as_ref());
-        self.state.record(update, self.driver.follower().books(), &mut publish);
+        self.state.record((timing, update), self.driver.follower(), &mut publish);
     }
 
     /// Publishes what has piled up, and only then shows the new height. So whoever sees a height knows that the
@@ -207,7 +218,7 @@ impl Engine {
             }
             Request::Query(QueryRequest { answer, mut request, dialect, reply }) => {
                 let answer = match self.driver.follower().is_current() {
-                    true => answer(&mut request, dialect, &mut self.viewer()).map_err(Error::from),
+                    true => answer(&mut request, dialect, &mut self.viewer(Timing::Whole)).map_err(Error::from),
                     false => Err(Error::NotReady),
                 };
                 let _ = reply.send(answer);
@@ -217,9 +228,8 @@ impl Engine {
         share.add_book_time(began.elapsed());
     }
 
-    fn viewer(&mut self) -> Viewer<'_> {
-        let follower = self.driver.follower();
-        Viewer::new(follower.books(), &mut self.state, follower.is_current())
+    fn viewer(&mut self, timing: Timing) -> Viewer<'_> {
+        Viewer::new(self.driver.follower(), &mut self.state, timing)
     }
 
     fn view(&mut self, kind: Option<&SubscriptionType>, topic: &Topic, start: &mut Start) -> Result<View, Error> {
@@ -229,6 +239,6 @@ impl Engine {
         if let Phase::Lost(_) = self.driver.follower().health().phase {
             return Err(Error::Gone);
         }
-        Ok(topic.view(self.viewer(), start)?)
+        Ok(topic.view(self.viewer(topic.timing(start.wants_heights)), start)?)
     }
 }

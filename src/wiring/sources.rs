@@ -97,5 +97,9 @@ pub async fn node_source(settings: &NodeSettings, waker: &Waker, metrics: &Metri
     let first = tokio::task::spawn_blocking(|| first.map(|path| snapshot_file::read(&path)).transpose()).await??;
     let node = node.map(|node| Box::new(SnapshotThread::new(node, waker.clone())) as _);
     let recovery = Recovery::new(first, node, Duration::from_millis(settings.snapshot_retry_ms));
-    Ok(NodeSource::new(data_dir, recovery, waker.clone(), Instant::now()))
+    let mut source = NodeSource::new(data_dir, recovery, waker.clone(), Instant::now());
+    if settings.block_times {
+        source.use_block_times();
+    }
+    Ok(source)
 }

@@ -30,6 +30,11 @@ pub trait Channel: Ord + Hash + Send + Sync + Sized + 'static {
 
     fn parse(subscription: &mut Subscription, dialect: Dialect) -> Result<Self, Error>;
 
+    /// If it can be early, [`encode`](Self::encode) may get a block in several publications.
+    fn earliness(&self) -> Earliness {
+        Earliness::Never
+    }
+
     /// The publications that it needs. With [`Kind::Sync`], it is greeted again with a new view after a recovery.
     fn kinds(&self) -> &'static [Kind];
 
@@ -98,6 +103,24 @@ pub trait Channel: Ord + Hash + Send + Sync + Sized + 'static {
     /// For a channel of states: sends the next one that is due. Returns whether there may be more.
     fn send_state(&self, _state: &mut Self::State, _mirror: &Mirror, _out: &mut Messages) -> bool {
         false
+    }
+}
+
+/// When a topic gets a block's parts, and does not wait for its end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Earliness {
+    Never,
+    /// With `"early":true`.
+    Asked,
+    /// Also where the subscription does not say, and its key does.
+    ByKey,
+    /// Its messages never promised whole blocks.
+    Always,
+}
+
+impl Earliness {
+    pub fn unless(self, needs_whole_blocks: bool) -> Self {
+        if needs_whole_blocks { Self::Never } else { self }
     }
 }
 

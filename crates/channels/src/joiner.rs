@@ -8,12 +8,13 @@ use hypergate_core::{Coin, Stamp};
 use crate::market::Start;
 use crate::message::{Deferred, Messages};
 use crate::mirror::Mirror;
+use crate::publication::Publication;
 use crate::status::FeedStatus;
 use crate::touched::Touched;
 
 /// Where a view was taken.
 pub struct Cut {
-    /// The last block in the books.
+    /// The last block of which the books have anything.
     pub stamp: Stamp,
     /// The last block of which the topic's streams were published.
     pub events: Stamp,
@@ -37,6 +38,8 @@ pub struct Joiner<'a> {
     /// How often `greet` has been called for this joiner before.
     pub step: usize,
     pub mirror: &'a mut Mirror,
+    /// What the topic's early subscribers have had of the block that is under way.
+    pub parts: &'a [Arc<Publication>],
     /// What the blocks that it missed did to its books.
     pub touched: &'a mut Touched,
     /// For the joiner.

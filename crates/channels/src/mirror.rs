@@ -9,7 +9,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use hypergate_core::book::Lease;
 use hypergate_core::update::CoinDiffs;
-use hypergate_core::{Coin, Height, MarketType};
+use hypergate_core::{Coin, MarketType};
 
 use crate::coins::Coins;
 use crate::levels::{BookLevels, Levels};
@@ -26,12 +26,13 @@ pub struct Mirror {
     wildcards: [Lease; 3],
     /// The last block applied.
     block: Option<Arc<Publication>>,
+    step: u64,
 }
 
 pub struct MirroredBook {
     pub book: BookLevels,
-    /// The last block that changed it, or zero.
-    pub changed_at: Height,
+    /// The last [step](Mirror::step) that changed it, or zero.
+    pub changed_at: u64,
     /// Held by those who name the coin.
     lease: Lease,
 }
@@ -57,6 +58,11 @@ impl Mirror {
         self.block.as_ref()
     }
 
+    /// How many blocks it has begun, or parts of blocks, which share a height.
+    pub fn step(&self) -> u64 {
+        self.step
+    }
+
     pub fn get(&self, number: u64) -> Option<&MirroredBook> {
         self.books.get(&number)
     }
@@ -71,6 +77,7 @@ impl Mirror {
         let has_wildcard = self.wildcards.iter().any(Lease::is_held);
         let Some(diffs) = block.diffs().filter(|_| has_wildcard || !self.books.is_empty()) else { return Vec::new() };
         self.block = Some(block.clone());
+        self.step += 1;
         if !has_wildcard && self.books.len() < diffs.coins().len() {
             return self.numbers.keys().filter(|coin| diffs.get(coin).is_some()).cloned().collect();
         }
@@ -82,10 +89,11 @@ impl Mirror {
         let diffs = block.diffs().and_then(|diffs| diffs.get(coin));
         let Some(diffs) = diffs.filter(|diffs| diffs.levels_sequence().is_some()) else { return };
         // A wildcard's view has every book with orders, so one that is not here was empty.
+        let step = self.step;
         let mirrored = self.entry(coin, diffs.number());
         let before = &mirrored.book.levels;
         mirrored.book.levels = block.shared(diffs.number(), || (Arc::new(before.changed(&diffs.level_changes())), 0));
-        mirrored.changed_at = block.stamp.height;
+        mirrored.changed_at = step;
     }
 
     /// Takes the book of a coin that was stale.

@@ -6,10 +6,10 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use hypergate_core::book::Lease;
-use hypergate_core::{Coin, Gap, Stamp};
+use hypergate_core::{Coin, Gap, Stamp, Timing};
 use serde_json::Value;
 
-use crate::channel::{Channel, Due};
+use crate::channel::{Channel, Due, Earliness};
 use crate::error::Error;
 use crate::joiner::{Cut, Greeting, Joiner};
 use crate::market::{Start, Viewer};
@@ -26,7 +26,7 @@ const BYTES_PER_WILDCARD_COIN: usize = 32;
 
 /// Two that are equal are the same subscription. See `Channel` for the methods.
 #[derive(Clone)]
-pub struct Topic(pub(crate) Arc<dyn AnyChannel>);
+pub struct Topic(pub(crate) Arc<dyn AnyChannel>, Timing);
 
 /// What a joiner needs to know of the market, as of one moment between two publications.
 pub struct View {
@@ -35,6 +35,8 @@ pub struct View {
     pub(crate) cut: Cut,
     /// For a subscriber that resumes, the last blocks before the cut.
     pub(crate) missed: Missed,
+    /// For an early one, what there is of the next block.
+    pub(crate) parts: Vec<Arc<Publication>>,
     pub(crate) leases: Vec<Lease>,
     /// Gaps that were published before the cut, and reach beyond it. The subscriber must be told of them too.
     pub gaps_ahead: Vec<Gap>,
@@ -42,7 +44,25 @@ pub struct View {
 
 impl Topic {
     pub(crate) fn parse<C: Channel>(subscription: &mut Subscription, dialect: Dialect) -> Result<Self, Error> {
-        Ok(Self(Arc::new(C::parse(subscription, dialect)?)))
+        let channel = C::parse(subscription, dialect)?;
+        let is_early = match Channel::earliness(&channel) {
+            Earliness::Never => false,
+            Earliness::Asked | Earliness::ByKey => subscription.optional("early")?.unwrap_or(false),
+            Earliness::Always => true,
+        };
+        Ok(Self(Arc::new(channel), if is_early { Timing::Early } else { Timing::Whole }))
+    }
+
+    /// For a subscription that does not say whether it is early, of a key that prefers it.
+    pub fn prefer_early(&mut self) {
+        if self.0.earliness() == Earliness::ByKey {
+            self.1 = Timing::Early;
+        }
+    }
+
+    /// A message that shows its height has all of that block.
+    pub fn timing(&self, wants_heights: bool) -> Timing {
+        if wants_heights { Timing::Whole } else { self.1 }
     }
 
     /// The publications that it needs. To show heights, a topic of several streams must get each block's together.
@@ -67,7 +87,7 @@ impl Topic {
     }
 
     pub fn replaces(&self, earlier: &Self) -> bool {
-        self.0.replaces(&*earlier.0)
+        self.1 == earlier.1 && self.0.replaces(&*earlier.0)
     }
 
     /// About how much memory a subscription to it takes, beyond what every subscription does.
@@ -109,18 +129,20 @@ impl Topic {
         };
         let content = has_view.then(|| self.0.view(&mut market, start)).transpose()?;
         let events = market.state.published_through(self.0.kinds());
-        let cut = Cut { stamp: market.books.stamp, events, stale, had };
+        let cut = Cut { stamp: market.stamp(), events, stale, had };
         let is_own = |gap: &Gap| !needs_books && self.0.kinds().iter().any(|kind| kind.streams().contains(&gap.stream));
         let after = events.height.max(start.resume_after.unwrap_or(0));
         let gaps =
             market.state.store.recent().gaps.iter().copied().filter(|gap| gap.last() > after).filter(is_own).collect();
-        Ok(View { content, cut, missed, leases: market.leases, gaps_ahead: gaps })
+        let mut parts = if market.timing == Timing::Early { market.state.early.parts() } else { Vec::new() };
+        parts.retain(|part| start.resume_after.is_none_or(|after| after < part.stamp.height));
+        Ok(View { content, cut, missed, parts, leases: market.leases, gaps_ahead: gaps })
     }
 }
 
 impl Ord for Topic {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.0.compare(&*other.0)
+        self.0.compare(&*other.0).then(self.1.cmp(&other.1))
     }
 }
 
@@ -148,6 +170,7 @@ impl Hash for Topic {
 pub(crate) trait AnyChannel: Any + Send + Sync {
     fn compare(&self, other: &dyn Any) -> Ordering;
     fn hash_into(&self, state: &mut dyn Hasher);
+    fn earliness(&self) -> Earliness;
     fn kinds(&self) -> &'static [Kind];
     fn subjects(&self) -> Vec<Subject>;
     fn replaces(&self, earlier: &dyn Any) -> bool;
@@ -173,6 +196,10 @@ impl<C: Channel> AnyChannel for C {
 
     fn hash_into(&self, mut state: &mut dyn Hasher) {
         (self.type_id(), self).hash(&mut state);
+    }
+
+    fn earliness(&self) -> Earliness {
+        Channel::earliness(self)
     }
 
     fn kinds(&self) -> &'static [Kind] {

@@ -52,9 +52,9 @@ pub mod update;
 mod values;
 
 pub use error::{Conflict, Error};
-pub use follower::{Follower, Health, Input, Output, Phase};
+pub use follower::{Follower, Health, Input, Output, Phase, Timing};
 pub use history::{History, Past};
 pub use values::{
-    Address, Batch, Block, ByStream, Cause, Coin, Decimal, Gap, Height, Item, MarketType, Micros, Millis, Side, Stamp,
-    Stream, parse_micros, parse_time,
+    Address, Batch, Block, ByStream, Cause, Coin, Decimal, Gap, Height, Item, MarketType, Micros, Millis, Part, Side,
+    Stamp, Stream, parse_micros, parse_time,
 };

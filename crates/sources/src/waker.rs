@@ -3,8 +3,9 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 /// The longest wait when something might happen with no wake-up.
@@ -22,13 +23,20 @@ struct Inner {
     sockets: Option<(UnixStream, UnixStream)>,
     file_events: OnceLock<Arc<OwnedFd>>,
     misses_events: AtomicBool,
+    rest_until: Mutex<Option<Instant>>,
 }
 
 impl Default for Waker {
     fn default() -> Self {
         let sockets = UnixStream::pair().ok();
         let misses_events = AtomicBool::new(sockets.is_none());
-        Self(Arc::new(Inner { is_woken: AtomicBool::new(false), sockets, file_events: OnceLock::new(), misses_events }))
+        Self(Arc::new(Inner {
+            is_woken: AtomicBool::new(false),
+            sockets,
+            file_events: OnceLock::new(),
+            misses_events,
+            rest_until: Mutex::default(),
+        }))
     }
 }
 
@@ -52,7 +60,16 @@ impl Waker {
         !self.0.misses_events.swap(true, Ordering::Relaxed)
     }
 
+    /// The next wait ends this long from now, and neither sooner nor later.
+    pub(crate) fn rest(&self, duration: Duration) {
+        *self.0.rest_until.lock() = Some(Instant::now() + duration);
+    }
+
     pub fn wait(&self, timeout: Duration) {
+        let rest_until = self.0.rest_until.lock().take();
+        if let Some(end) = rest_until {
+            return std::thread::sleep(end.saturating_duration_since(Instant::now()));
+        }
         let timeout = if self.0.misses_events.load(Ordering::Relaxed) { timeout.min(SHORT_WAIT) } else { timeout };
         let Some((_, reader)) = &self.0.sockets else { return std::thread::sleep(timeout) };
         let file_events = self.0.file_events.get().map_or(reader.as_fd(), |events| events.as_fd());

@@ -68,6 +68,8 @@ impl RelayTopic {
         if kind.is_some() {
             // A client's own label would give each client a topic, and often a socket, of its own.
             fields.remove("id");
+            // A relay passes on whole blocks, as a gateway on a `by_block` node does.
+            fields.remove("early");
             fields.retain(|key, value| !is_default(key, value));
             // An upstream would ignore this spelling, and send every coin.
             if let Some(coins) = fields.remove("coins") {

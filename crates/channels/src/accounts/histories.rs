@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use crate::aggregate::merge_fills;
-use crate::channel::Channel;
+use crate::channel::{Channel, Earliness};
 use crate::error::Error;
 use crate::joiner::{Greeting, Joiner};
 use crate::market::histories::Chunk;
@@ -49,6 +49,10 @@ impl<K: HistoryKind> Channel for UserHistory<K> {
         let hides_slices = K::ARE_FILLS && dialect == Dialect::Hyperliquid;
         let aggregates = K::ARE_FILLS && subscription.or_default("aggregateByTime", false)?;
         Ok(Self { user: subscription.address("user")?, aggregates, hides_slices, kind: K::default() })
+    }
+
+    fn earliness(&self) -> Earliness {
+        Earliness::Always.unless(self.aggregates)
     }
 
     fn kinds(&self) -> &'static [Kind] {

@@ -3,7 +3,7 @@
 use hypergate_core::Address;
 use hypergate_core::json::{put, put_array};
 
-use crate::channel::Channel;
+use crate::channel::{Channel, Earliness};
 use crate::error::Error;
 use crate::message::Messages;
 use crate::protocol::{Dialect, Subscription};
@@ -20,6 +20,10 @@ impl Channel for OrderUpdates {
 
     fn parse(subscription: &mut Subscription, _: Dialect) -> Result<Self, Error> {
         subscription.address("user").map(Self)
+    }
+
+    fn earliness(&self) -> Earliness {
+        Earliness::Always
     }
 
     fn kinds(&self) -> &'static [Kind] {

@@ -7,7 +7,7 @@ use hypergate_core::json::{put, put_array};
 use hypergate_core::update::Update;
 
 use super::liquidation;
-use crate::channel::Channel;
+use crate::channel::{Channel, Earliness};
 use crate::error::Error;
 use crate::market::history_kinds::{HistoryKind, TwapHistory, TwapSliceFills, Wanted};
 use crate::message::Messages;
@@ -26,6 +26,10 @@ impl Channel for UserEvents {
 
     fn parse(subscription: &mut Subscription, dialect: Dialect) -> Result<Self, Error> {
         Ok(Self { user: subscription.address("user")?, dialect })
+    }
+
+    fn earliness(&self) -> Earliness {
+        Earliness::Always
     }
 
     fn kinds(&self) -> &'static [Kind] {

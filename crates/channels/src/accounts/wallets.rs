@@ -8,7 +8,7 @@ use hypergate_core::json::{put, put_array};
 use hypergate_core::update::Update;
 use serde_json::Value;
 
-use crate::channel::Channel;
+use crate::channel::{Channel, Earliness};
 use crate::error::Error;
 use crate::fill_pairs;
 use crate::message::Messages;
@@ -40,6 +40,10 @@ pub trait WalletEvents: Default + Ord + Hash + Send + Sync + 'static {
         Ok(Self::default())
     }
 
+    fn aggregates(&self) -> bool {
+        false
+    }
+
     fn encode(&self, wallets: &[Address], publication: &Publication, out: &mut Messages);
 }
 
@@ -54,6 +58,10 @@ impl<E: WalletEvents> Channel for WalletList<E> {
             _ => return Err(Error::Invalid),
         };
         Ok(Self { wallets, events: E::parse(subscription)? })
+    }
+
+    fn earliness(&self) -> Earliness {
+        Earliness::Asked.unless(self.events.aggregates())
     }
 
     fn kinds(&self) -> &'static [Kind] {
@@ -83,6 +91,10 @@ impl WalletEvents for Fills {
 
     fn parse(subscription: &mut Subscription) -> Result<Self, Error> {
         Ok(Self { aggregates: subscription.or_default("aggregateByTime", false)? })
+    }
+
+    fn aggregates(&self) -> bool {
+        self.aggregates
     }
 
     fn encode(&self, wallets: &[Address], publication: &Publication, out: &mut Messages) {

@@ -7,7 +7,7 @@ use hypergate_core::json::{put, put_array};
 use hypergate_core::{Coin, Side, Stamp};
 
 use super::l2_json::put_level;
-use crate::channel::{Channel, Due};
+use crate::channel::{Channel, Due, Earliness};
 use crate::coins::Coins;
 use crate::error::Error;
 use crate::joiner::{Greeting, Joiner};
@@ -34,6 +34,10 @@ impl Channel for Bbo {
 
     fn parse(subscription: &mut Subscription, _: Dialect) -> Result<Self, Error> {
         subscription.coin().map(Self)
+    }
+
+    fn earliness(&self) -> Earliness {
+        Earliness::ByKey
     }
 
     fn kinds(&self) -> &'static [Kind] {

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use hypergate_core::Stamp;
 use hypergate_core::book::Lease;
-use hypergate_core::{Height, Stamp};
 
 use super::repeats::Repeats;
 use super::top::{self, EMPTY, Shape, Top, USUAL_DEPTH};
-use crate::channel::{Channel, Cost, Due};
+use crate::channel::{Channel, Cost, Due, Earliness};
 use crate::coins::{Coins, MarketTypes};
 use crate::error::Error;
 use crate::joiner::{Greeting, Joiner};
@@ -36,8 +36,8 @@ pub struct State {
     sent: HashMap<u64, u64>,
     /// The numbers of the named coins, sorted.
     named: Vec<u64>,
-    /// Every change up to this block has been sent.
-    sent_through: Height,
+    /// Every change up to this [step](Mirror::step) has been sent.
+    sent_through: u64,
     round: Option<Round>,
     /// Only in Hyperliquid's dialect.
     repeats: Option<Box<Repeats>>,
@@ -47,8 +47,8 @@ pub struct State {
 /// One pass over the books that have changed.
 #[derive(Clone, Copy)]
 struct Round {
-    /// The block at which it began.
-    height: Height,
+    /// The mirror's step at which it began.
+    step: u64,
     next_number: u64,
 }
 
@@ -70,6 +70,10 @@ impl Channel for L2Book {
         };
         let coins = Coins::parse(subscription, MarketTypes::ALL)?;
         Ok(Self { coins, shape: Shape { depth, rounding, fast, dialect }, spelling: (mantissa, asked_depth) })
+    }
+
+    fn earliness(&self) -> Earliness {
+        Earliness::ByKey
     }
 
     fn kinds(&self) -> &'static [Kind] {
@@ -149,8 +153,8 @@ impl Channel for L2Book {
             return Due::Nothing;
         };
         if state.round.is_none() {
-            state.sent_through = publication.stamp.height.saturating_sub(1);
-            state.round = Some(Round { height: publication.stamp.height, next_number: 0 });
+            state.sent_through = mirror.step().saturating_sub(1);
+            state.round = Some(Round { step: mirror.step(), next_number: 0 });
         }
         Due::States(self.breadth().min(diffs.coins().len()), self.cost())
     }
@@ -168,9 +172,8 @@ impl Channel for L2Book {
         let Some(round) = round else { return self.repeat(state, mirror, out).is_some() };
         let Some(MirroredBook { book, .. }) = self.next_changed(state, round.next_number, mirror) else {
             // If blocks came during the round, it has passed some of the books that they changed.
-            state.sent_through = round.height;
-            state.round =
-                (block.stamp.height > round.height).then_some(Round { height: block.stamp.height, next_number: 0 });
+            state.sent_through = round.step;
+            state.round = (mirror.step() > round.step).then_some(Round { step: mirror.step(), next_number: 0 });
             return state.round.is_some() || state.repeats.is_some();
         };
         state.round = Some(Round { next_number: book.number + 1, ..round });

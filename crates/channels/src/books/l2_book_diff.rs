@@ -9,7 +9,7 @@ use hypergate_core::update::CoinDiffs;
 use super::l2_json::{self, LEVEL_BYTES};
 use super::l2_replay;
 use super::updates_json::{changed_levels, updates};
-use crate::channel::{Channel, Due};
+use crate::channel::{Channel, Due, Earliness};
 use crate::checksum;
 use crate::coins::{Coins, MarketTypes};
 use crate::error::Error;
@@ -43,6 +43,10 @@ impl Channel for L2BookDiff {
         Ok(Self { coins: Coins::parse(subscription, MarketTypes::PERP)?, checksum })
     }
 
+    fn earliness(&self) -> Earliness {
+        Earliness::Asked
+    }
+
     fn kinds(&self) -> &'static [Kind] {
         &[Kind::Diffs, Kind::Sync]
     }
@@ -68,7 +72,7 @@ impl Channel for L2BookDiff {
     }
 
     fn view(&self, market: &mut Viewer, start: &mut Start) -> Result<Self::View, Error> {
-        let (stamp, checksum) = (market.books.stamp, self.checksum);
+        let (stamp, checksum) = (market.stamp(), self.checksum);
         let books = market.levels(&self.coins, start)?.into_iter().map(|book| {
             let count = book.levels.max_count();
             let make = || {
@@ -85,6 +89,9 @@ impl Channel for L2BookDiff {
     fn greet(self: &Arc<Self>, sums: &mut Checksums, books: &mut Self::View, joiner: &mut Joiner) -> Greeting {
         let stamp = joiner.cut.stamp;
         let Some((book, snapshot)) = books.get(joiner.step) else {
+            if joiner.start.resume_after.is_some() {
+                joiner.parts.iter().for_each(|part| joiner.touched.note(part, |coin| self.covers(coin)));
+            }
             if !joiner.touched.0.is_empty() {
                 let (touched, books) = (std::mem::take(joiner.touched), books.drain(..).map(|(book, _)| book));
                 let options = l2_replay::Options { is_wildcard: self.coins.is_wildcard(), checksum: self.checksum };

@@ -7,7 +7,7 @@ use hypergate_core::events::{Diff, Status};
 use hypergate_core::update::Update;
 
 use super::l4_json;
-use crate::channel::Channel;
+use crate::channel::{Channel, Earliness};
 use crate::error::Error;
 use crate::joiner::{Greeting, Joiner};
 use crate::market::{SnapshotKind, Start, Viewer};
@@ -23,14 +23,18 @@ pub struct L4Book {
 }
 
 impl Channel for L4Book {
-    /// The snapshot, unless the subscriber resumes.
-    type View = Option<Arc<LazyFrame>>;
+    /// The snapshot of the last whole block, unless the subscriber resumes, and the checksum after any parts since.
+    type View = (Option<Arc<LazyFrame>>, Option<u32>);
     type State = ();
 
     fn parse(subscription: &mut Subscription, _: Dialect) -> Result<Self, Error> {
         let checksum = subscription.optional("checksum")?.unwrap_or(false);
         let rejections = subscription.optional("rejections")?.unwrap_or(true);
         Ok(Self { coin: subscription.coin()?, checksum, rejections })
+    }
+
+    fn earliness(&self) -> Earliness {
+        Earliness::Asked
     }
 
     fn kinds(&self) -> &'static [Kind] {
@@ -47,17 +51,22 @@ impl Channel for L4Book {
 
     fn view(&self, market: &mut Viewer, start: &mut Start) -> Result<Self::View, Error> {
         let found = market.market(&self.coin)?;
-        let (checksum, lease) = self.checksum.then(|| market.state.checksums.lease(found)).unzip();
-        market.leases.extend(lease);
+        let (checksum, latest_checksum) = self.checksum.then(|| market.checksums(found)).unzip();
         let stamp = market.books.stamp;
         let kind = SnapshotKind::Orders { checksum: self.checksum };
         let snapshot = || market.snapshot(&self.coin, kind, || l4_json::lazy_snapshot(found, stamp, checksum));
-        Ok((start.resume_after.is_none() && !found.is_stale).then(snapshot))
+        Ok(((start.resume_after.is_none() && !found.is_stale).then(snapshot), latest_checksum))
     }
 
-    fn greet(self: &Arc<Self>, (): &mut (), snapshot: &mut Self::View, joiner: &mut Joiner) -> Greeting {
+    fn greet(self: &Arc<Self>, (): &mut (), (snapshot, checksum): &mut Self::View, joiner: &mut Joiner) -> Greeting {
         if let Some(snapshot) = snapshot.take() {
             joiner.out.push(Message::Lazy(snapshot));
+        }
+        let parts = joiner.parts.iter().filter_map(|part| part.orders()?.get(&self.coin));
+        let statuses = parts.clone().flat_map(|part| part.statuses()).filter(|status| self.shows(status));
+        let diffs = parts.flat_map(|part| part.diffs());
+        if let Some(frame) = l4_json::updates(joiner.cut.stamp, statuses, diffs, *checksum) {
+            joiner.out.stream(frame);
         }
         Greeting::Done
     }

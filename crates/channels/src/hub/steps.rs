@@ -58,7 +58,8 @@ impl Hub {
         self.index.is_empty()
     }
 
-    pub fn publish(&mut self, publication: Arc<Publication>) {
+    /// If it `is_hurried`, all states are put off, so that they merge with those of the next publications.
+    pub fn publish(&mut self, publication: Arc<Publication>, is_hurried: bool) {
         self.sweep();
         match publication.update() {
             Some(Update::Reset(_)) => self.mirror = Mirror::default(),
@@ -71,7 +72,7 @@ impl Hub {
             unapplied: self.mirror.begin(&publication),
             cursor: (publication.kind(), Subject::first(), FeedId::default()),
             publication,
-            state_budget: MAX_PROMPT_STATES,
+            state_budget: if is_hurried { 0 } else { MAX_PROMPT_STATES },
             has_flushed: false,
         });
     }
@@ -258,7 +259,7 @@ impl Hub {
     fn greet(&mut self, greeter: &mut Greeter, sink: &mut impl Sink) -> Greeting {
         let Some(feed) = self.index.get_mut(greeter.feed) else { return Greeting::Done };
         let (topic, wants_heights) = &feed.key;
-        let View { content, cut, missed, leases, .. } = &mut greeter.view;
+        let View { content, cut, missed, parts, leases, .. } = &mut greeter.view;
         if let Some((subscriber, resume)) = greeter.subscriber.zip(greeter.resume.as_mut()) {
             match resume.next(missed) {
                 Some(Resumed::Messages(messages)) => messages.iter().for_each(|message| sink.send(subscriber, message)),
@@ -286,6 +287,7 @@ impl Hub {
             replaced: greeter.replaced.as_ref(),
             step: greeter.step,
             mirror: &mut self.mirror,
+            parts,
             touched: &mut greeter.touched,
             status: None,
             out: Messages::new(wants_heights.then_some(cut.events.height)),
@@ -303,6 +305,11 @@ impl Hub {
         out.into_vec().iter().for_each(|message| sink.send(subscriber, message));
         status.inspect(|status| sink.status(subscriber, status));
         deferred.into_iter().for_each(|deferred| sink.defer(subscriber, deferred));
+        if greeting == Greeting::Done && !topic.needs_books() {
+            let mut out = Messages::default();
+            parts.iter().for_each(|part| topic.0.encode(&*feed.state, part, &mut out));
+            out.into_vec().iter().for_each(|message| sink.send(subscriber, message));
+        }
         for message in others.into_vec() {
             let others = feed.subscribers.keys().filter(|&&other| other != subscriber);
             others.for_each(|&other| sink.send(other, &message));

@@ -88,10 +88,10 @@ impl Rig {
     fn feed(&mut self, input: Input) {
         for output in self.follower.step(input, Instant::now()) {
             let Output::Update(update) = output else { continue };
-            self.state.record(&update, self.follower.books(), &mut |publication| {
+            self.state.record((None, &update), &self.follower, &mut |publication| {
                 let publication = Arc::new(publication);
                 for hub in &mut self.hubs {
-                    hub.publish(publication.clone());
+                    hub.publish(publication.clone(), false);
                     while hub.step(&mut self.sent) != Step::Done {}
                 }
             });
@@ -110,7 +110,7 @@ impl Rig {
     }
 
     fn view(&mut self, topic: &Topic, start: &mut Start) -> View {
-        topic.view(Viewer::new(self.follower.books(), &mut self.state, true), start).unwrap()
+        topic.view(Viewer::new(&self.follower, &mut self.state, Default::default()), start).unwrap()
     }
 
     /// Even connections are in the first hub, and odd ones in the second.

@@ -3,6 +3,7 @@
 pub(crate) mod candles;
 mod checksums;
 mod copies;
+mod early;
 pub(crate) mod histories;
 pub(crate) mod history_kinds;
 mod liquidations;

@@ -3,10 +3,11 @@ use std::time::Instant;
 
 use hypergate_core::book::Books;
 use hypergate_core::update::Update;
-use hypergate_core::{ByStream, Coin, Decimal, Health, Millis, Stamp, Stream};
+use hypergate_core::{ByStream, Coin, Decimal, Follower, Health, Millis, Stamp, Stream, Timing};
 
 use super::checksums::Checksums;
 use super::copies::Copies;
+use super::early::EarlyState;
 use super::mids::MidPrices;
 use super::rebuild::Rebuild;
 use super::tape::Tape;
@@ -25,6 +26,7 @@ pub struct MarketState {
     pub(crate) store: Arc<Store>,
     pub(crate) copies: Copies,
     pub(crate) checksums: Checksums,
+    pub(crate) early: EarlyState,
     pub(crate) mids: MidPrices,
     pub(crate) tape: Tape,
     whole_blocks: WholeBlocks,
@@ -38,8 +40,21 @@ pub struct MarketState {
 
 impl MarketState {
     pub fn new(store: Arc<Store>) -> Self {
-        let (epoch, copies, checksums, mids, tape, whole_blocks, ticked_at, watch, status) = Default::default();
-        Self { epoch, store, copies, checksums, mids, tape, whole_blocks, ticked_at, watch, status, published: None }
+        let (epoch, copies, checksums, early, mids, tape, whole_blocks, ticked_at, watch, status) = Default::default();
+        Self {
+            epoch,
+            store,
+            copies,
+            checksums,
+            early,
+            mids,
+            tape,
+            whole_blocks,
+            ticked_at,
+            watch,
+            status,
+            published: None,
+        }
     }
 
     /// Call it at the first snapshot. All that comes after that block will be recorded.
@@ -49,8 +64,39 @@ impl MarketState {
         self.tape.whole_since = start.time;
     }
 
+    /// Takes one of the follower's updates, which is for all subscribers unless it has a `timing`.
+    pub fn record(
+        &mut self,
+        (timing, update): (Option<Timing>, &Update),
+        follower: &Follower,
+        publish: &mut impl FnMut(Publication),
+    ) {
+        let books = follower.books();
+        match timing {
+            None => {
+                self.early.follow(update, books);
+                if let Update::Diffs(_) = update {
+                    self.early.forget_copies();
+                }
+                self.record_whole(update, books, publish);
+            }
+            Some(Timing::Whole) => self.record_whole(update, books, &mut |publication| {
+                let is_told_apart = Kind::EARLY.contains(&publication.kind());
+                publish(publication.only_for(timing.filter(|_| is_told_apart)));
+            }),
+            Some(Timing::Early) => {
+                let stamp = update.stamp().unwrap_or(books.stamp);
+                let mut publish =
+                    |content| publish(Publication::new(content, stamp, self.epoch.clone()).only_for(timing));
+                publish(Content::Update(update.clone()));
+                self.early.keep(update);
+                self.early.follow(update, follower.early_books().unwrap_or(books)).into_iter().for_each(publish);
+            }
+        }
+    }
+
     /// Publishes the update itself first, so that the hubs can start on it while the rest is worked out.
-    pub fn record(&mut self, update: &Update, books: &Books, publish: &mut impl FnMut(Publication)) {
+    fn record_whole(&mut self, update: &Update, books: &Books, publish: &mut impl FnMut(Publication)) {
         if let Update::Reset(_) = update {
             self.epoch = uuid::Uuid::new_v4().to_string().into();
         }

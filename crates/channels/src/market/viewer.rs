@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use hypergate_core::book::{Books, Lease, Market};
-use hypergate_core::{Coin, Height};
+use hypergate_core::{Coin, Follower, Height, Stamp, Timing};
 use serde_json::Value;
 
-use super::copies::SnapshotKind;
+use super::copies::{Copies, SnapshotKind};
 use super::state::MarketState;
 use crate::coins::{Coins, Dex};
 use crate::error::Error;
@@ -79,6 +79,9 @@ impl Answer {
 /// The books and the market state between two blocks.
 pub struct Viewer<'a> {
     pub(crate) books: &'a Books,
+    /// Set if the subscriber is early, and its books are kept apart.
+    pub(crate) early_books: Option<&'a Books>,
+    pub(crate) timing: Timing,
     pub(crate) state: &'a mut MarketState,
     /// If not, the books only say which coins there are.
     pub(crate) is_live: bool,
@@ -87,8 +90,36 @@ pub struct Viewer<'a> {
 }
 
 impl<'a> Viewer<'a> {
-    pub fn new(books: &'a Books, state: &'a mut MarketState, is_live: bool) -> Self {
-        Self { books, state, is_live, leases: Vec::new() }
+    pub fn new(follower: &'a Follower, state: &'a mut MarketState, timing: Timing) -> Self {
+        let early_books = follower.early_books().filter(|_| timing == Timing::Early);
+        Self { books: follower.books(), early_books, timing, state, is_live: follower.is_current(), leases: Vec::new() }
+    }
+
+    /// The last block of which the subscriber's [`levels`](Self::levels) have anything.
+    pub(crate) fn stamp(&self) -> Stamp {
+        self.early_books.map_or(self.books.stamp, |early| self.books.stamp.later(early.stamp))
+    }
+
+    /// The same market, with any parts that the subscriber's timing has.
+    fn timed(&self, market: &'a Market) -> &'a Market {
+        self.early_books.and_then(|early| early.get(&market.coin)).unwrap_or(market)
+    }
+
+    fn copies(&mut self) -> &mut Copies {
+        if self.early_books.is_some() { &mut self.state.early.copies } else { &mut self.state.copies }
+    }
+
+    /// The L4 checksum of the whole book, and that with the parts since. Both are kept up while the subscriber stays.
+    pub(crate) fn checksums(&mut self, market: &'a Market) -> (u32, u32) {
+        let (whole, lease) = self.state.checksums.lease(market);
+        self.leases.push(lease);
+        if self.timing == Timing::Whole {
+            return (whole, whole);
+        }
+        let timed = self.timed(market);
+        let (early, lease) = self.state.early.checksums.lease(timed);
+        self.leases.push(lease);
+        (whole, early)
     }
 
     /// An unknown coin makes a subscription invalid. A known one stays listed while the subscription lasts.
@@ -132,7 +163,7 @@ impl<'a> Viewer<'a> {
     /// Every level of these books. For a wildcard an empty book is the same as none, unless the subscriber may
     /// have seen orders in it.
     pub(crate) fn levels(&mut self, coins: &Coins, start: &mut Start) -> Result<Vec<BookLevels>, Error> {
-        let mut markets = self.markets(coins)?;
+        let mut markets: Vec<_> = self.markets(coins)?.into_iter().map(|market| self.timed(market)).collect();
         let needs_empty = start.knows_books || start.resume_after.is_some();
         markets.retain(|market| !coins.is_wildcard() || needs_empty || !market.depth().is_empty());
 
@@ -140,13 +171,13 @@ impl<'a> Viewer<'a> {
         let mut copied_levels = 0;
         let mut books = Vec::with_capacity(markets.len());
         for market in markets {
-            let levels = match self.state.copies.levels(market) {
+            let levels = match self.copies().levels(market) {
                 Some(levels) => levels,
                 None if copied_levels > LEVELS_PER_ATTEMPT && start.attempts < MAX_ATTEMPTS => {
                     return Err(Error::Unfinished);
                 }
                 None => {
-                    let levels = self.state.copies.copy_levels(market);
+                    let levels = self.copies().copy_levels(market);
                     copied_levels += levels.max_count();
                     start.copied.push(levels.clone());
                     levels
@@ -170,6 +201,10 @@ impl<'a> Viewer<'a> {
         kind: SnapshotKind,
         make: impl FnOnce() -> Arc<LazyFrame>,
     ) -> Arc<LazyFrame> {
+        // Levels may have some parts of a block, and its height does not say which.
+        if matches!(kind, SnapshotKind::Levels { .. }) && self.stamp() != self.books.stamp {
+            return make();
+        }
         self.state.copies.snapshot(coin, kind).get_or_make(self.books.stamp, make)
     }
 }

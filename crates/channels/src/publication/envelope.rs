@@ -3,7 +3,7 @@ use std::sync::Arc;
 
 use hypergate_core::events::Diff;
 use hypergate_core::update::{BookDiffs, BookOrders, Fills, Statuses, Update};
-use hypergate_core::{Coin, Gap, Stamp};
+use hypergate_core::{Coin, Gap, Stamp, Timing};
 
 use super::content::Content;
 use super::derived::FreshBook;
@@ -19,6 +19,8 @@ pub struct Publication {
     pub(crate) content: Content,
     /// The block that it is from.
     pub stamp: Stamp,
+    /// Set if only some subscribers are to get it.
+    pub timing: Option<Timing>,
     /// A UUID that is new with each [`Update::Reset`].
     pub(crate) epoch: Arc<str>,
     memo: Memo,
@@ -34,7 +36,15 @@ impl Publication {
     /// One that is kept within a bound of its own, and so does not count as clients' memory.
     pub(crate) fn past(content: Content, stamp: Stamp) -> Self {
         let (epoch, memo, holders) = Default::default();
-        Self { content, stamp, epoch, memo, holders, _counted: Counted::new(0) }
+        Self { content, stamp, timing: None, epoch, memo, holders, _counted: Counted::new(0) }
+    }
+
+    pub(crate) fn only_for(self, timing: Option<Timing>) -> Self {
+        Self { timing, ..self }
+    }
+
+    pub fn is_for(&self, timing: Timing) -> bool {
+        self.timing.is_none_or(|own| own == timing)
     }
 
     pub fn kind(&self) -> Kind {
@@ -116,6 +126,7 @@ impl Publication {
     pub(crate) fn raw_diffs(&self) -> &[Diff<'_>] {
         match &self.content {
             Content::Update(Update::Diffs(diffs)) => diffs.all(),
+            Content::Update(Update::Orders(orders)) => orders.diffs.all(),
             Content::PastDiffs(diffs) => diffs.all(),
             _ => &[],
         }

@@ -45,6 +45,9 @@ impl Kind {
         Self::Tick,
     ];
 
+    /// Those of which early subscribers may get parts, in place of whole blocks.
+    pub const EARLY: [Self; 5] = [Self::Diffs, Self::Orders, Self::Checksums, Self::Statuses, Self::Fills];
+
     /// The node's streams that it is made of, with the diffs standing for the books.
     pub fn streams(self) -> &'static [Stream] {
         match self {

@@ -1,6 +1,6 @@
 //! `allFills`: both sides of every trade, in some coins or in all.
 
-use crate::channel::Channel;
+use crate::channel::{Channel, Earliness};
 use crate::coins::{Coins, MarketTypes};
 use crate::error::Error;
 use crate::fill_pairs;
@@ -21,6 +21,10 @@ impl Channel for AllFills {
     fn parse(subscription: &mut Subscription, _: Dialect) -> Result<Self, Error> {
         let coins = Coins::parse(subscription, MarketTypes::ALL)?;
         Ok(Self { coins, aggregates: subscription.or_default("aggregateByTime", false)? })
+    }
+
+    fn earliness(&self) -> Earliness {
+        Earliness::Asked.unless(self.aggregates)
     }
 
     fn kinds(&self) -> &'static [Kind] {

@@ -2,7 +2,7 @@
 
 use hypergate_core::Address;
 
-use crate::channel::Channel;
+use crate::channel::{Channel, Earliness};
 use crate::error::Error;
 use crate::fill_pairs;
 use crate::message::Messages;
@@ -30,6 +30,10 @@ impl Channel for BuilderFills {
         };
         refuse_stray_filters(subscription, &["builder", "addresses"])?;
         Ok(Self { builders, is_list, aggregates: subscription.or_default("aggregateByTime", false)? })
+    }
+
+    fn earliness(&self) -> Earliness {
+        Earliness::Asked.unless(self.aggregates)
     }
 
     fn kinds(&self) -> &'static [Kind] {

@@ -1,6 +1,6 @@
 //! `liquidationFills`: both sides of every liquidation.
 
-use crate::channel::Channel;
+use crate::channel::{Channel, Earliness};
 use crate::error::Error;
 use crate::fill_pairs;
 use crate::message::Messages;
@@ -22,6 +22,10 @@ impl Channel for LiquidationFills {
         }
         refuse_stray_filters(subscription, &[])?;
         Ok(Self { aggregates: subscription.or_default("aggregateByTime", false)? })
+    }
+
+    fn earliness(&self) -> Earliness {
+        Earliness::Asked.unless(self.aggregates)
     }
 
     fn kinds(&self) -> &'static [Kind] {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hypergate_core::Coin;
 use hypergate_core::json::{put, put_array};
 
-use crate::channel::Channel;
+use crate::channel::{Channel, Earliness};
 use crate::error::Error;
 use crate::joiner::{Greeting, Joiner};
 use crate::market::trades::KeptTrade;
@@ -25,6 +25,10 @@ impl Channel for Trades {
 
     fn parse(subscription: &mut Subscription, _: Dialect) -> Result<Self, Error> {
         subscription.coin().map(Self)
+    }
+
+    fn earliness(&self) -> Earliness {
+        Earliness::Always
     }
 
     fn kinds(&self) -> &'static [Kind] {

@@ -69,7 +69,7 @@ impl Books {
     }
 
     /// In the order in which the coins were first seen.
-    pub fn iter(&self) -> impl Iterator<Item = &Market> {
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &Market> {
         self.markets.iter()
     }
 
@@ -116,6 +116,30 @@ impl Books {
         };
         self.market_mut(index).last_seen = self.stamp.height;
         Ok(index)
+    }
+
+    /// Without the untriggered orders, or anything that keeps a coin listed.
+    pub(crate) fn copy(&self) -> Self {
+        let copy = |market: &Market| Market {
+            book: market.book.clone(),
+            merged: market.merged.clone(),
+            ..Market::new(market.coin.clone(), market.number)
+        };
+        Self {
+            stamp: self.stamp,
+            indexes: self.indexes.clone(),
+            markets: self.iter().map(copy).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// For a [`copy`](Self::copy) that had `listed` coins: gives the newer ones their numbers in the original.
+    pub(crate) fn number_like(&mut self, listed: usize, original: &mut Self) -> Result<(), Error> {
+        for market in self.markets.iter_mut().skip(listed) {
+            let index = original.list(market.coin.json())?;
+            market.number = original.market(index).number;
+        }
+        Ok(())
     }
 
     /// Forgets the idle coins beyond [`MAX_IDLE_COINS`], those seen longest ago first, and returns them.

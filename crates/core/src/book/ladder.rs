@@ -8,12 +8,14 @@ use crate::values::{Decimal, Side};
 const MAX_RUNGS: usize = 64;
 
 /// Never empty, and worst price first.
+#[derive(Clone)]
 struct Section<T> {
     /// The boundary with the section before: a price that is worse than this belongs there.
     floor: Decimal,
     rungs: Vec<(Decimal, T)>,
 }
 
+#[derive(Clone)]
 pub struct Ladder<T> {
     side: Side,
     sections: Vec<Section<T>>,

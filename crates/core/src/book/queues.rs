@@ -72,6 +72,7 @@ struct Node {
 /// One coin's resting orders.
 ///
 /// The queues are linked lists in one vector, so that any order leaves in constant time and a copy is cheap.
+#[derive(Clone)]
 pub struct Book {
     nodes: Vec<Node>,
     free: Vec<Slot>,

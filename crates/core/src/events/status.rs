@@ -24,6 +24,11 @@ pub struct Status<'a> {
 }
 
 impl<'a> Status<'a> {
+    /// Where it begins in its batch's text.
+    pub(crate) fn start(&self) -> *const u8 {
+        self.order.text.as_ptr()
+    }
+
     /// `None` if it cannot be read.
     pub fn time(&self) -> Option<Millis> {
         parse_time(self.time.inside(self.order.text))

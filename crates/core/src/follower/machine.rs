@@ -6,13 +6,15 @@ use std::time::Instant;
 
 use bytes::Bytes;
 
+use super::early::Early;
 use super::health::{Health, Phase};
+use super::skips::Skips;
 use super::steps::{Input, Output};
 use crate::book::Books;
 use crate::error::Error;
 use crate::events::{self, Change, Diff, Unreadable};
 use crate::update::{BookDiffs, BookOrders, Fills, HalfTrades, ParsedDiffs, Statuses, Update};
-use crate::values::{Batch, Block, Coin, Gap, Item, Stream};
+use crate::values::{Batch, Block, Coin, Gap, Item, Part, Stream};
 
 /// With more stale coins than this, the fault is hardly theirs alone.
 const MAX_STALE_COINS: usize = 32;
@@ -41,6 +43,8 @@ pub struct Follower {
     /// Whether anything was wrong with that block.
     is_faulty: bool,
     half_trades: HalfTrades,
+    early: Early,
+    skips: Skips,
     outputs: Vec<Output>,
 }
 
@@ -69,6 +73,8 @@ impl Follower {
             open: None,
             is_faulty: false,
             half_trades: HalfTrades::default(),
+            early: Early::default(),
+            skips: Skips::default(),
             outputs: Vec::new(),
         }
     }
@@ -95,6 +101,12 @@ impl Follower {
     /// The books, if they are [synced](Self::is_synced).
     pub fn into_books(self) -> Option<Books> {
         self.is_synced().then_some(self.books)
+    }
+
+    /// The books as [early](super::Timing::Early) subscribers know them, if those are kept apart. They may lack coins
+    /// that have no orders.
+    pub fn early_books(&self) -> Option<&Books> {
+        self.early.books()
     }
 
     /// Where it stands.
@@ -137,6 +149,7 @@ impl Follower {
             Input::Batch(batch) if batch.stream == Stream::Statuses => self.take_statuses(batch, now),
             Input::Batch(batch) => self.take_events(batch),
             Input::Upcoming(diffs) => self.prepare(diffs),
+            Input::Part(part) => self.take_part(part),
             Input::Gap(gap) => self.take_gap(gap),
             Input::Proven(is_proven) => self.is_source_proven = is_proven,
             Input::Lost(cause) => self.lose(&cause),
@@ -152,8 +165,16 @@ impl Follower {
 
     fn tell(&mut self, update: Update) {
         if self.makes_updates {
-            self.outputs.push(Output::Update(update));
+            self.early.tell(update, &mut self.books, &mut self.outputs);
         }
+    }
+
+    fn take_part(&mut self, part: Box<Part>) {
+        if self.makes_updates && self.is_between_blocks() {
+            let is_sound = self.is_live && self.books.stale().is_empty() && part.stamp.height > self.books.stamp.height;
+            self.early.take_part(&part, is_sound.then_some(&mut self.books), &mut self.outputs);
+        }
+        self.outputs.push(Output::Part(part));
     }
 
     fn load(&mut self, snapshot: Books, now: Instant) {
@@ -199,6 +220,7 @@ impl Follower {
         let mut diffs = OpenDiffs::Skipped;
         if self.is_synced && batch.stamp.height > self.books.stamp.height {
             self.are_blocks_proven &= self.is_source_proven;
+            self.skips.note(self.books.stamp.height, batch.stamp.height);
             let outcome = self.read_diffs(&batch, upcoming.map(|(_, diffs)| diffs));
             diffs = self.unless_failed(&batch, outcome).unwrap_or(OpenDiffs::Skipped);
         }
@@ -225,7 +247,10 @@ impl Follower {
         let applied = diffs.with_dependent_mut(|_, diffs| self.books.apply(batch.stamp, diffs))?;
         match applied.misfit {
             Some(misfit) if self.are_blocks_proven => self.contain(batch, misfit)?,
-            Some(misfit) => return Err(misfit),
+            Some(misfit) => {
+                self.skips.take_gaps().for_each(|gap| self.tell(Update::Gap(gap)));
+                return Err(misfit);
+            }
             None => {}
         }
         if !self.is_live || !self.makes_updates {
@@ -332,7 +357,7 @@ impl Follower {
                 }
                 _ => Update::of_events(&batch),
             };
-            self.outputs.extend(update.map(Output::Update));
+            update.into_iter().for_each(|update| self.tell(update));
             self.tell(Update::Progress(batch.stream, batch.stamp));
         }
         self.outputs.push(Output::Events(Item::Batch(batch)));
@@ -393,6 +418,7 @@ impl Follower {
     fn doubt_all(&mut self, cause: &str) {
         self.is_live = false;
         self.is_synced = false;
+        self.early.drop_books();
         self.health.stale.clear();
         if let Some((_, diffs)) = &mut self.open {
             *diffs = OpenDiffs::Skipped;

@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use crate::book::Books;
 use crate::update::Update;
-use crate::values::{Batch, Block, Gap, Item, Stream};
+use crate::values::{Batch, Block, Gap, Item, Part, Stream};
 
 /// What a source of blocks has to say.
 pub enum Input {
@@ -19,6 +19,8 @@ pub enum Input {
     Batch(Batch),
     /// The next block's diffs, before the block is known to be whole. It is only a hint, which makes that block quicker.
     Upcoming(Bytes),
+    /// Some of the next block. A source need not give any, and may stop at any point.
+    Part(Box<Part>),
     /// Events were lost.
     Gap(Gap),
     /// Whether the source would notice any loss in the blocks that follow. If so, a diff that does not fit can only be
@@ -58,10 +60,30 @@ impl From<Item> for Input {
     }
 }
 
+/// Whether a subscriber waits for the end of each block.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Timing {
+    /// It gets each block at once.
+    #[default]
+    Whole,
+    /// It gets each part as it comes, and then the rest. If it has had parts that turn out to be wrong, it gets an
+    /// [`Update::Reset`] of its own.
+    Early,
+}
+
+impl Timing {
+    /// Both.
+    pub const BOTH: [Self; 2] = [Self::Whole, Self::Early];
+}
+
 /// What a step brought about.
 pub enum Output {
     /// News for subscribers.
     Update(Update),
+    /// News for only some, since the others have it in another form. This comes only from a source of parts.
+    Timed(Timing, Update),
+    /// The part that was given, for those who pass on the node's own text.
+    Part(Box<Part>),
     /// A snapshot was loaded.
     Loaded,
     /// A block has ended. This is for those who store the node's own text.

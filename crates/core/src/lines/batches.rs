@@ -56,6 +56,10 @@ pub struct BatchAssembler {
     /// The newest block seen that is not above the start.
     pub(super) before_start: Option<Stamp>,
     start: Height,
+    /// The node has said that it has written all of the blocks up to this one.
+    marked: Height,
+    /// It said so once too early.
+    is_mark_broken: bool,
 }
 
 impl BatchAssembler {
@@ -76,6 +80,8 @@ impl BatchAssembler {
             highest_seen: 0,
             before_start: None,
             start,
+            marked: 0,
+            is_mark_broken: false,
         }
     }
 
@@ -111,7 +117,47 @@ impl BatchAssembler {
 
     /// The lowest block that has not been taken yet, if any has begun.
     pub fn next_stamp(&self) -> Option<Stamp> {
-        self.peek().map(|batch| batch.stamp).or(self.open.as_ref().map(|open| open.stamp))
+        let unfinished = self.open.as_ref().filter(|open| open.stamp.height > self.marked);
+        self.peek().map(|batch| batch.stamp).or(unfinished.map(|open| open.stamp))
+    }
+
+    /// Whether it has, or has given, all events of this block.
+    pub(super) fn has_passed(&self, height: Height) -> bool {
+        self.is_ready() || self.marked >= height || self.next_stamp().is_some_and(|next| next.height > height)
+    }
+
+    /// What there is so far of this block's text, if it is the next and none of it has been given.
+    pub fn text_so_far(&self, height: Height) -> &[u8] {
+        let text = match (self.ready.front(), &self.open) {
+            (Some(Item::Batch(batch)), _) => Some((batch.stamp, &batch.events[..])),
+            (None, Some(open)) if open.given == 0 => Some((open.stamp, &open.events[..])),
+            _ => None,
+        };
+        text.filter(|(stamp, _)| stamp.height == height).map_or(&[], |(_, text)| text)
+    }
+
+    /// Ends the blocks up to this one, for a caller who read the node's mark of it and then all of this stream. An
+    /// event that comes after its mark is a gap.
+    pub fn mark(&mut self, height: Height) {
+        // A mark far ahead is wrong, or else the stream has stalled.
+        if !self.is_mark_broken && self.torn.is_none() && height <= self.position().saturating_add(MAX_EMPTY_RUN) {
+            self.flush_through(height);
+            self.marked = self.marked.max(height);
+        }
+    }
+
+    /// Whether an event has come after its block's mark. It takes no more marks then.
+    pub fn is_mark_broken(&self) -> bool {
+        self.is_mark_broken
+    }
+
+    /// For a line that is no repeat.
+    fn check_mark(&mut self, height: Height) {
+        if height <= self.marked {
+            let (after, before) = (height.saturating_sub(1), self.marked.saturating_add(1));
+            self.report(after, before, Cause::Other("an event came after its block's mark"));
+            (self.marked, self.is_mark_broken) = (0, true);
+        }
     }
 
     /// A line that skips heights, and waits for the next line or for [`confirm`](Self::confirm).
@@ -290,9 +336,13 @@ impl BatchAssembler {
                 None if open.events.len() > MAX_BATCH_BYTES => {
                     self.report_through(stamp.height, "a block is over 256 MB")
                 }
-                None => open.events.extend_from_slice(events),
+                None => {
+                    open.events.extend_from_slice(events);
+                    self.check_mark(stamp.height);
+                }
             },
             _ => {
+                self.check_mark(stamp.height);
                 let capacity = self.close();
                 let mut buffer = Vec::with_capacity(capacity);
                 buffer.extend_from_slice(events);

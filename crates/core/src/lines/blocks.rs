@@ -1,8 +1,12 @@
 //! Pairs the diffs and the statuses into whole blocks.
 
+use std::collections::VecDeque;
+
 use super::batches::BatchAssembler;
 use super::layout::Layout;
 use crate::values::{Batch, Block, Cause, Gap, Height, Item, Stamp, Stream};
+
+const MAX_UNMARKED: usize = 1_024;
 
 /// One step along the two book streams.
 #[derive(Debug, PartialEq, Eq)]
@@ -28,13 +32,14 @@ pub struct BlockAssembler {
     height: Height,
     /// The last block that a gap affects.
     gap_end: Height,
+    unmarked: VecDeque<Gap>,
 }
 
 impl BlockAssembler {
     /// For the blocks above `start`, which is usually a snapshot's height.
     pub fn new(layout: Layout, start: Height) -> Self {
         let [diffs, statuses] = Stream::BOOKS.map(|stream| BatchAssembler::new(stream, layout, start));
-        Self { diffs, statuses, is_recording: false, start, height: start, gap_end: 0 }
+        Self { diffs, statuses, is_recording: false, start, height: start, gap_end: 0, unmarked: VecDeque::new() }
     }
 
     /// The last block given, or the start.
@@ -85,11 +90,12 @@ impl BlockAssembler {
             self.gap_end = self.gap_end.max(gap.last());
             return Some(Paired::Gap(gap));
         }
-        let (diffs, statuses) = self.diffs.next_stamp().zip(self.statuses.next_stamp())?;
-        let stamp = if diffs.height < statuses.height { diffs } else { statuses };
-        // A stream has passed the block if its batch is ready, or if it has begun a later one.
-        let has_passed = |batches: &BatchAssembler, next: Stamp| next.height > stamp.height || batches.is_ready();
-        if !has_passed(&self.diffs, diffs) || !has_passed(&self.statuses, statuses) {
+        let stamp = self.next_stamp()?;
+        if let Some(gap) = self.pop_unmarked(stamp.height) {
+            self.gap_end = self.gap_end.max(gap.last());
+            return Some(Paired::Gap(gap));
+        }
+        if !self.diffs.has_passed(stamp.height) || !self.statuses.has_passed(stamp.height) {
             return None;
         }
         let [diffs, statuses] = [&mut self.diffs, &mut self.statuses].map(|batches| {
@@ -108,6 +114,26 @@ impl BlockAssembler {
             true => Paired::Statuses(Batch { stream: Stream::Statuses, stamp, events: statuses }),
             false => Paired::Block(Block { stamp, diffs, statuses }),
         })
+    }
+
+    /// The block that is being written, if nothing can come before it any more. Call it when [`pop`](Self::pop) has none.
+    pub fn open_stamp(&self) -> Option<Stamp> {
+        let stamp = self.next_stamp().filter(|stamp| stamp.height > self.height.max(self.gap_end))?;
+        let has_begun =
+            |batches: &BatchAssembler| batches.has_passed(stamp.height - 1) && batches.first_seen().is_some();
+        (has_begun(&self.diffs) && has_begun(&self.statuses)).then_some(stamp)
+    }
+
+    /// Tells it that the node's marks, of which even an empty block has one, skip the blocks between these two.
+    pub fn note_unmarked(&mut self, after: Height, before: Height) {
+        self.unmarked.drain(..self.unmarked.len().saturating_sub(MAX_UNMARKED));
+        self.unmarked.push_back(Gap { stream: Stream::Statuses, after, before, cause: Cause::Missing });
+    }
+
+    /// If any of those blocks had lines, only their marks were lost.
+    fn pop_unmarked(&mut self, next: Height) -> Option<Gap> {
+        self.unmarked.retain(|gap| self.height <= gap.after);
+        self.unmarked.pop_front_if(|gap| gap.before <= next)
     }
 
     fn pop_gap(&mut self) -> Option<Gap> {

@@ -122,6 +122,11 @@ impl BookDiffs {
         Some(CoinDiffs { all: self, changed })
     }
 
+    /// The text of all but the first `count`.
+    pub(crate) fn text_from(&self, count: usize) -> Vec<u8> {
+        self.diffs.text_from(count)
+    }
+
     pub(super) fn markets(&self) -> impl Iterator<Item = MarketIndex> {
         self.coins().filter(|coin| coin.diffs().len() > 0).map(|coin| coin.changed.index)
     }

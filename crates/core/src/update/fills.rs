@@ -8,6 +8,7 @@ use super::groups::Groups;
 use super::parsed::ParsedFills;
 use crate::book::complement;
 use crate::events::Fill;
+use crate::put;
 use crate::values::{Address, Batch, Coin, Decimal, Height, Side, Stamp};
 
 /// One batch of fills.
@@ -17,6 +18,8 @@ pub struct Fills {
     /// Whether every fill could be read.
     pub is_whole: bool,
     fills: ParsedFills,
+    /// So many of those were told before, and are here only to complete their trades.
+    repeated: usize,
     /// In the order of their first fills.
     matches: Vec<Match>,
     matches_by_coin: Groups<Coin>,
@@ -57,6 +60,13 @@ pub struct HalfTrades {
     trades: HashSet<(Coin, u64)>,
 }
 
+/// The fills in a block's parts whose trades wait for their second one.
+#[derive(Default)]
+pub struct Unpaired {
+    text: Vec<u8>,
+    count: usize,
+}
+
 impl Fills {
     /// Reads a batch that has all of its block's fills. Those that cannot be read are logged and left out.
     pub fn parse(batch: &Batch) -> Self {
@@ -73,11 +83,30 @@ impl Fills {
         matches.retain(|found| {
             found.has_both_sides() || halves.trades.insert((found.coin.clone(), all[found.position].tid))
         });
+        Self::new(batch.stamp, fills, is_whole, matches)
+    }
+
+    /// Reads a part of a block. A trade with one fill is held back for a later part, unless this `is_last`.
+    pub(crate) fn parse_early(stamp: Stamp, before: &Unpaired, text: &[u8], is_last: bool) -> (Self, Unpaired) {
+        let (fills, is_whole) = ParsedFills::parse(&[&before.text, text].concat().into());
+        let all = fills.borrow_dependent();
+        let (matches, waiting): (Vec<_>, Vec<_>) = pair(all).into_iter().partition(|it| is_last || it.has_both_sides());
+        let unpaired = Unpaired { text: write(waiting.iter().map(|half| &all[half.position])), count: waiting.len() };
+        (Self { repeated: before.count.min(all.len()), ..Self::new(stamp, fills, is_whole, matches) }, unpaired)
+    }
+
+    /// The text of all but the first `count`.
+    pub(crate) fn text_from(&self, count: usize) -> Vec<u8> {
+        write(self.all().iter().skip(count))
+    }
+
+    fn new(stamp: Stamp, fills: ParsedFills, is_whole: bool, matches: Vec<Match>) -> Self {
         let matches_by_coin = Groups::new(matches.iter().map(|found| Some(found.coin.clone())));
         Self {
-            stamp: batch.stamp,
+            stamp,
             is_whole,
             fills,
+            repeated: 0,
             matches,
             matches_by_coin,
             by_coin: OnceLock::new(),
@@ -88,7 +117,7 @@ impl Fills {
 
     /// In the node's order.
     pub fn all(&self) -> &[Fill<'_>] {
-        self.fills.borrow_dependent()
+        &self.fills.borrow_dependent()[self.repeated..]
     }
 
     /// The fills at these positions of [`all`](Self::all).
@@ -125,7 +154,7 @@ impl Fills {
     pub fn trades(&self, coin: &Coin) -> impl ExactSizeIterator<Item = Trade<'_>> + use<'_> {
         self.matches_by_coin.get(coin).iter().map(|&at| {
             let Match { position, px, taker, users, .. } = self.matches[at as usize];
-            Trade { fill: &self.all()[position], px, taker, users }
+            Trade { fill: &self.fills.borrow_dependent()[position], px, taker, users }
         })
     }
 
@@ -133,6 +162,12 @@ impl Fills {
     pub fn bytes(&self) -> usize {
         self.fills.borrow_owner().len() + size_of_val(self.all())
     }
+}
+
+fn write<'a>(fills: impl Iterator<Item = &'a Fill<'a>>) -> Vec<u8> {
+    let mut text = Vec::new();
+    fills.for_each(|fill| put!(&mut text, "[[", fill.user, ",", fill.json, "]]\n"));
+    text
 }
 
 impl Match {

@@ -9,8 +9,8 @@ mod parsed;
 mod statuses;
 
 pub use diffs::{BookDiffs, CoinDiffs, LevelChange, PastDiffs};
-pub(crate) use fills::HalfTrades;
 pub use fills::{Fills, Trade};
+pub(crate) use fills::{HalfTrades, Unpaired};
 pub use groups::Groups;
 pub use kinds::{MiscEvents, Twaps, Update};
 pub use orders::{BookOrders, CoinOrders};

@@ -66,6 +66,11 @@ impl BookOrders {
         Self { stamp: books.stamp, diffs, statuses, statuses_by_coin, coins }
     }
 
+    /// Of all coins.
+    pub fn statuses(&self) -> &Statuses {
+        &self.statuses
+    }
+
     /// About how much memory it keeps alive.
     pub fn bytes(&self) -> usize {
         self.diffs.bytes() + self.statuses.bytes()

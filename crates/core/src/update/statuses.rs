@@ -1,5 +1,7 @@
 use std::sync::OnceLock;
 
+use bytes::Bytes;
+
 use super::groups::Groups;
 use super::parsed::ParsedStatuses;
 use crate::events::{Status, Unreadable};
@@ -17,11 +19,28 @@ pub struct Statuses {
 impl Statuses {
     /// Reads a batch of `node_order_statuses`. Those that cannot be read are logged and left out.
     pub fn parse(batch: &Batch) -> Self {
-        let (statuses, unreadable) = ParsedStatuses::parse(&batch.events);
-        if let Some(first) = unreadable.first() {
+        let statuses = Self::read(batch.stamp, &batch.events);
+        if let Some(first) = statuses.unreadable.first() {
             tracing::warn!("in {}, {}", batch.stream.folder(), first.error);
         }
-        Self { stamp: batch.stamp, unreadable, statuses, by_user: OnceLock::new() }
+        statuses
+    }
+
+    pub(crate) fn read(stamp: Stamp, text: &Bytes) -> Self {
+        let (statuses, unreadable) = ParsedStatuses::parse(text);
+        Self { stamp, unreadable, statuses, by_user: OnceLock::new() }
+    }
+
+    /// The text of all but the first `count`.
+    pub(crate) fn text_from(&self, count: usize) -> Vec<u8> {
+        self.statuses.text_from(count)
+    }
+
+    /// Keeps the first `count`, and returns the text of the others.
+    pub(crate) fn split_off(&mut self, count: usize) -> Vec<u8> {
+        let rest = self.text_from(count);
+        self.statuses.with_dependent_mut(|_, statuses| statuses.truncate(count));
+        rest
     }
 
     /// Whether every status could be read.

@@ -62,6 +62,9 @@ impl Stream {
     /// Those whose events clients get for their own sake.
     pub const EVENTS: [Self; 4] = [Self::Statuses, Self::Fills, Self::Twaps, Self::Misc];
 
+    /// Those that a [`Part`] has.
+    pub const EARLY: [Self; 3] = [Self::Diffs, Self::Statuses, Self::Fills];
+
     /// Its short name, as clients see it.
     pub fn name(self) -> &'static str {
         match self {
@@ -136,6 +139,18 @@ impl Batch {
     pub fn empty(stream: Stream, stamp: Stamp) -> Self {
         Self { stream, stamp, events: Bytes::new() }
     }
+}
+
+/// Some of the next block, while the node is still executing it. The block's batches will have all of it again.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Part {
+    /// Which block it is of.
+    pub stamp: Stamp,
+    /// The last block before that one.
+    pub after: Height,
+    /// For each of [`Stream::EARLY`], how many bytes of its text in this block came before, and the text from there on,
+    /// in the form of [`Batch::events`].
+    pub texts: ByStream<(usize, Bytes)>,
 }
 
 /// Both book streams' events in one block.

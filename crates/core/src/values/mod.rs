@@ -8,7 +8,7 @@ mod gap;
 mod side;
 
 pub use address::Address;
-pub use block::{Batch, Block, ByStream, Height, Micros, Millis, Stamp, Stream, parse_micros, parse_time};
+pub use block::{Batch, Block, ByStream, Height, Micros, Millis, Part, Stamp, Stream, parse_micros, parse_time};
 pub use coin::{Coin, MarketType};
 pub use decimal::Decimal;
 pub use gap::{Cause, Gap, Item};

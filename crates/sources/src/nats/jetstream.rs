@@ -27,6 +27,10 @@ const MAX_PART_BYTES: usize = 512 << 10;
 const MAX_HEADER_BYTES: usize = 1 << 10;
 
 impl Link {
+    fn early_subject(&self) -> String {
+        format!("{}.early", self.name)
+    }
+
     fn subject(&self) -> String {
         format!("{}.log", self.name)
     }
@@ -81,6 +85,17 @@ impl Log for Link {
         };
         let messages = self.client.subscribe(self.live_subject()).await.map_err(failed("subscribe"))?;
         Ok(messages.filter_map(move |message| ready(numbered(message))).boxed())
+    }
+
+    async fn announce(&self, payload: Bytes) {
+        if self.ensure_connected().is_ok() {
+            let _ = self.client.publish(self.early_subject(), payload).await;
+        }
+    }
+
+    async fn listen(&self) -> Result<BoxStream<'static, Bytes>> {
+        let messages = self.client.subscribe(self.early_subject()).await.map_err(failed("subscribe"))?;
+        Ok(messages.map(|message| message.payload).boxed())
     }
 
     async fn extent(&self) -> Result<Range<u64>> {

@@ -31,6 +31,11 @@ pub trait Log: Clone + Send + Sync + 'static {
     /// The messages that are stored from now on, with their numbers. Any of them can get lost on the way.
     fn subscribe(&self) -> impl Future<Output = Result<BoxStream<'static, (u64, Bytes)>>> + Send;
 
+    /// Sends a message to whoever [listens](Self::listen) now. It is not stored, and can get lost.
+    fn announce(&self, payload: Bytes) -> impl Future<Output = ()> + Send;
+
+    fn listen(&self) -> impl Future<Output = Result<BoxStream<'static, Bytes>>> + Send;
+
     /// The numbers of the messages that it holds.
     fn extent(&self) -> impl Future<Output = Result<Range<u64>>> + Send;
 

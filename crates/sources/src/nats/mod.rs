@@ -7,6 +7,7 @@ mod jetstream;
 mod link;
 mod log;
 mod message;
+mod part;
 mod publisher;
 mod reader;
 mod record;

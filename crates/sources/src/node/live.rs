@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use hypergate_core::lines::{BatchAssembler, BlockAssembler, Layout, Paired};
-use hypergate_core::{Batch, ByStream, Gap, Height, Input, Item, Stamp, Stream};
+use hypergate_core::{Batch, ByStream, Gap, Height, Input, Item, Part, Stamp, Stream};
 
 use super::blocks::BlockReader;
 use super::folders::{Folders, HourFile};
 use super::history::holes;
+use super::parts::Parts;
 use super::stream::{HOUR_GRACE, Progress, StreamReader};
 use crate::error::Result;
 
@@ -30,6 +31,10 @@ pub struct LiveReader {
     spinning_since: Option<Instant>,
     /// Where the statuses were being read when the last block was given.
     hour: Option<HourFile>,
+    uses_marks: bool,
+    parts: Parts,
+    /// A part was given last, so the caller is to rest before more is read.
+    is_resting: bool,
 }
 
 struct Optional {
@@ -70,14 +75,26 @@ impl LiveReader {
             hinted: 0,
             spinning_since: None,
             hour: None,
+            uses_marks: false,
+            parts: Parts::default(),
+            is_resting: false,
         })
+    }
+
+    /// Has the node's block times end the `streaming` blocks, if `uses_marks`.
+    pub fn with_marks(mut self, uses_marks: bool, folders: &Folders) -> Self {
+        if uses_marks {
+            self.reader.use_marks(folders);
+        }
+        Self { uses_marks, ..self }
     }
 
     /// Goes on from the same place in other files.
     pub fn reopen(&self, folders: &Folders) -> Result<Self> {
         let mut starts = ByStream::from_fn(|_| self.stamp.height);
         self.optional.iter().for_each(|optional| starts[optional.stream] = optional.height);
-        Ok(Self { stamp: self.stamp, ..Self::open(folders, starts)? })
+        let uses_marks = self.uses_marks && !self.reader.has_broken_marks();
+        Ok(Self { stamp: self.stamp, ..Self::open(folders, starts)? }.with_marks(uses_marks, folders))
     }
 
     pub fn blocks(&mut self) -> &mut BlockAssembler {
@@ -120,6 +137,9 @@ impl LiveReader {
         if let Some(input) = self.queued.pop_front() {
             return Ok(Ok(input));
         }
+        if std::mem::take(&mut self.is_resting) {
+            return Ok(Err(Progress::Drained));
+        }
         if self.held_statuses.is_some() {
             let next = self.poll_optional(now).ok().or_else(|| self.held_statuses.take().map(Item::Batch));
             return Ok(next.map(Input::from).ok_or(Progress::Busy));
@@ -128,11 +148,22 @@ impl LiveReader {
             Ok(paired) => Ok(self.begin(paired)),
             Err(Progress::Drained) if self.should_spin(now) => self.hint().ok_or(Progress::Busy),
             Err(Progress::Busy) => Err(Progress::Busy),
-            Err(progress) => self.poll_optional(now).map(Input::from).map_err(|other| match other {
-                Progress::Busy => Progress::Busy,
-                _ => progress,
-            }),
+            Err(progress) => match self.poll_optional(now) {
+                Ok(item) => Ok(item.into()),
+                Err(Progress::Busy) => Err(Progress::Busy),
+                Err(_) => self.next_part().map(Input::Part).ok_or(progress),
+            },
         })
+    }
+
+    fn next_part(&mut self) -> Option<Box<Part>> {
+        let blocks = &self.reader.blocks;
+        let stamp = blocks.open_stamp().filter(|_| self.layout == Layout::Streaming)?;
+        let fills = self.optional.iter().find(|optional| optional.stream == Stream::Fills)?;
+        let texts = [&blocks.diffs, &blocks.statuses, &fills.batches].map(|batches| batches.text_so_far(stamp.height));
+        let part = self.parts.next(stamp, self.stamp.height, texts);
+        self.is_resting = part.is_some();
+        part
     }
 
     fn begin(&mut self, paired: Paired) -> Input {

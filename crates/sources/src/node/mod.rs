@@ -8,6 +8,8 @@ mod folders;
 mod history;
 mod joining;
 mod live;
+mod marks;
+mod parts;
 mod recovery;
 mod seek;
 mod source;
@@ -18,6 +20,7 @@ mod tail;
 mod tests;
 mod watcher;
 
+pub use blocks::{MarksSurvey, survey_marks};
 pub use folders::Folders;
 pub use history::FileHistory;
 pub use recovery::{Recovery, Snapshots};

@@ -23,6 +23,9 @@ const LOOK_INTERVAL: Duration = Duration::from_millis(250);
 /// After this long without a block, the node may have come back with the other layout.
 const LAYOUT_PATIENCE: Duration = Duration::from_secs(2);
 
+/// A node writes a line every few microseconds. What comes this soon after a part goes into one more, not into many.
+const PART_INTERVAL: Duration = Duration::from_micros(150);
+
 pub struct NodeSource {
     data_dir: PathBuf,
     folders: Option<Folders>,
@@ -37,6 +40,7 @@ pub struct NodeSource {
     /// A snapshot below this cannot lead to the present.
     least_snapshot: Height,
     joining: Option<Joining>,
+    uses_marks: bool,
     last_look: Instant,
     last_progress: Instant,
 }
@@ -54,9 +58,15 @@ impl NodeSource {
             needs_snapshot: true,
             least_snapshot: 0,
             joining: None,
+            uses_marks: false,
             last_look: now,
             last_progress: now,
         }
+    }
+
+    /// Has the node's block times end its `streaming` blocks, for as long as no event comes after its block's line.
+    pub fn use_block_times(&mut self) {
+        self.uses_marks = true;
     }
 
     /// Tries these books before it asks the node.
@@ -100,6 +110,7 @@ impl NodeSource {
                         self.least_snapshot = self.least_snapshot.max(gap.last());
                     }
                     Input::Batch(batch) if batch.stream == Stream::Statuses => self.last_progress = now,
+                    Input::Part(_) => self.watcher.rest(PART_INTERVAL),
                     _ => {}
                 }
                 Ok(input)
@@ -130,7 +141,7 @@ impl NodeSource {
         let Some(folders) = &self.folders else { return Ok(Input::Busy) };
         self.last_progress = now;
         if let Some(starts) = self.starts {
-            self.live = Some(LiveReader::open(folders, starts)?);
+            self.live = Some(LiveReader::open(folders, starts)?.with_marks(self.uses_marks, folders));
             return Ok(Input::Busy);
         }
         let height = match &self.first {
@@ -141,7 +152,8 @@ impl NodeSource {
                 Err(Pending::Lost(cause)) => return Ok(Input::Lost(cause)),
             },
         };
-        let live = self.live.insert(LiveReader::open(folders, ByStream::from_fn(|_| height))?);
+        let live = LiveReader::open(folders, ByStream::from_fn(|_| height))?;
+        let live = self.live.insert(live.with_marks(self.uses_marks, folders));
         live.blocks().is_recording = self.recovery.gave_file();
         Ok(Input::Busy)
     }
@@ -185,7 +197,7 @@ impl NodeSource {
     fn adopt(&mut self, folders: Option<Folders>) {
         if let Some(folders) = &folders {
             tracing::info!("following the {} files in {}", folders.layout.name(), folders.data_dir.display());
-            self.watcher.watch(folders);
+            self.watcher.watch(folders, self.uses_marks);
         }
         self.folders = folders;
     }
@@ -213,7 +225,7 @@ impl NodeSource {
         self.last_look = now;
         if let Some(folders) = &self.folders {
             self.live.iter_mut().for_each(|live| live.folders_changed(folders));
-            self.watcher.watch(folders);
+            self.watcher.watch(folders, self.uses_marks);
         }
     }
 

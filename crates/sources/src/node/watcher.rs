@@ -5,10 +5,12 @@ use std::io;
 use std::os::fd::OwnedFd;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use hypergate_core::Stream;
 
 use super::folders::{Folders, last_days};
+use super::marks;
 use crate::waker::Waker;
 
 pub struct Watcher {
@@ -32,14 +34,20 @@ impl Watcher {
     }
 
     /// Watching a folder again changes nothing, unless it was made anew.
-    pub fn watch(&mut self, folders: &Folders) {
+    pub fn watch(&mut self, folders: &Folders, with_marks: bool) {
         let Some(events) = self.events.clone() else { return };
         let hourlies = Stream::ALL.map(|stream| folders.hourly(stream));
         let dirs = hourlies.iter().flat_map(|hourly| last_days(hourly)).map(|(_, dir)| dir).chain(hourlies.clone());
+        let dirs = dirs.chain(with_marks.then(|| folders.data_dir.join(marks::FOLDER)));
         let mut failures = dirs.filter_map(|dir| kernel::watch(&events, &dir).err());
         if let Some(error) = failures.find(|error| error.kind() == io::ErrorKind::StorageFull) {
             self.give_up(&error);
         }
+    }
+
+    /// The next wait takes this long, whatever is written meanwhile.
+    pub fn rest(&self, duration: Duration) {
+        self.waker.rest(duration);
     }
 
     fn give_up(&self, error: &io::Error) {

@@ -19,6 +19,7 @@ use crate::driver::Driver;
 use crate::error::{Error, Result};
 use crate::nats::log::{Log, Retention};
 use crate::nats::message::{Head, SnapshotName};
+use crate::nats::part;
 use crate::nats::snapshots::BooksCopy;
 use crate::node::NodeSource;
 use crate::waker::Waker;
@@ -176,7 +177,13 @@ impl<L: Log> Publisher<L> {
             Output::Lost(cause) => return Err(Error::Lost(cause)),
             // The publisher that we take over from may have owed them one.
             Output::Loaded => self.snapshot_due = self.snapshot_due.max(Some(self.height)),
-            Output::Update(_) => {}
+            Output::Part(part) => {
+                let payload = part::encode(&part).filter(|payload| payload.len() <= self.log.max_part_bytes());
+                if let Some(payload) = payload.filter(|_| !self.is_skipping) {
+                    self.log.announce(payload).await;
+                }
+            }
+            Output::Update(_) | Output::Timed(..) => {}
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Instant;
 
-use hypergate_core::{Height, History, Input, Stream};
+use hypergate_core::{Height, History, Input, Part, Stream};
 use tokio::runtime;
 use tokio::sync::mpsc;
 
@@ -23,10 +23,16 @@ use crate::waker::Waker;
 /// How far the consumer may read ahead of the book thread.
 const MAX_RECORDS: usize = 8;
 
+/// A few blocks' worth, which wait here for the blocks before them.
+const MAX_PARTS: usize = 512;
+
 pub struct NatsSource<L> {
     shared: Arc<Shared<L>>,
     runtime: runtime::Handle,
     news: mpsc::Receiver<News>,
+    parts: mpsc::Receiver<Box<Part>>,
+    /// Those that have overtaken the block before theirs.
+    waiting_parts: VecDeque<Box<Part>>,
     /// The rest of the last record.
     inputs: VecDeque<Input>,
     written: Marks,
@@ -59,10 +65,36 @@ impl<L: Log> NatsSource<L> {
     pub fn new(runtime: runtime::Handle, waker: Waker) -> (Self, Consumer<L>) {
         let shared = Arc::new(Shared { log: OnceLock::new(), least_snapshot: 0.into() });
         let (sender, news) = mpsc::channel(MAX_RECORDS);
-        let consumer = Consumer::new(shared.clone(), sender, waker);
-        let (inputs, written) = Default::default();
+        let (part_sender, parts) = mpsc::channel(MAX_PARTS);
+        let consumer = Consumer::new(shared.clone(), sender, part_sender, waker);
+        let (inputs, written, waiting_parts) = Default::default();
         let waiting = Some("connecting to NATS".into());
-        (Self { shared, runtime, news, inputs, written, waiting, height: 0, needs_snapshot: false }, consumer)
+        (
+            Self {
+                shared,
+                runtime,
+                news,
+                parts,
+                waiting_parts,
+                inputs,
+                written,
+                waiting,
+                height: 0,
+                needs_snapshot: false,
+            },
+            consumer,
+        )
+    }
+
+    /// One of the block after the last that was given.
+    fn next_part(&mut self) -> Option<Box<Part>> {
+        while let Ok(part) = self.parts.try_recv() {
+            self.waiting_parts.drain(..self.waiting_parts.len().saturating_sub(MAX_PARTS));
+            self.waiting_parts.push_back(part);
+        }
+        self.waiting_parts.retain(|part| part.after >= self.height);
+        let next = self.waiting_parts.iter().position(|part| part.after == self.height)?;
+        self.waiting_parts.remove(next)
     }
 
     fn idle(&self) -> Input {
@@ -92,7 +124,7 @@ impl<L: Log> Source for NatsSource<L> {
                 return input;
             }
             match self.news.try_recv() {
-                Err(_) => return self.idle(),
+                Err(_) => return self.next_part().map_or_else(|| self.idle(), Input::Part),
                 Ok(News::Inputs(inputs)) => self.inputs.extend(inputs),
                 Ok(News::Written(written)) => self.written = written,
                 Ok(News::Waiting(what)) => self.waiting = what,

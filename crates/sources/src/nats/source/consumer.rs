@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use futures_util::StreamExt;
 use hypergate_core::book::Books;
-use hypergate_core::{Height, Input, Item, Stream};
+use hypergate_core::{Height, Input, Item, Part, Stream};
 use tokio::sync::mpsc;
 use tokio::time::sleep;
 use tokio_util::task::AbortOnDropHandle;
@@ -16,6 +17,7 @@ use crate::catch_up::CatchUp;
 use crate::error::{Error, Result};
 use crate::nats::log::{self, Log};
 use crate::nats::message::{Marks, SnapshotName};
+use crate::nats::part;
 use crate::nats::reader::Reader;
 use crate::nats::record::Record;
 use crate::nats::unpacker::Unpacker;
@@ -34,6 +36,7 @@ pub enum News {
 pub struct Consumer<L> {
     shared: Arc<Shared<L>>,
     news: mpsc::Sender<News>,
+    parts: mpsc::Sender<Box<Part>>,
     waker: Waker,
     /// `None` until the first snapshot.
     unpacker: Option<Unpacker>,
@@ -49,10 +52,16 @@ pub struct Consumer<L> {
 }
 
 impl<L: Log> Consumer<L> {
-    pub(super) fn new(shared: Arc<Shared<L>>, news: mpsc::Sender<News>, waker: Waker) -> Self {
+    pub(super) fn new(
+        shared: Arc<Shared<L>>,
+        news: mpsc::Sender<News>,
+        parts: mpsc::Sender<Box<Part>>,
+        waker: Waker,
+    ) -> Self {
         Self {
             shared,
             news,
+            parts,
             waker,
             unpacker: None,
             newest_snapshot: SnapshotName::default(),
@@ -67,10 +76,12 @@ impl<L: Log> Consumer<L> {
     /// Returns when the source is dropped.
     pub async fn run(self, connect: impl AsyncFn() -> Result<L>) {
         let news = self.news.clone();
+        let forwarding = forward_parts(self.shared.clone(), self.parts.clone(), self.waker.clone());
         tokio::select! {
             biased;
             () = news.closed() => {}
             () = self.keep_following(connect) => {}
+            () = forwarding => {}
         }
     }
 
@@ -200,6 +211,22 @@ impl<L: Log> Consumer<L> {
         // If the source is gone, this thread is about to be stopped.
         let _ = self.news.send(news).await;
         self.waker.wake();
+    }
+}
+
+/// Never returns. A part for which the book thread has no room is dropped.
+async fn forward_parts<L: Log>(shared: Arc<Shared<L>>, parts: mpsc::Sender<Box<Part>>, waker: Waker) {
+    loop {
+        if let Some(log) = shared.log.get()
+            && let Ok(mut payloads) = log.listen().await
+        {
+            while let Some(payload) = payloads.next().await {
+                if part::decode(payload).is_some_and(|part| parts.try_send(part).is_ok()) {
+                    waker.wake();
+                }
+            }
+        }
+        sleep(RETRY).await;
     }
 }
 

@@ -29,6 +29,7 @@ struct Server {
     messages: BTreeMap<u64, Bytes>,
     snapshots: BTreeMap<u64, Bytes>,
     subscribers: Vec<mpsc::UnboundedSender<(u64, Bytes)>>,
+    listeners: Vec<mpsc::UnboundedSender<Bytes>>,
     is_down: bool,
     starts: u64,
     rng: Rng,
@@ -38,8 +39,8 @@ impl MemoryLog {
     pub fn new(mut rng: Rng) -> Self {
         // With the smaller size, most records take several messages.
         let max_part_bytes = rng.choice([700, 1 << 20]).unwrap();
-        let (messages, snapshots, subscribers) = Default::default();
-        let server = Server { messages, snapshots, subscribers, is_down: false, starts: 1, rng };
+        let (messages, snapshots, subscribers, listeners) = Default::default();
+        let server = Server { messages, snapshots, subscribers, listeners, is_down: false, starts: 1, rng };
         Self { server: Arc::new(Mutex::new(server)), grown: Bell::default(), max_part_bytes }
     }
 
@@ -81,6 +82,19 @@ impl Log for MemoryLog {
     async fn subscribe(&self) -> Result<BoxStream<'static, (u64, Bytes)>, Error> {
         let (sender, mut receiver) = mpsc::unbounded_channel();
         self.reach()?.subscribers.push(sender);
+        Ok(stream::poll_fn(move |cx| receiver.poll_recv(cx)).boxed())
+    }
+
+    async fn announce(&self, payload: Bytes) {
+        if let Ok(mut server) = self.reach() {
+            let Server { listeners, rng, .. } = &mut *server;
+            listeners.retain(|listener| rng.u8(..30) == 0 || listener.send(payload.clone()).is_ok());
+        }
+    }
+
+    async fn listen(&self) -> Result<BoxStream<'static, Bytes>, Error> {
+        let (sender, mut receiver) = mpsc::unbounded_channel();
+        self.reach()?.listeners.push(sender);
         Ok(stream::poll_fn(move |cx| receiver.poll_recv(cx)).boxed())
     }
 
