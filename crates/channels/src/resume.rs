@@ -22,6 +22,8 @@ pub struct Resume {
     after: Height,
     cursor: Cursor,
     touched: Touched,
+    /// The store's count when it began. Its first view judges those.
+    book_faults: u64,
 }
 
 /// What a resuming subscriber gets next.
@@ -46,10 +48,19 @@ impl Resume {
         let not_before = if let Since::Time(time) = since { Some(time) } else { None };
         let pace = if topic.kinds(wants_heights) == [Kind::Block] { Pace::WholeBlocks } else { Pace::Together };
         let cursor = Cursor::new(positions.collect::<Result<_, Error>>()?, pace, not_before);
+        let book_faults = store.recent().book_faults;
         let mut subjects = topic.0.subjects();
         subjects.sort_unstable();
         let after = cursor.stamp().height;
-        Ok(Self { topic: topic.clone(), wants_heights, subjects, after, cursor, touched: Touched::default() })
+        Ok(Self {
+            topic: topic.clone(),
+            wants_heights,
+            subjects,
+            after,
+            cursor,
+            touched: Touched::default(),
+            book_faults,
+        })
     }
 
     /// What to ask a view with.
@@ -84,6 +95,9 @@ impl Resume {
             Err(Error::Behind) => return Ok(None),
             fetched => fetched?,
         };
+        if self.topic.needs_books() && store.recent().book_faults != self.book_faults {
+            return Err(Error::unavailable("a book went wrong meanwhile, so the diffs may not fit"));
+        }
         if missed.is_empty() {
             return Ok(None);
         }

@@ -97,6 +97,9 @@ impl MarketState {
 
     /// Publishes the update itself first, so that the hubs can start on it while the rest is worked out.
     fn record_whole(&mut self, update: &Update, books: &Books, publish: &mut impl FnMut(Publication)) {
+        if let Update::Reset(_) | Update::Stale(_) = update {
+            self.store.recent().book_faults += 1;
+        }
         if let Update::Reset(_) = update {
             self.epoch = uuid::Uuid::new_v4().to_string().into();
         }

@@ -30,6 +30,8 @@ pub(crate) struct Recent {
     pub is_written: ByStream<bool>,
     /// The last block that was published with all its streams together.
     pub whole: Stamp,
+    /// How often some or all books were given up or replaced.
+    pub book_faults: u64,
 }
 
 impl Recent {
@@ -50,8 +52,8 @@ impl Recent {
 impl Store {
     /// The pages take at most `max_page_bytes`.
     pub fn new(source: Arc<dyn History>, max_page_bytes: usize) -> Self {
-        let (rings, gaps, is_written, whole) = Default::default();
-        let recent = Mutex::new(Recent { rings, gaps, is_written, whole });
+        let (rings, gaps, is_written, whole, book_faults) = Default::default();
+        let recent = Mutex::new(Recent { rings, gaps, is_written, whole, book_faults });
         Self { source, recent, pages: Mutex::new(Pages::new(max_page_bytes)) }
     }
 
