@@ -15,6 +15,7 @@ use crate::error::Error;
 use crate::events::{self, Change, Diff, Unreadable};
 use crate::update::{BookDiffs, BookOrders, Fills, HalfTrades, ParsedDiffs, Statuses, Update};
 use crate::values::{Batch, Block, Coin, Gap, Item, Part, Stream};
+use crate::{ByStream, Height};
 
 /// With more stale coins than this, the fault is hardly theirs alone.
 const MAX_STALE_COINS: usize = 32;
@@ -45,6 +46,8 @@ pub struct Follower {
     half_trades: HalfTrades,
     early: Early,
     skips: Skips,
+    /// For each optional stream, the last block that was told, and the last gap.
+    told: ByStream<(Height, Option<Gap>)>,
     outputs: Vec<Output>,
 }
 
@@ -75,6 +78,7 @@ impl Follower {
             half_trades: HalfTrades::default(),
             early: Early::default(),
             skips: Skips::default(),
+            told: ByStream::default(),
             outputs: Vec::new(),
         }
     }
@@ -350,6 +354,12 @@ impl Follower {
     }
 
     fn take_events(&mut self, batch: Batch) {
+        let ((through, gap), height) = (&mut self.told[batch.stream], batch.stamp.height);
+        // Events that were reported lost can turn up after all, when their stream has passed them.
+        if height <= *through && gap.is_some_and(|gap| gap.after < height && height < gap.before) {
+            return;
+        }
+        *through = height.max(*through);
         if self.makes_updates {
             let update = match batch.stream {
                 Stream::Fills if !events::is_empty(&batch.events) => {
@@ -374,6 +384,7 @@ impl Follower {
     }
 
     fn take_gap(&mut self, gap: Gap) {
+        self.told[gap.stream].1 = Some(gap);
         self.tell(Update::Gap(gap));
         self.outputs.push(Output::Events(Item::Gap(gap)));
         if Stream::BOOKS.contains(&gap.stream) {

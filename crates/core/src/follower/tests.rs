@@ -162,6 +162,15 @@ fn blocks_that_a_snapshot_has_already_give_only_their_events() {
 }
 
 #[test]
+fn fills_that_were_reported_lost_do_not_come_after_later_ones() {
+    let mut follower = live_at(20);
+    let hole = Input::Gap(Gap { stream: Stream::Fills, after: 10, before: 15, cause: Cause::Missing });
+    feed(&mut follower, [hole]);
+    let told = [12, 16, 13].map(|height| feed(&mut follower, [batch(Stream::Fills, height, &[])]).len());
+    assert_eq!(told, [2, 2, 0]);
+}
+
+#[test]
 fn a_loss_is_told_once_with_its_cause() {
     let mut follower = live_at(10);
     let lost = || Input::Lost("no snapshots".into());

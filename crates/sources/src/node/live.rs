@@ -44,6 +44,8 @@ struct Optional {
     /// The last block given.
     height: Height,
     is_written: bool,
+    /// A hole in the `streaming` statuses, until this stream has come to it.
+    hole: Option<Gap>,
 }
 
 impl LiveReader {
@@ -54,22 +56,19 @@ impl LiveReader {
             let height = starts[stream];
             let reader = StreamReader::open(folders, stream, height, HOUR_GRACE)?;
             let batches = BatchAssembler::new(stream, folders.layout, height);
-            Ok(Optional { stream, reader, batches, height, is_written: folders.has(stream) })
+            let mut optional =
+                Optional { stream, reader, batches, height, is_written: folders.has(stream), hole: None };
+            // The statuses are not read back there, so their holes would not show.
+            if folders.layout == Layout::Streaming && height < start {
+                holes(folders, height, start)?.into_iter().for_each(|hole| optional.share(hole));
+            }
+            Ok(optional)
         });
-        let mut queued = VecDeque::from([Input::Proven(folders.layout == Layout::ByBlock)]);
-        // The statuses are not read back there, so their holes would not show.
-        let is_behind =
-            |&stream: &Stream| folders.layout == Layout::Streaming && starts[stream] < start && folders.has(stream);
-        for stream in Stream::OPTIONAL.into_iter().filter(is_behind) {
-            queued.extend(
-                holes(folders, starts[stream], start)?.into_iter().map(|gap| Input::Gap(Gap { stream, ..gap })),
-            );
-        }
         Ok(Self {
             layout: folders.layout,
             reader: BlockReader::open(folders, start, HOUR_GRACE)?,
             optional: optional.collect::<Result<_>>()?,
-            queued,
+            queued: [Input::Proven(folders.layout == Layout::ByBlock)].into(),
             held_statuses: None,
             stamp: Stamp::new(start, 0),
             hinted: 0,
@@ -169,7 +168,9 @@ impl LiveReader {
     fn begin(&mut self, paired: Paired) -> Input {
         let (first, statuses) = match paired {
             Paired::Gap(gap) => {
-                self.queued.extend(self.holes_with(gap).map(Input::Gap).collect::<Vec<_>>());
+                if self.layout == Layout::Streaming && gap.stream == Stream::Statuses && gap.is_hole() {
+                    self.optional.iter_mut().for_each(|optional| optional.share(gap));
+                }
                 return Input::Gap(gap);
             }
             Paired::Statuses(statuses) => (Input::Busy, statuses),
@@ -201,13 +202,6 @@ impl LiveReader {
         }
     }
 
-    /// In `streaming`, a hole in an optional stream looks like a quiet market. So it is assumed where the statuses have one.
-    fn holes_with(&self, gap: Gap) -> impl Iterator<Item = Gap> {
-        let is_shared = self.layout == Layout::Streaming && gap.stream == Stream::Statuses && gap.is_hole();
-        let written = self.optional.iter().filter(move |optional| is_shared && optional.is_written);
-        written.map(move |optional| Gap { stream: optional.stream, ..gap })
-    }
-
     fn should_spin(&mut self, now: Instant) -> bool {
         self.reader.is_mid_block() && now - *self.spinning_since.get_or_insert(now) < SPIN
     }
@@ -235,6 +229,12 @@ impl LiveReader {
 }
 
 impl Optional {
+    /// In `streaming`, a hole in an optional stream looks like a quiet market. So it is assumed where the statuses have one.
+    fn share(&mut self, hole: Gap) {
+        let after = self.hole.map_or(hole.after, |earlier| earlier.after);
+        self.hole = self.is_written.then_some(Gap { stream: self.stream, after, ..hole });
+    }
+
     fn poll(&mut self, reached: Stamp, layout: Layout, now: Instant) -> Result<Item, Progress> {
         // A `by_block` stream has one line for each block, so there is no need to look for the next one yet.
         if layout == Layout::ByBlock && self.height >= reached.height || reached.time == 0 {
@@ -252,6 +252,11 @@ impl Optional {
         }
         let has_passed = is_drained || self.batches.next_stamp().is_some_and(|next| next.height > reached.height);
         let is_quiet = layout == Layout::Streaming && self.is_written && has_passed && self.height < reached.height;
+        let ready = self.batches.peek().map(|batch| batch.stamp.height).filter(|&height| height <= reached.height);
+        let next = ready.or(is_quiet.then_some(reached.height));
+        if let Some(hole) = self.hole.take_if(|hole| self.height >= hole.after || next > Some(hole.after)) {
+            return Ok(Item::Gap(hole));
+        }
         let quiet = is_quiet.then(|| Item::Batch(Batch::empty(self.stream, reached)));
         let item = self.batches.pop_through(reached.height).or(quiet).ok_or(progress)?;
         if let Item::Batch(batch) = &item {

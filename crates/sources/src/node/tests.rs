@@ -136,3 +136,12 @@ fn streaming_files_that_begin_late_are_a_gap_in_the_fills_too() {
     let starts = ByStream::from_fn(|stream| if stream == Stream::Fills { 10 } else { 20 });
     assert_eq!(drain(&mut LiveReader::open(&node.folders, starts).unwrap(), Stream::Fills), "(10..20), 20, 21");
 }
+
+#[test]
+fn a_hole_in_the_statuses_does_not_overtake_the_fills_before_it() {
+    let node = Node::new(Layout::Streaming);
+    node.write(&Stream::BOOKS, 9, &[1, 2, 3, 4, 5, 105, 106]);
+    node.write(&[Stream::Fills], 9, &[1]);
+    node.write(&[Stream::Fills], 10, &[3]);
+    assert_eq!(drain(&mut node.follow(1), Stream::Fills), "3, (4..105), quiet 105");
+}
