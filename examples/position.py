@@ -50,13 +50,15 @@ def follow(url: str, user: str, account: Account) -> None:
                     unacknowledged -= 1
                     if unacknowledged == 0:
                         print("subscribed", account.height, flush=True)
+                case "userFills" if "block_height" not in message:
+                    sys.exit("this gateway only relays an upstream, so it cannot resume")
                 case "userFills":
                     if not data.get("isSnapshot"):
                         for fill in data["fills"]:
                             account.take(fill)
                     account.reach(message["block_height"])
                 # A status speaks only for the subscriptions that have been acknowledged.
-                case "feedStatus" if unacknowledged == 0:
+                case "feedStatus" if unacknowledged == 0 and data["block_height"] is not None:
                     account.reach(data["block_height"])
                 case "feedGap" if data["stream"] == "fills":
                     print("gap", data["after"], data["before"], flush=True)

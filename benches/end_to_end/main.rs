@@ -2,6 +2,7 @@
 //!
 //! `cargo bench --bench end_to_end`, with `-- NAME…` to pick scenarios. `HYPERGATE` names another binary to measure.
 
+mod age;
 mod clients;
 mod rig;
 
@@ -59,6 +60,9 @@ fn main() {
         "scenario", "p50 ms", "p99 ms", "CPU ms a block", "frames a block", "RSS MB"
     );
     SCENARIOS.iter().filter(|scenario| is_wanted(scenario.name)).for_each(measure);
+    if is_wanted("age") {
+        age::measure();
+    }
     if is_wanted("resume") {
         measure_resume();
     }

@@ -7,7 +7,7 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant, SystemTime};
 use std::{env, fs, thread};
 
-use hypergate_simulator::{Layout, Market, MarketConfig, NodeFiles, Stream};
+use hypergate_simulator::{Block, Layout, Market, MarketConfig, NodeFiles, Stream};
 use tempfile::TempDir;
 
 pub const BLOCK_TIME: Duration = Duration::from_millis(80);
@@ -15,16 +15,20 @@ pub const BLOCK_TIME: Duration = Duration::from_millis(80);
 pub struct Rig {
     pub address: SocketAddr,
     market: Market,
-    files: NodeFiles,
+    pub files: NodeFiles,
     gateway: Child,
     _folder: TempDir,
 }
 
 impl Rig {
     pub fn start(config: &MarketConfig, flags: &[&str]) -> Self {
+        Self::start_in(Layout::ByBlock, config, flags)
+    }
+
+    pub fn start_in(layout: Layout, config: &MarketConfig, flags: &[&str]) -> Self {
         let (folder, market) = (TempDir::new().unwrap(), Market::new(config));
         let (data_dir, snapshot) = (folder.path().join("data"), folder.path().join("snapshot.json"));
-        let files = NodeFiles::create(&data_dir, Layout::ByBlock).unwrap();
+        let files = NodeFiles::create(&data_dir, layout).unwrap();
         market.write_snapshot(&mut fs::File::create(&snapshot).unwrap(), true).unwrap();
 
         let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
@@ -60,12 +64,16 @@ impl Rig {
         self.market.height()
     }
 
+    pub fn next_block(&mut self) -> Block {
+        self.market.next_block(SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() as u64)
+    }
+
     /// Writes blocks in real time. Gives, by height, when each one's last write began.
     pub fn play(&mut self, blocks: usize) -> HashMap<u64, Instant> {
         let mut written = HashMap::new();
         for _ in 0..blocks {
-            let block = self.market.next_block(SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() as u64);
-            let lines = Stream::ALL.map(|stream| (stream, block.lines(stream, Layout::ByBlock)));
+            let block = self.next_block();
+            let lines = Stream::ALL.map(|stream| (stream, block.lines(stream, self.files.layout())));
             // The next block is made late, while the gateway is idle.
             thread::sleep(BLOCK_TIME / 8);
             for (stream, lines) in lines {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use hypergate_channels::status::OnGap;
 use hypergate_websocket::{Close, Encoding};
 use tokio::io::{AsyncRead, AsyncReadExt};
 use tokio::time::timeout;
@@ -28,6 +29,7 @@ pub struct Upgraded<S> {
     /// What the client sent after its request.
     pub unread: Bytes,
     pub encoding: Encoding,
+    pub on_gap: OnGap,
     pub permit: Permit,
     /// Set on the private stream.
     pub visitor: Option<Visitor>,
@@ -35,7 +37,7 @@ pub struct Upgraded<S> {
 
 /// Runs on a shard.
 pub async fn serve<S: Movable>(upgraded: Upgraded<S>, mut subscriptions: Subscriptions, gateway: Arc<Gateway>) {
-    let Upgraded { mut socket, unread, encoding, mut permit, visitor } = upgraded;
+    let Upgraded { mut socket, unread, encoding, on_gap, mut permit, visitor } = upgraded;
     if let Err(error) = socket.move_here() {
         return tracing::warn!(%error, "cannot move a socket to its shard");
     }
@@ -46,7 +48,7 @@ pub async fn serve<S: Movable>(upgraded: Upgraded<S>, mut subscriptions: Subscri
     let key = permit.key.clone();
     let limits = gateway.limits.for_key(&key);
     let share = gateway.resources.shares.of(&key.name);
-    let outbox = Arc::new(Outbox::new(output, encoding, limits.max_queue_bytes, share.clone()).with_on_gap(key.on_gap));
+    let outbox = Arc::new(Outbox::new(output, encoding, limits.max_queue_bytes, share.clone()).with_on_gap(on_gap));
     tracing::Span::current().record("id", outbox.id());
     tracing::debug!("a connection opened");
     let _registration = share.register(Arc::downgrade(&outbox) as _);

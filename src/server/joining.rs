@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use hypergate_channels::protocol::{Dialect, Subscription};
+use hypergate_channels::catalogue::Resuming;
+use hypergate_channels::protocol::{Dialect, Subscription, refuse_mistyped_resume};
 use hypergate_channels::{Error, Topic, catalogue};
 
 use super::gateway::Gateway;
@@ -19,6 +20,9 @@ pub enum Wanted {
 impl Wanted {
     pub fn parse(subscription: &mut Subscription, dialect: Dialect) -> Result<Self, Error> {
         let kind = catalogue::find(subscription.kind());
+        if kind.is_some_and(|kind| kind.resuming != Resuming::State) {
+            refuse_mistyped_resume(subscription)?;
+        }
         if let Some(topic) = kind.and_then(|kind| kind.topic(subscription, dialect)) {
             return topic.map(Self::Channel);
         }

@@ -9,6 +9,7 @@ use axum::http::StatusCode;
 use axum::middleware::from_fn;
 use axum::response::Response;
 use hyper_util::rt::TokioIo;
+use hypergate_channels::status::{CLOSE_ON_GAP, OnGap};
 use tracing::Instrument;
 
 use super::connection::{self, Upgraded};
@@ -70,6 +71,7 @@ fn upgrade(
     if let Some(reason) = gateway.engine.as_ref().and_then(|engine| closed_reason(&engine.health())) {
         return refuse(StatusCode::SERVICE_UNAVAILABLE, &reason);
     }
+    let on_gap = if request.headers().contains_key(CLOSE_ON_GAP) { OnGap::Close } else { key.on_gap };
     let permit = match gateway.connections.admit(key, gateway.limits.max_connections) {
         Ok(permit) => permit,
         Err((status, cause)) => return refuse(status, &cause),
@@ -80,7 +82,8 @@ fn upgrade(
     tokio::spawn(async move {
         let Ok(Ok(upgraded)) = upgrading.await else { return };
         let Ok(parts) = upgraded.downcast::<TokioIo<Transport>>() else { return };
-        let upgraded = Upgraded { socket: parts.io.into_inner(), unread: parts.read_buf, encoding, permit, visitor };
+        let upgraded =
+            Upgraded { socket: parts.io.into_inner(), unread: parts.read_buf, encoding, on_gap, permit, visitor };
         let shards = gateway.shards.clone();
         shards.spawn(&share, |subscriptions| connection::serve(upgraded, subscriptions, gateway).instrument(span));
     });

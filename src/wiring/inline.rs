@@ -77,10 +77,9 @@ impl InlineGateway {
         if closed_reason(&self.health()).is_some() {
             return None;
         }
-        let mut key = Key::clone(&self.key);
-        key.on_gap = on_gap;
-        let permit = self.gateway.connections.admit(key.into(), usize::MAX).ok()?;
-        let upgraded = Upgraded { socket, unread: Bytes::new(), encoding: Encoding::Plain, permit, visitor: None };
+        let permit = self.gateway.connections.admit(self.key.clone(), usize::MAX).ok()?;
+        let upgraded =
+            Upgraded { socket, unread: Bytes::new(), encoding: Encoding::Plain, on_gap, permit, visitor: None };
         self.shard.spawn(|subscriptions| connection::serve(upgraded, subscriptions, self.gateway.clone()));
         Some(())
     }

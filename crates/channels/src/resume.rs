@@ -121,14 +121,15 @@ impl Resume {
 
     /// Replays one block of `missed`, which is from this resume's cursor.
     pub(crate) fn next(&mut self, missed: &mut Missed) -> Option<Resumed> {
-        let parts = match self.cursor.take(missed)? {
+        let (parts, extent) = match self.cursor.take(missed)? {
             Replayed::Gap(gap) => return Some(Resumed::Gap(gap)),
-            Replayed::Block(parts) => parts,
+            Replayed::Block(parts, extent) => (parts, extent),
         };
         if self.topic.0.merges_missed() {
             parts.iter().for_each(|part| self.touched.note(part, |coin| self.topic.0.covers(coin)));
         }
         let is_wanted = !self.topic.0.merges_missed() && parts.iter().any(|part| part.may_concern(&self.subjects));
-        Some(Resumed::Messages(if is_wanted { self.topic.replay(&parts, self.wants_heights) } else { Arc::default() }))
+        let heights = self.wants_heights.then_some(extent);
+        Some(Resumed::Messages(if is_wanted { self.topic.replay(&parts, heights) } else { Arc::default() }))
     }
 }

@@ -11,6 +11,9 @@ use crate::publication::Kind;
 /// How often a status that has not changed is sent again.
 pub const STATUS_INTERVAL: Duration = Duration::from_secs(1);
 
+/// A handshake header that asks for [`OnGap::Close`]. A relay sends it, so that an upstream hypergate's gaps reach it.
+pub const CLOSE_ON_GAP: &str = "hypergate-close-on-gap";
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum State {
     Live,
@@ -40,8 +43,6 @@ pub struct FeedStatus {
     pub history_from: Option<Millis>,
     /// For each stream that the node writes, the last block of which all was published.
     pub through: ByStream<Option<Stamp>>,
-    /// The last block that was published with all its streams together.
-    pub whole: Option<Stamp>,
 }
 
 impl FeedStatus {
@@ -52,10 +53,7 @@ impl FeedStatus {
 
     /// The last block of which all these kinds were published. With no kinds, it is the last block.
     pub fn published_through(&self, kinds: impl IntoIterator<Item = Kind>) -> Option<Stamp> {
-        let of_kind = |kind: Kind| match kind {
-            Kind::Block => self.whole,
-            _ => lowest(kind.streams().iter().filter_map(|&stream| self.through[stream])),
-        };
+        let of_kind = |kind: Kind| lowest(kind.streams().iter().filter_map(|&stream| self.through[stream]));
         lowest(kinds.into_iter().filter_map(of_kind)).or(self.through[Stream::Statuses])
     }
 

@@ -13,7 +13,7 @@ use crate::channel::{Channel, Due, Earliness};
 use crate::error::Error;
 use crate::joiner::{Cut, Greeting, Joiner};
 use crate::market::{Start, Viewer};
-use crate::message::{Message, Messages};
+use crate::message::{Extent, Message, Messages};
 use crate::mirror::Mirror;
 use crate::past::Missed;
 use crate::protocol::{Dialect, Subscription};
@@ -81,9 +81,9 @@ impl Topic {
     }
 
     /// One whole block's messages, which are made once for all who have this topic.
-    pub(crate) fn replay(&self, parts: &[Arc<Publication>], wants_heights: bool) -> Arc<[Message]> {
+    pub(crate) fn replay(&self, parts: &[Arc<Publication>], heights: Option<Extent>) -> Arc<[Message]> {
         let Some(first) = parts.first() else { return Arc::default() };
-        first.messages((self.clone(), wants_heights, parts.len()), wants_heights, |out| self.0.replay(parts, out))
+        first.messages((self.clone(), heights, parts.len()), heights, |out| self.0.replay(parts, out))
     }
 
     pub fn replaces(&self, earlier: &Self) -> bool {

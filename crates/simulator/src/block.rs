@@ -133,6 +133,6 @@ pub(super) fn utc(time_ms: u64) -> DateTime {
     TimeZone::UTC.to_datetime(timestamp.unwrap_or(Timestamp::MAX))
 }
 
-fn format_time(time_ms: u64, extra_nanos: u64) -> String {
+pub(super) fn format_time(time_ms: u64, extra_nanos: u64) -> String {
     format!("{:.3}{extra_nanos:06}", utc(time_ms))
 }

@@ -4,7 +4,9 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufRead, BufReader, ErrorKind, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use super::block::{Block, Layout, Stream, utc};
+use serde_json::json;
+
+use super::block::{Block, Layout, Stream, format_time, utc};
 
 /// Marks a folder as the simulator's, so that it never writes to or deletes a real node's files.
 const MARKER: &str = ".simulated";
@@ -12,6 +14,9 @@ const MARKER: &str = ".simulated";
 const DRAFT: &str = ".draft";
 /// Such a file repeats at most this fraction of the old one.
 const OVERLAP_DIVISOR: u64 = 8;
+
+const BLOCK_TIMES: &str = "node_fast_block_times";
+const MAX_BLOCK_TIMES_BYTES: u64 = 256 << 10;
 
 /// Files are opened anew for every write, so a test may delete or replace them at any time.
 #[derive(Clone, Debug)]
@@ -48,7 +53,7 @@ impl NodeFiles {
 
     /// Deletes what was written before, in either layout.
     pub fn clear(&self) -> io::Result<()> {
-        for dir in self.all_stream_dirs().filter(|dir| dir.exists()) {
+        for dir in self.all_stream_dirs().chain([self.data_dir.join(BLOCK_TIMES)]).filter(|dir| dir.exists()) {
             fs::remove_dir_all(dir)?;
         }
         self.create_stream_dirs()
@@ -72,6 +77,19 @@ impl NodeFiles {
     pub(super) fn write_block_at(&self, block: &Block, local_ms: u64) -> io::Result<()> {
         let write = |stream| self.write_lines(stream, local_ms, &block.lines_at(stream, self.layout, local_ms));
         Stream::ALL.into_iter().try_for_each(write)
+    }
+
+    /// Adds the block's line to the block times, as a node does once it has applied a block.
+    pub fn mark(&self, height: u64, time_ms: u64) -> io::Result<()> {
+        let (folder, time) = (self.data_dir.join(BLOCK_TIMES), format_time(time_ms, 0));
+        let path = folder.join(time[..10].replace('-', ""));
+        if !fs::metadata(&path).is_ok_and(|file| file.len() < MAX_BLOCK_TIMES_BYTES) {
+            fs::create_dir_all(&folder)?;
+            fs::read_dir(&folder)?.try_for_each(|old| fs::remove_file(old?.path()))?;
+        }
+        let line =
+            json!({"height": height, "block_time": time, "begin_block_wall_time": time, "apply_duration": 0.015});
+        OpenOptions::new().append(true).create(true).open(path)?.write_all(format!("{line}\n").as_bytes())
     }
 
     /// Appends within the bound.

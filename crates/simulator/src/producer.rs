@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::block::{Block, Stream, millis};
+use super::block::{Block, Layout, Stream, millis};
 use super::faults::recent::RecentBlocks;
 use super::faults::{Fault, FaultPlan, damage};
 use super::files::NodeFiles;
@@ -148,6 +148,15 @@ impl Producer {
     }
 
     fn write(&mut self, block: &Block, began: Option<Fault>) -> io::Result<()> {
+        self.write_events(block, began)?;
+        let is_lost = matches!(self.state, State::LosingBlocks { .. }) || began == Some(Fault::Crash);
+        if self.files.layout() == Layout::Streaming && !is_lost {
+            self.files.mark(block.height, block.time_ms)?;
+        }
+        Ok(())
+    }
+
+    fn write_events(&mut self, block: &Block, began: Option<Fault>) -> io::Result<()> {
         match (&mut self.state, began) {
             (State::LosingBlocks { left }, _) => {
                 *left -= u32::from(block.event_count(Stream::BookDiffs) > 0);

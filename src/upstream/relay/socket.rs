@@ -6,12 +6,14 @@ use std::time::{Duration, Instant};
 
 use futures_util::stream::{SplitSink, SplitStream};
 use futures_util::{SinkExt, StreamExt};
+use hypergate_channels::status::CLOSE_ON_GAP;
 use parking_lot::Mutex;
 use tokio::net::TcpStream;
 use tokio::sync::Notify;
 use tokio::time::{MissedTickBehavior, interval, sleep, sleep_until, timeout};
 use tokio_rustls::rustls::ClientConfig;
 use tokio_tungstenite::{Connector, MaybeTlsStream, WebSocketStream, connect_async_tls_with_config};
+use tungstenite::client::IntoClientRequest;
 use tungstenite::protocol::WebSocketConfig;
 use tungstenite::{Message, Utf8Bytes};
 
@@ -95,8 +97,10 @@ impl Socket {
         let Shared { url, tls, limits, table, .. } = &*self.relay;
         let limit = Some(MAX_MESSAGE_BYTES);
         let config = WebSocketConfig::default().max_message_size(limit).max_frame_size(limit);
+        let mut request = url.socket.clone().into_client_request().map_err(Failure::given_up)?;
+        request.headers_mut().insert(CLOSE_ON_GAP, 1.into());
         let connecting =
-            connect_async_tls_with_config(&url.socket, Some(config), true, Some(Connector::Rustls(tls.clone())));
+            connect_async_tls_with_config(request, Some(config), true, Some(Connector::Rustls(tls.clone())));
         let connected =
             timeout(limits.timeout, connecting).await.map_err(|_| Failure::given_up("no handshake in time"))?;
         let (output, input) = connected.map_err(Failure::given_up)?.0.split();

@@ -27,6 +27,7 @@ async fn a_key_that_looks_like_a_filter_is_refused_by_name() {
         (json!({"type": "l2BookDiff"}), "symbols"),
         (json!({"type": "l2BookDiff2"}), "marketType"),
         (json!({"type": "allFills"}), "user"),
+        (json!({"type": "allFills", "coin": COIN}), "user"),
         (json!({"type": "liquidationFills"}), "coin"),
         (json!({"type": "builderFills", "builder": BUILDER}), "coin"),
         (json!({"type": "builderLiquidations", "builder": BUILDER}), "dexs"),
@@ -36,4 +37,13 @@ async fn a_key_that_looks_like_a_filter_is_refused_by_name() {
     }
     stage.client.subscribe(json!({"type": "liquidationFills", "id": 7, "coin": null})).await;
     stage.client.subscribe(json!({"type": "l2Book", "coin": COIN, "symbol": "ours"})).await;
+}
+
+#[tokio::test]
+async fn a_mistyped_resume_is_refused_by_name() {
+    let mut stage = Stage::new(Layout::ByBlock, &[]).await;
+    for key in ["fromheight", "from_height", "fromHieght", "from_time", "fromBlock"] {
+        let refusal = stage.client.refused(json!({"type": "trades", "coin": COIN, key: 7})).await;
+        assert!(refusal.contains(&format!("{key} is unknown")), "{refusal}");
+    }
 }

@@ -141,3 +141,17 @@ async fn a_stalled_stream_is_named_and_holds_back_only_its_subscribers_height() 
     assert_eq!((&held["stalled"], &held["block_height"]), (&json!(["fills"]), &json!(last_fills)));
     assert!(moving["block_height"].as_u64().unwrap() > last_fills);
 }
+
+#[tokio::test]
+async fn a_block_that_lacks_a_stalled_stream_is_no_point_to_resume_from() {
+    let mut stage = Stage::new(Layout::ByBlock, &[]).await;
+    let last_fills = stage.play(vec![]).await;
+    let events = |from: Value| json!({"type": "userEvents", "user": ALICE, "fromHeight": from});
+    let mut live = watcher(&stage, events(Value::Null)).await;
+    let paid_at = stage.play_except(vec![funding([ALICE.to_string()])], Some(Stream::Fills)).await;
+
+    let payment = live.news().await;
+    assert_eq!((&payment["block_height"], &payment["more"]), (&json!(paid_at), &json!(true)));
+    assert_eq!(live.next().await["data"]["block_height"], last_fills);
+    assert_eq!(watcher(&stage, events(last_fills.into())).await.news().await, payment);
+}

@@ -4,6 +4,7 @@
 mod accounts;
 mod book_diffs;
 mod dialects;
+mod early;
 mod filters;
 mod gaps;
 mod goldrush_fills;

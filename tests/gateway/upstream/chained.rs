@@ -147,3 +147,19 @@ async fn a_relay_answers_a_resume_with_a_first_message_or_an_error() {
         assert_eq!(newcomer.data("userFills").await["isSnapshot"], true);
     }
 }
+
+#[tokio::test]
+async fn a_gap_at_the_origin_reaches_the_clients_of_a_relay() {
+    let mut stage = Stage::new(Layout::ByBlock, &[]).await;
+    let relay = in_front_of(&stage.gateway).await;
+    let mut client = relay.client().await;
+    client.subscribe(json!({"type": "feedStatus"})).await;
+    client.subscribe(json!({"type": "allFills", "coin": script::COIN})).await;
+    stage.play(script::trade("9.0", "1.0", 1)).await;
+    assert_eq!(client.news().await["channel"], "allFills");
+    stage.play_except(vec![], Some(hypergate_simulator::Stream::Fills)).await;
+    stage.play(vec![]).await;
+
+    let gap = json!({"channel": "feedGap", "data": {"stream": "allFills", "after": null, "before": null}});
+    assert_eq!(client.news().await, gap);
+}

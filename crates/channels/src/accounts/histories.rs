@@ -16,7 +16,7 @@ use crate::joiner::{Greeting, Joiner};
 use crate::market::histories::Chunk;
 use crate::market::history_kinds::{HistoryKind, Wanted};
 use crate::market::{Start, Viewer};
-use crate::message::{Deferred, Message, Messages};
+use crate::message::{Deferred, Extent, Message, Messages};
 use crate::protocol::{Dialect, Subscription};
 use crate::publication::{Kind, Publication, Subject};
 
@@ -104,7 +104,7 @@ impl<K: HistoryKind> Channel for UserHistory<K> {
         let weight = (seen.len() + upstream.len()) * PARSED_ITEM_BYTES;
         let first = iter::once_with(move || {
             let items = merge_histories::<K>(upstream, parse(seen.iter().rev()), now);
-            let mut out = Messages::new(height);
+            let mut out = Messages::new(height.map(|height| (height, Extent::Whole)));
             topic.send_first(&if topic.aggregates { aggregate(topic.user, items) } else { items }, &mut out);
             out.into_vec()
         });

@@ -11,7 +11,7 @@ use super::subscribers::Sink;
 use crate::channel::{Cost, Due};
 use crate::joiner::{Greeting, Joiner, Replaced};
 use crate::market::Start;
-use crate::message::{Message, Messages};
+use crate::message::{Extent, Message, Messages};
 use crate::mirror::Mirror;
 use crate::publication::{Content, Kind, Publication, Subject};
 use crate::resume::Resumed;
@@ -209,8 +209,8 @@ impl Hub {
                 return feed.hold((!feed.stale_coins.is_empty()).then_some(publication.stamp), sink);
             }
             Content::Status(status) => return feed.subscribers.keys().for_each(|&to| sink.status(to, status)),
-            Content::Block(_) if *wants_heights => {
-                return feed.send(&topic.replay(&publication.parts(), true), height, sink);
+            &Content::Block(_, extent) if *wants_heights => {
+                return feed.send(&topic.replay(&publication.parts(), Some(extent)), height, sink);
             }
             _ => {}
         }
@@ -218,7 +218,7 @@ impl Hub {
             Due::Nothing => {}
             Due::Encode => {
                 let encode = |out: &mut _| topic.0.encode(&*feed.state, publication, out);
-                let messages = publication.messages(feed.key.clone(), *wants_heights, encode);
+                let messages = publication.messages(feed.key.clone(), wants_heights.then_some(Extent::Whole), encode);
                 if publication.kind() != Kind::Sync {
                     return feed.send(&messages, height, sink);
                 }
@@ -290,7 +290,7 @@ impl Hub {
             parts,
             touched: &mut greeter.touched,
             status: None,
-            out: Messages::new(wants_heights.then_some(cut.events.height)),
+            out: Messages::new(wants_heights.then_some((cut.events.height, Extent::Whole))),
             deferred: None,
             others: Messages::default(),
         };

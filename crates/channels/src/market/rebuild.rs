@@ -118,7 +118,9 @@ impl Rebuild {
         while let Some(step) = self.cursor.take(&mut missed) {
             match step {
                 Replayed::Gap(gap) => self.record(&Update::Gap(gap)),
-                Replayed::Block(parts) => parts.iter().filter_map(|part| part.update()).for_each(|it| self.record(it)),
+                Replayed::Block(parts, _) => {
+                    parts.iter().filter_map(|part| part.update()).for_each(|it| self.record(it))
+                }
             }
         }
     }

@@ -14,6 +14,7 @@ use super::tape::Tape;
 use super::watch::Watch;
 use super::whole_blocks::WholeBlocks;
 use crate::levels::BookLevels;
+use crate::message::Extent;
 use crate::past::{Lane, Ring, Store};
 use crate::publication::{Content, FreshBook, Kind, Publication};
 use crate::status::{FeedStatus, STATUS_INTERVAL};
@@ -195,12 +196,13 @@ impl MarketState {
         let moving = Stream::EVENTS.into_iter().filter(|stream| !self.status.stalled.contains(stream));
         let throughs = moving.filter_map(|stream| self.status.through[stream]);
         let mut whole = throughs.min_by_key(|stamp| stamp.height).unwrap_or(last).later(self.store.recent().whole);
+        let lowest = self.published_through(&[Kind::Block]).height;
         while let Some((stamp, updates)) = self.whole_blocks.pop_through(whole.height) {
             whole = whole.later(stamp);
-            publish(Content::Block(updates), stamp);
+            publish(Content::Block(updates, Extent::of(stamp.height, lowest)), stamp);
         }
         self.store.recent().whole = whole;
-        (self.status.whole, self.status.history_from) = (Some(whole), Some(self.tape.whole_since));
+        self.status.history_from = Some(self.tape.whole_since);
 
         if let Some((books, mids)) = books.and_then(|books| Some((books, self.mids.take_changes()?))) {
             publish(Content::Mids(mids), books.stamp);

@@ -35,18 +35,33 @@ impl Message {
     }
 }
 
+/// How much of a block its messages cover.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Extent {
+    Whole,
+    /// A stalled stream has yet to give its events, so a client must not resume from this height.
+    Partial,
+}
+
+impl Extent {
+    /// Of the block at `height`, when the slowest stream has come to `lowest`.
+    pub fn of(height: Height, lowest: Height) -> Self {
+        if height <= lowest { Self::Whole } else { Self::Partial }
+    }
+}
+
 /// Where a channel puts its messages.
 #[derive(Default)]
 pub struct Messages {
     list: Vec<Message>,
     /// Set if the subscribers asked for heights.
-    shown_height: Option<Height>,
+    shown_height: Option<(Height, Extent)>,
     /// The last [`event`](Self::event), which cannot be closed before it is known whether another follows.
     unclosed: Option<Vec<u8>>,
 }
 
 impl Messages {
-    pub fn new(shown_height: Option<Height>) -> Self {
+    pub fn new(shown_height: Option<(Height, Extent)>) -> Self {
         Self { list: Vec::new(), shown_height, unclosed: None }
     }
 
@@ -70,12 +85,13 @@ impl Messages {
                 out.push(b'}');
             }));
         }
-        self.close_event(r#","more":true"#);
+        self.close_event(true);
         write(self.unclosed.insert(Vec::with_capacity(capacity)));
     }
 
-    fn close_event(&mut self, mark: &str) {
-        if let Some((text, height)) = self.unclosed.take().zip(self.shown_height) {
+    fn close_event(&mut self, is_followed: bool) {
+        if let Some((text, (height, extent))) = self.unclosed.take().zip(self.shown_height) {
+            let mark = if is_followed || extent == Extent::Partial { r#","more":true"# } else { "" };
             self.stream(Frame::build(text.len() + 64, |out| {
                 put!(out, text[..], mark, r#","block_height":"#, height, "}")
             }));
@@ -83,7 +99,7 @@ impl Messages {
     }
 
     pub fn into_vec(mut self) -> Vec<Message> {
-        self.close_event("");
+        self.close_event(false);
         self.list
     }
 }

@@ -8,4 +8,4 @@ mod list;
 pub use deferred::Deferred;
 pub use frame::Frame;
 pub use lazy::{LazyFrame, SharedFrame};
-pub use list::{Message, Messages};
+pub use list::{Extent, Message, Messages};

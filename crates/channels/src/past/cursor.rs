@@ -9,6 +9,7 @@ use super::lane::Lane;
 use super::pages::Page;
 use super::store::Store;
 use crate::error::Error;
+use crate::message::Extent;
 use crate::publication::Publication;
 
 /// A subscriber that is at most this many blocks behind gets them with its view.
@@ -42,7 +43,7 @@ pub enum Pace {
 pub enum Replayed {
     Gap(Gap),
     /// What the subscriber's lanes have of one block.
-    Block(Vec<Arc<Publication>>),
+    Block(Vec<Arc<Publication>>, Extent),
 }
 
 /// The next stretch of blocks. Whatever is not taken from it will come again.
@@ -54,7 +55,7 @@ pub struct Missed {
 
 enum Step {
     Gap(Gap),
-    Block(Vec<(Lane, Arc<Publication>)>),
+    Block(Vec<(Lane, Arc<Publication>)>, Extent),
     Reached(Lane, Height),
 }
 
@@ -118,7 +119,9 @@ impl Cursor {
 
     /// The next page's worth. It is empty if there is no more for now, and blocks unless that is in memory.
     pub fn fetch(&self, store: &Store) -> Result<Missed, Error> {
-        let behind = self.positions.iter().zip(self.limits(store)).filter(|((_, at), limit)| *at < limit.height);
+        let limits = self.limits(store);
+        let lowest = limits.iter().map(|limit| limit.height).min().unwrap_or(0);
+        let behind = self.positions.iter().zip(limits).filter(|((_, at), limit)| *at < limit.height);
         let pages: Vec<_> = behind.map(|(&(lane, at), limit)| (lane, at, limit.height, store.page(lane, at))).collect();
         let end = pages.iter().map(|(.., limit, page)| page.through.min(*limit)).min().unwrap_or(0);
 
@@ -133,8 +136,9 @@ impl Cursor {
                 steps.entry(publication.stamp.height).or_default().1.push((lane, publication.clone()));
             }
         }
-        let steps =
-            steps.into_values().flat_map(|(gaps, parts)| gaps.into_iter().map(Step::Gap).chain([Step::Block(parts)]));
+        let steps = steps.into_iter().flat_map(|(height, (gaps, parts))| {
+            gaps.into_iter().map(Step::Gap).chain([Step::Block(parts, Extent::of(height, lowest))])
+        });
         let reached = pages.iter().map(|&(lane, ..)| Step::Reached(lane, end));
         Ok(Missed { steps: steps.chain(reached).collect(), pages: pages.into_iter().map(|(.., page)| page).collect() })
     }
@@ -165,13 +169,13 @@ impl Cursor {
                     self.reported[gap.stream] = gap.before;
                     return Some(Replayed::Gap(gap));
                 }
-                Step::Block(parts) => {
+                Step::Block(parts, extent) => {
                     let Some(stamp) = parts.first().map(|(_, part)| part.stamp) else { continue };
                     parts.iter().for_each(|&(lane, _)| self.reach(lane, stamp.height));
                     self.stamp = self.stamp.later(stamp);
                     self.not_before.take_if(|time| *time < stamp.time);
                     if self.not_before.is_none() {
-                        return Some(Replayed::Block(parts.into_iter().map(|(_, part)| part).collect()));
+                        return Some(Replayed::Block(parts.into_iter().map(|(_, part)| part).collect(), extent));
                     }
                 }
             }

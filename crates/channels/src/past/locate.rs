@@ -10,7 +10,7 @@ use crate::error::Error;
 use crate::protocol::Since;
 
 /// A client may come from a replica that is ahead of us, by this many blocks or this much time.
-const MAX_LEAD: (Height, Millis) = (1_200, 3_600_000);
+const MAX_LEAD: (Height, Millis) = (1_200, 600_000);
 
 impl Store {
     /// The height above which the client needs this lane. It may block.
@@ -19,15 +19,19 @@ impl Store {
         let oldest = now.time.saturating_sub(window.as_millis().try_into().unwrap_or(Millis::MAX));
         let outside =
             || Error::unavailable(format!("{since} is outside the {} s that can be replayed", window.as_secs()));
+        let ahead = || {
+            Error::unavailable(format!("{since} is too far ahead of this gateway, which is at block {}", now.height))
+        };
         match since {
-            Since::Height(height) if height.saturating_sub(now.height) > MAX_LEAD.0 => Err(outside()),
+            Since::Height(height) if height.saturating_sub(now.height) > MAX_LEAD.0 => Err(ahead()),
             Since::Height(height) if height >= now.height => Ok(height),
             Since::Height(height) => {
                 self.check_reach(lane, height, since)?;
                 let next = self.stamp_after(lane, height)?;
                 if next.is_some_and(|next| next.time < oldest) { Err(outside()) } else { Ok(height) }
             }
-            Since::Time(time) if time < oldest || time.saturating_sub(now.time) > MAX_LEAD.1 => Err(outside()),
+            Since::Time(time) if time < oldest => Err(outside()),
+            Since::Time(time) if time.saturating_sub(now.time) > MAX_LEAD.1 => Err(ahead()),
             Since::Time(time) if time >= now.time => Ok(now.height),
             Since::Time(time) => self.height_at(lane, time)?.ok_or_else(|| too_old(lane, since)),
         }

@@ -1,7 +1,7 @@
 //! Unknown keys are ignored, since SDKs add their own. But a filter that is ignored gives a client far more than it
 //! asked for, with no sign.
 
-use super::subscription::Subscription;
+use super::subscription::{Since, Subscription};
 use crate::error::Error;
 
 /// What people call the things that they filter by.
@@ -21,6 +21,7 @@ const WORDS: [&str; 14] = [
     "wallet",
     "builder",
 ];
+const RESUME_WORDS: [&str; 4] = ["fromheight", "fromtime", "fromblock", "fromblockheight"];
 /// A longer key is no slip of any of those.
 const MAX_KEY_BYTES: usize = 32;
 
@@ -32,11 +33,25 @@ pub fn refuse_stray_filters(subscription: &Subscription, takes: &[&str]) -> Resu
     Err(Error::unavailable(format!("{stray} is no filter of {}, which takes {advice}", subscription.kind())))
 }
 
-fn looks_like_a_filter(key: &str) -> bool {
-    if key.len() > MAX_KEY_BYTES {
-        return false;
+/// Fails if it has a key such as `from_height`. The client would take a fresh start for a resume.
+pub fn refuse_mistyped_resume(subscription: &Subscription) -> Result<(), Error> {
+    for key in subscription.fields().keys().filter(|key| !Since::KEYS.contains(&key.as_str())) {
+        let Some(word) = letters(key) else { continue };
+        if RESUME_WORDS.into_iter().any(|known| strsim::osa_distance(&word, known) <= 1) {
+            return Err(Error::unavailable(format!("{key} is unknown: to resume, give fromHeight or fromTime")));
+        }
     }
-    let key: String = key.chars().filter(char::is_ascii_alphabetic).map(|letter| letter.to_ascii_lowercase()).collect();
+    Ok(())
+}
+
+/// In lower case. `None` for a key that is too long to be a slip.
+fn letters(key: &str) -> Option<String> {
+    let letters = key.chars().filter(char::is_ascii_alphabetic).map(|letter| letter.to_ascii_lowercase());
+    (key.len() <= MAX_KEY_BYTES).then(|| letters.collect())
+}
+
+fn looks_like_a_filter(key: &str) -> bool {
+    let Some(key) = letters(key) else { return false };
     let is_like = |word: &str| {
         let is_slip = |key: &str| strsim::osa_distance(key, word) <= 1;
         key.starts_with(word) || is_slip(&key) || key.strip_suffix('s').is_some_and(is_slip)

@@ -8,6 +8,7 @@ mod request;
 mod subscription;
 
 pub use dialect::Dialect;
+pub use filters::refuse_mistyped_resume;
 pub(crate) use filters::refuse_stray_filters;
 pub use nesting::is_shallow;
 pub use request::{MAX_REQUEST_BYTES, Post, Request};

@@ -87,6 +87,9 @@ impl Subscription {
     }
 
     pub fn coin(&self) -> Result<Coin, Error> {
+        if !self.has("coin") && self.has("coins") {
+            return Err(Error::unavailable(format!("{} takes one coin, as coin", self.kind())));
+        }
         Ok(Coin::named(&self.required::<String>("coin")?))
     }
 

@@ -7,6 +7,7 @@ use hypergate_core::{Address, Coin};
 use super::derived::{Candle, FreshBook, Liquidations, Mids, RunningTwaps};
 use super::kind::Kind;
 use super::subject::Subject;
+use crate::message::Extent;
 use crate::status::FeedStatus;
 
 #[derive(Clone)]
@@ -24,7 +25,7 @@ pub enum Content {
     /// The books of coins that were stale.
     Resynced(Arc<[FreshBook]>),
     /// All events of one block.
-    Block(Vec<Update>),
+    Block(Vec<Update>, Extent),
     Status(Arc<FeedStatus>),
     /// About once a second of the chain's time, while the books are live.
     Tick,
@@ -39,7 +40,7 @@ impl Content {
             Self::Update(Update::Diffs(_)) | Self::PastDiffs(_) => Kind::Diffs,
             Self::Update(Update::Gap(_)) => Kind::Gap,
             Self::Update(Update::Progress(..)) | Self::Status(_) => Kind::Status,
-            Self::Block(_) => Kind::Block,
+            Self::Block(..) => Kind::Block,
             Self::Tick => Kind::Tick,
             Self::Update(Update::Orders(_)) => Kind::Orders,
             Self::Update(Update::Statuses(_)) => Kind::Statuses,
@@ -57,7 +58,7 @@ impl Content {
 
     /// The first subject that this is about and that does not sort before `from`.
     pub fn first_subject_from(&self, from: &Subject) -> Subject {
-        if let Self::Block(updates) = self {
+        if let Self::Block(updates, _) = self {
             let firsts = updates.iter().map(|update| Self::Update(update.clone()).first_subject_from(from));
             return firsts.min().unwrap_or(Subject::Any);
         }
@@ -120,7 +121,7 @@ impl Content {
             Self::Mids(mids) => size_of_val(&mids.all[..]),
             Self::Candles(candles) => candles.values().map(|list| size_of_val(&list[..])).sum(),
             Self::Update(Update::Twaps(twaps)) => twaps.statuses.len() << 11,
-            Self::Block(updates) => updates.iter().map(|update| Self::Update(update.clone()).bytes()).sum(),
+            Self::Block(updates, _) => updates.iter().map(|update| Self::Update(update.clone()).bytes()).sum(),
             Self::PastDiffs(diffs) => diffs.bytes(),
             Self::Resynced(books) => books.iter().map(|book| book.orders.order_count() << 7).sum(),
             Self::Update(_) | Self::TwapStates(_) | Self::Status(_) | Self::Tick => 1 << 10,

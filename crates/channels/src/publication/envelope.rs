@@ -11,7 +11,7 @@ use super::kind::Kind;
 use super::memo::Memo;
 use super::subject::Subject;
 use crate::memory::{Counted, Hold, Holders, Owner};
-use crate::message::{Message, Messages};
+use crate::message::{Extent, Message, Messages};
 use crate::status::FeedStatus;
 
 /// One piece of news, and the messages that have been made of it. Every hub gets the same one.
@@ -76,12 +76,17 @@ impl Publication {
     }
 
     /// Makes its messages once for all who come with the same key.
-    pub(crate) fn messages<K>(&self, key: K, wants_heights: bool, encode: impl FnOnce(&mut Messages)) -> Arc<[Message]>
+    pub(crate) fn messages<K>(
+        &self,
+        key: K,
+        heights: Option<Extent>,
+        encode: impl FnOnce(&mut Messages),
+    ) -> Arc<[Message]>
     where
         K: Eq + Hash + Send + 'static,
     {
         self.shared(key, || {
-            let mut out = Messages::new(wants_heights.then_some(self.stamp.height));
+            let mut out = Messages::new(heights.map(|extent| (self.stamp.height, extent)));
             encode(&mut out);
             let messages = out.into_vec();
             let bytes = messages.iter().map(Message::weight).sum();
@@ -103,7 +108,7 @@ impl Publication {
 
     /// A whole block's streams, each as a publication.
     pub(crate) fn parts(&self) -> Arc<[Arc<Self>]> {
-        let updates = if let Content::Block(updates) = &self.content { &updates[..] } else { &[] };
+        let updates = if let Content::Block(updates, _) = &self.content { &updates[..] } else { &[] };
         let part = |update: &Update| Arc::new(Self::past(Content::Update(update.clone()), self.stamp));
         self.shared((), || (updates.iter().map(part).collect(), 0))
     }

@@ -5,7 +5,7 @@ use crate::coins::{Coins, MarketTypes};
 use crate::error::Error;
 use crate::fill_pairs;
 use crate::message::Messages;
-use crate::protocol::{Dialect, Subscription};
+use crate::protocol::{Dialect, Subscription, refuse_stray_filters};
 use crate::publication::{Kind, Publication, Subject};
 
 #[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -19,6 +19,7 @@ impl Channel for AllFills {
     type State = ();
 
     fn parse(subscription: &mut Subscription, _: Dialect) -> Result<Self, Error> {
+        refuse_stray_filters(subscription, &["coin", "coins", "marketTypes"])?;
         let coins = Coins::parse(subscription, MarketTypes::ALL)?;
         Ok(Self { coins, aggregates: subscription.or_default("aggregateByTime", false)? })
     }

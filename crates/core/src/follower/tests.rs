@@ -1,9 +1,9 @@
 use std::time::Instant;
 
-use super::{Follower, Input, Output, Phase};
+use super::{Follower, Input, Output, Phase, Timing};
 use crate::book::{Level, MAX_IDLE_COINS};
 use crate::update::Update;
-use crate::values::{Batch, Cause, Coin, Decimal, Gap, Height, Side, Stamp, Stream};
+use crate::values::{Batch, Cause, Coin, Decimal, Gap, Height, Part, Side, Stamp, Stream};
 
 const USER: &str = "0x00000000000000000000000000000000000000a1";
 
@@ -57,6 +57,9 @@ fn names(outputs: &[Output]) -> Vec<&'static str> {
         Output::Update(Update::Resynced(_)) => "resynced",
         Output::Update(Update::Gap(_)) => "gap",
         Output::Update(_) => "other",
+        Output::Timed(Timing::Early, Update::Reset(_)) => "early reset",
+        Output::Timed(Timing::Early, Update::Orders(_)) => "early orders",
+        Output::Timed(..) | Output::Part(_) => "timed",
         Output::Loaded => "loaded",
         Output::Block { is_faulty: false, .. } => "block",
         Output::Block { is_faulty: true, .. } => "faulty block",
@@ -198,4 +201,64 @@ fn idle_coins_are_forgotten_unless_they_are_recent_or_leased() {
     let is_listed = |name| follower.books().get(&Coin::named(name)).is_some();
     assert_eq!(["resting", "leased", "#6000", "#5999", "idle"].map(is_listed), [true, true, true, false, false]);
     assert_eq!((follower.books().iter().count(), delisted), (MAX_IDLE_COINS + 2, 4_001));
+}
+
+/// The first part of block 11.
+fn part(diffs: &[String], statuses: &[String]) -> Input {
+    let mut part = Part { stamp: Stamp::new(11, 0), after: 10, ..Part::default() };
+    for (stream, events) in [(Stream::Diffs, diffs), (Stream::Statuses, statuses)] {
+        part.texts[stream].1 = format!("[{}]}}\n", events.join(",")).into();
+    }
+    Input::Part(part.into())
+}
+
+/// The oids of the diffs and of the statuses that early subscribers of the books are told.
+fn told_early(outputs: &[Output]) -> [Vec<u64>; 2] {
+    let mut told = [Vec::new(), Vec::new()];
+    for output in outputs {
+        if let Output::Timed(Timing::Early, Update::Orders(orders)) = output {
+            told[0].extend(orders.diffs.all().iter().map(|diff| diff.oid));
+            told[1].extend(orders.statuses().all().iter().map(|status| status.order.oid()));
+        }
+    }
+    told
+}
+
+#[test]
+fn a_new_order_and_its_status_wait_for_each_other_until_a_later_pair_shows_that_there_is_none() {
+    let (new, open) = (|oid| diff("X", oid, "5.0", NEW), |oid| status("X", oid, "open"));
+    for (diffs, statuses, told) in [
+        (vec![new(1), new(2)], vec![open(1)], [vec![1], vec![1]]),
+        (vec![new(1)], vec![status("X", 9, "rejected"), open(1), open(2)], [vec![1], vec![9, 1]]),
+        (vec![new(1), new(3)], vec![open(2), open(3)], [vec![1, 3], vec![2, 3]]),
+    ] {
+        assert_eq!(told_early(&feed(&mut live_at(10), [part(&diffs, &statuses)])), told);
+    }
+}
+
+#[test]
+fn a_part_that_would_cross_a_book_waits_for_the_rest() {
+    let (bid, ask) = (diff("X", 1, "5.0", NEW), diff("X", 2, "4.0", NEW).replace(r#""B""#, r#""A""#));
+    let (diffs, statuses) = ([bid, ask, diff("X", 1, "5.0", REMOVE)], [1, 2].map(|oid| status("X", oid, "open")));
+    let mut follower = live_at(10);
+    assert!(told_early(&feed(&mut follower, [part(&diffs[..2], &statuses)])).iter().all(Vec::is_empty));
+    assert_eq!(told_early(&feed(&mut follower, block(11, &diffs, &statuses))), [vec![1, 2, 1], vec![1, 2]]);
+}
+
+#[test]
+fn parts_that_the_block_does_not_bear_out_cost_only_the_early_subscribers_a_reset() {
+    let mut follower = live_at(10);
+    feed(&mut follower, [part(&[diff("X", 1, "5.0", NEW)], &[status("X", 1, "open")])]);
+    let told = names(&feed(&mut follower, block(11, &[diff("X", 1, "6.0", NEW)], &[status("X", 1, "open")])));
+    assert!(told.contains(&"early reset") && !told.contains(&"desync"), "{told:?}");
+    assert!(follower.is_current());
+}
+
+#[test]
+fn blocks_with_no_lines_are_a_gap_once_a_diff_does_not_fit() {
+    let outputs = feed(&mut live_at(10), block(14, &[diff("X", 1, "5.0", REMOVE)], &[]));
+    let is_told = |output: &Output| {
+        matches!(output, Output::Update(Update::Gap(Gap { stream: Stream::Fills, after: 10, before: 14, .. })))
+    };
+    assert!(outputs.iter().any(is_told));
 }

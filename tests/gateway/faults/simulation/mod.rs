@@ -8,6 +8,7 @@
 mod book_client;
 mod connection;
 mod deployment;
+mod early_client;
 mod event_client;
 mod nats;
 mod pace;

@@ -4,14 +4,14 @@ use std::pin::pin;
 use std::rc::Rc;
 
 use fastrand::Rng;
-use futures_util::future::{join, join_all};
+use futures_util::future::{join_all, join3};
 use hypergate_simulator::Layout;
 
 use super::deployment::Deployment;
 use super::sabotage::Sabotage;
 use super::shared::Shared;
 use super::tally::Tally;
-use super::{book_client, event_client};
+use super::{book_client, early_client, event_client};
 use crate::faults::stage::{Answer, Fault, FaultyNode, Feed, Form, Kind};
 use crate::harness::PATIENCE;
 
@@ -45,6 +45,10 @@ pub async fn play<D: Deployment>(seed: u64, sabotage: Option<Sabotage>, tally: &
     let (layout, is_gentle) = (rng.choice(Layout::ALL).unwrap(), rng.u8(..4) == 0);
     let is_flooded = D::HAS_QUEUES && seed % 12 == 11;
     let mut node = FaultyNode::with_load(layout, seed, if is_flooded { FLOOD_STATUSES } else { 0 }).await;
+    if layout == Layout::Streaming && rng.bool() {
+        node.use_marks();
+        tally.add("seeds with marks", 1);
+    }
     let (gateways, ending, has_restarted, least_book_resume) = Default::default();
     let (model, goal) = (node.model.clone(), u64::MAX.into());
     let shared =
@@ -60,7 +64,8 @@ pub async fn play<D: Deployment>(seed: u64, sabotage: Option<Sabotage>, tally: &
         let feeds = forms.iter().map(|&form| Feed::pick(form, &shared.model, &mut rng)).collect();
         event_client::run(feeds, scenario.node.height(), rng.fork(), &shared)
     }));
-    let mut clients = pin!(join(book_clients, event_clients));
+    let early_clients = join_all(["l4Book", "l2BookDiff"].map(|kind| early_client::run(kind, rng.fork(), &shared)));
+    let mut clients = pin!(join3(book_clients, event_clients, early_clients));
     tokio::select! {
         biased;
         outcome = scenario.misbehave() => outcome?,

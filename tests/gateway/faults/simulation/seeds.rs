@@ -75,7 +75,11 @@ pub fn simulate_chosen_or<D: Deployment>(quick_seeds: Range<u64>, clock: Clock) 
     if chosen_seeds().is_none() {
         let books = ["recoveries", "L4 resumes", "L2Diff resumes", "L4 checksums", "L2Diff checksums", "L2 messages"];
         let events = ["events on AllFills", "events on WalletOrders", "events missed within a feedGap"];
-        for what in books.into_iter().chain(events) {
+        for what in books.into_iter().chain(events).chain([
+            "early messages of a block's part",
+            "early events",
+            "seeds with marks",
+        ]) {
             assert!(counts[what] > 0, "the quick seeds brought no {what}");
         }
     }

@@ -97,7 +97,11 @@ pub fn node_source(node: &mut FaultyNode, folder: &str) -> NodeSource {
     node.readers += 1;
     let snapshots = ScriptedSnapshots { script: node.info.shared.clone(), under_way: None };
     let recovery = Recovery::new(None, Some(Box::new(snapshots)), Duration::from_millis(1));
-    NodeSource::new(node.path(folder), recovery, Waker::default(), Instant::now().into_std())
+    let mut source = NodeSource::new(node.path(folder), recovery, Waker::default(), Instant::now().into_std());
+    if node.marked.get().is_some() {
+        source.use_block_times();
+    }
+    source
 }
 
 struct ScriptedSnapshots {

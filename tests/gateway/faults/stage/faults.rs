@@ -136,7 +136,10 @@ impl FaultyNode {
                 self.write_except(block, Some(stream));
                 self.write_torn(block, stream);
             }
-            Fault::LoseBlocks => (0..self.detectable_loss()).for_each(|_| drop(self.advance())),
+            Fault::LoseBlocks => {
+                (0..self.detectable_loss()).for_each(|_| drop(self.advance()));
+                self.marked.update(|marked| marked.map(|_| self.height()));
+            }
             Fault::LoseBlocksOfOneStream | Fault::LoseFills => {
                 for _ in 0..self.detectable_loss() {
                     let block = &self.advance().block;

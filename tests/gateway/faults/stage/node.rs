@@ -1,5 +1,6 @@
 //! A tiny market whose blocks are made and written separately, so that anything can happen between.
 
+use std::cell::Cell;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::rc::Rc;
@@ -62,6 +63,8 @@ pub struct FaultyNode {
     pub overslept: bool,
     /// The last block with a line that was spoiled. A restart does not go back to it.
     pub spoiled: u64,
+    /// The last block with a line in the block times. `None` if the node's readers do not use those.
+    pub marked: Cell<Option<u64>>,
     pub folder: TempDir,
     market: Market,
     /// The files of another node, which has no faults.
@@ -91,6 +94,7 @@ impl FaultyNode {
             rng: Rng::with_seed(seed),
             overslept: false,
             spoiled: 0,
+            marked: Cell::new(None),
             folder,
             market: Market::new(&market),
         };
@@ -106,7 +110,8 @@ impl FaultyNode {
     pub fn flags(&self) -> Vec<String> {
         let paths = [self.path("data"), self.path(&format!("{}.json", fastrand::u64(..)))];
         let [data_dir, snapshot] = paths.each_ref().map(|path| path.to_str().unwrap());
-        ["--node-dir", data_dir, "--node-info", &self.info.url, "--snapshot-path", snapshot].map(String::from).into()
+        let flags = ["--node-dir", data_dir, "--node-info", &self.info.url, "--snapshot-path", snapshot];
+        flags.into_iter().chain(self.marked.get().map(|_| "--block-times")).map(String::from).collect()
     }
 
     /// It does not wait for the gateway to be ready.
@@ -172,6 +177,19 @@ impl FaultyNode {
 
     pub fn write(&self, block: &Block) {
         self.write_except(block, None);
+        // Those before it may have been written in some faulty way, and are whole by now.
+        if let Some(last) = self.marked.get() {
+            let heights = block.height.min(last + 1)..=block.height;
+            heights.for_each(|height| self.files.mark(height, START_MS).unwrap());
+            self.marked.set(Some(block.height));
+            self.written.ring();
+        }
+    }
+
+    /// From now on it writes its block times, and its readers go by them.
+    pub fn use_marks(&self) {
+        self.files.mark(self.height(), START_MS).unwrap();
+        self.marked.set(Some(self.height()));
     }
 
     pub fn write_except(&self, block: &Block, left_out: Option<Stream>) {

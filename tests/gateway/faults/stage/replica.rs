@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use hypergate_simulator::Stream;
 use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
 use super::model::{Model, Moment};
-use crate::harness::{Mirror, Queue};
+use crate::harness::{Mirror, Node, Queue};
 
 const L2_DEPTH: usize = 20;
 const SIDES: [&str; 2] = ["B", "A"];
@@ -55,13 +56,22 @@ pub struct Replica {
     phase: Phase,
     mirror: Mirror,
     levels: Levels,
+    early: EarlyBlock,
+}
+
+/// What an early client has had of its last block.
+#[derive(Default)]
+struct EarlyBlock {
+    is_from_snapshot: bool,
+    diffs: usize,
+    statuses: Vec<(Value, Value)>,
 }
 
 impl Replica {
     pub fn new(kind: Kind, coin: &'static str, wants_checksum: bool) -> Self {
-        let (height, snapshots, resumes, checksums, mirror, levels) = Default::default();
+        let (height, snapshots, resumes, checksums, mirror, levels, early) = Default::default();
         let (wants_checksum, phase) = (wants_checksum && kind != Kind::L2, Phase::Joining);
-        Self { kind, height, snapshots, resumes, checksums, coin, wants_checksum, phase, mirror, levels }
+        Self { kind, height, snapshots, resumes, checksums, coin, wants_checksum, phase, mirror, levels, early }
     }
 
     /// For a new connection. It resumes only if it has something to resume from.
@@ -108,6 +118,64 @@ impl Replica {
         (self.height, self.snapshots) = (height, self.snapshots + usize::from(snapshot.is_some()));
     }
 
+    /// For an early client, whose message may be of part of a block. Returns whether an earlier one was of the same.
+    pub fn take_early(&mut self, message: &Value, model: &Model) -> bool {
+        let data = &message["data"];
+        let (snapshot, updates) = (data.get("Snapshot"), data.get("Updates"));
+        let body = snapshot.or(updates).unwrap();
+        let height = body["block_height"].as_u64().unwrap();
+        let is_continued = updates.is_some() && height == self.height;
+        if updates.is_some() && !is_continued {
+            self.check_whole(model);
+            self.check_continuity(height, model);
+        }
+        if !is_continued {
+            self.early = EarlyBlock { is_from_snapshot: snapshot.is_some(), ..EarlyBlock::default() };
+        }
+
+        let entry = if self.kind == Kind::L2Diff && updates.is_some() { &body["book_diffs"][0] } else { body };
+        match (self.kind, updates) {
+            (Kind::L4, None) => self.take_orders(data, &model.at(height), model),
+            (Kind::L4, Some(updates)) => self.take_early_orders(updates, &model.at(height)),
+            _ => self.apply_levels(entry, snapshot.is_some()),
+        }
+        let [bids, asks] = if self.kind == Kind::L4 { totals(&self.mirror.queue) } else { self.levels.clone() };
+        let best = bids.last_key_value().zip(asks.first_key_value());
+        assert!(best.is_none_or(|((bid, _), (ask, _))| bid < ask), "the book is crossed in block {height}");
+        assert_eq!(entry.get("checksum"), self.wants_checksum.then(|| Value::from(self.checksum())).as_ref());
+
+        (self.height, self.phase) = (height, Phase::Live);
+        is_continued
+    }
+
+    fn take_early_orders(&mut self, updates: &Value, moment: &Moment) {
+        let [diffs, statuses] = ["book_diffs", "order_statuses"].map(|key| updates[key].as_array().unwrap());
+        let opens = |status: &&Value| status["status"] == "open" || status["status"] == "triggered";
+        for diff in diffs {
+            self.mirror.apply(diff);
+            let is_own = |status: &Value| status["order"]["oid"] == diff["oid"];
+            let needs_status =
+                diff["raw_book_diff"].get("new").is_some() && moment.statuses(self.coin).filter(opens).any(is_own);
+            assert!(!needs_status || statuses.iter().any(is_own), "{diff} came without its status");
+        }
+        self.early.statuses.extend(statuses.iter().map(gist));
+        self.early.diffs += diffs.len();
+    }
+
+    /// An early client's last block is over, so its parts together must be all of it.
+    fn check_whole(&self, model: &Model) {
+        let (height, moment) = (self.height, model.at(self.height));
+        if self.kind == Kind::L2Diff {
+            return assert_eq!(self.levels, totals(moment.queue(self.coin)), "early l2BookDiff at block {height}");
+        }
+        assert_eq!(&self.mirror.queue, moment.queue(self.coin), "early l4Book at block {height}");
+        if !self.early.is_from_snapshot && !model.damage().malformed_statuses.contains(&height) {
+            let diffs = Node::events(&moment.block, Stream::BookDiffs);
+            assert_eq!(self.early.diffs, diffs.iter().filter(|diff| diff["coin"] == self.coin).count());
+            assert_eq!(self.early.statuses, Vec::from_iter(moment.statuses(self.coin).map(gist)), "block {height}");
+        }
+    }
+
     /// The blocks that brought no message must have had nothing to tell.
     fn check_continuity(&self, height: u64, model: &Model) {
         assert!(self.phase != Phase::Joining, "Updates came before a Snapshot");
@@ -133,7 +201,6 @@ impl Replica {
         assert_eq!(&self.mirror.queue, moment.queue(self.coin), "l4Book at block {height}");
         if let Some(statuses) = data["Updates"]["order_statuses"].as_array() {
             assert_eq!(data["Updates"]["time"], moment.block.time_ms, "the time of block {height}");
-            let gist = |status: &Value| (status["order"]["oid"].clone(), status["status"].clone());
             let is_whole = statuses.iter().map(gist).eq(moment.statuses(self.coin).map(gist));
             assert!(is_whole || model.damage().malformed_statuses.contains(&height), "statuses of block {height}");
             return;
@@ -154,12 +221,16 @@ impl Replica {
         assert_eq!(sent, expected, "l2Book at block {}", moment.block.height);
     }
 
-    fn take_levels(&mut self, entry: &Value, is_snapshot: bool, moment: &Moment) {
+    fn apply_levels(&mut self, entry: &Value, is_snapshot: bool) {
         for (side, levels) in self.levels.iter_mut().enumerate() {
             levels.retain(|_, _| !is_snapshot);
             levels.extend(read_levels(&entry["levels"][side]));
             levels.retain(|_, &mut (_, count)| count > 0);
         }
+    }
+
+    fn take_levels(&mut self, entry: &Value, is_snapshot: bool, moment: &Moment) {
+        self.apply_levels(entry, is_snapshot);
         assert_eq!(self.levels, totals(moment.queue(self.coin)), "l2BookDiff at block {}", moment.block.height);
     }
 
@@ -175,6 +246,10 @@ impl Replica {
         }
         texts.iter().fold(0, |sum, text| sum.wrapping_add(crc32fast::hash(text.as_bytes())))
     }
+}
+
+fn gist(status: &Value) -> (Value, Value) {
+    (status["order"]["oid"].clone(), status["status"].clone())
 }
 
 /// The numbers keep their spelling.
