@@ -43,6 +43,10 @@ impl Resume {
     ) -> Result<Self, Error> {
         let mut lanes = Lane::of(topic.0.kinds());
         let is_written = store.recent().is_written;
+        // The stream could begin before the view is taken, and the resume would then be acknowledged and ignored.
+        if let Some(first) = lanes.first().filter(|_| lanes.iter().all(|lane| !is_written[lane.stream()])) {
+            return Err(Error::Unwritten(first.stream()));
+        }
         lanes.retain(|lane| is_written[lane.stream()]);
         let positions = lanes.into_iter().map(|lane| Ok((lane, store.locate(lane, since, window)?)));
         let not_before = if let Since::Time(time) = since { Some(time) } else { None };
