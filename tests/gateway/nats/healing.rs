@@ -155,7 +155,11 @@ async fn a_publisher_that_takes_over_stores_the_snapshot_that_the_last_one_owed(
     drop(helpless);
 
     publisher.restart().await;
-    gateway.http.comes_to_answer("/readyz", 200).await;
+    let recovered = async || {
+        node.step();
+        (gateway.http.get("/readyz").await.0 == 200).then_some(())
+    };
+    eventually("the gateway's recovery", recovered).await;
     watcher.expect(&node.settle("BTC"), 2).await;
 }
 

@@ -41,6 +41,10 @@ impl Joining {
                 books.stamp = reached;
                 Ok(Step::Joined(books))
             }
+            // A publisher that takes over has read no block yet, and the log's snapshot has its own time.
+            Self::Ahead(books, _) if books.stamp.height == reached.height && books.stamp.time > 0 => {
+                Ok(Step::Joined(books))
+            }
             Self::Ahead(books, _) if books.stamp.height < reached.height => {
                 let reader = BlockReader::open(folders, books.stamp.height, Duration::ZERO)?;
                 let mut catch_up = CatchUp::new(*books, now);

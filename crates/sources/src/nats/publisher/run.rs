@@ -42,6 +42,8 @@ pub struct Publisher<L> {
     starts: Option<ByStream<Height>>,
     /// The last block read.
     height: Height,
+    /// The last block that our node lacks.
+    gap_end: Height,
     log: L,
     retention: Retention,
     writer: Writer<L>,
@@ -96,6 +98,7 @@ impl<L: Log> Publisher<L> {
             starts,
             height: starts.map_or(0, |starts| starts[Stream::Diffs]),
             log,
+            gap_end: 0,
             retention,
             writer,
             progress,
@@ -151,7 +154,7 @@ impl<L: Log> Publisher<L> {
         self.note_written();
         match output {
             Output::Block { block, is_faulty } => {
-                let after = std::mem::replace(&mut self.height, block.stamp.height);
+                let after = std::mem::replace(&mut self.height, block.stamp.height).max(self.gap_end);
                 self.pending.pass_block(self.height);
                 self.pending.is_proven = self.driver.follower().is_source_proven();
                 if is_faulty {
@@ -169,7 +172,7 @@ impl<L: Log> Publisher<L> {
             Output::Events(Item::Gap(gap)) => {
                 self.pending.push_gap(gap, now());
                 if Stream::BOOKS.contains(&gap.stream) {
-                    self.crossed_to = None;
+                    (self.crossed_to, self.gap_end) = (None, self.gap_end.max(gap.last()));
                 }
             }
             // If our books were wrong, the gateways' may be too.

@@ -47,11 +47,10 @@ impl<L: Log> NatsHistory<L> {
         messages.filter_map(move |message| message.map(|message| assembler.push(message)).transpose())
     }
 
-    fn first_block(&self, height: Height) -> Result<Option<(Height, Stamp)>> {
+    fn first_block(&self, height: Height) -> Result<Option<Stamp>> {
         for record in self.records(height) {
-            let Record { after, block, .. } = record?;
-            if let Some(block) = block.filter(|block| block.stamp.height >= height) {
-                return Ok(Some((after, block.stamp)));
+            if let Some(block) = record?.block.filter(|block| block.stamp.height >= height) {
+                return Ok(Some(block.stamp));
             }
         }
         Ok(None)
@@ -93,12 +92,11 @@ impl<L: Log> History for NatsHistory<L> {
     }
 
     fn start(&self, _: Stream) -> Result<Height, hypergate_core::Error> {
-        let first = self.first_block(0).and_then(|first| first.ok_or_else(|| Error::nats("NATS holds no block")));
-        first.map(|(after, _)| after).map_err(Error::unavailable)
+        let first = self.records(0).next().unwrap_or_else(|| Err(Error::nats("the stream in NATS is empty")));
+        first.map(|record| record.after).map_err(Error::unavailable)
     }
 
     fn stamp_after(&self, _: Stream, height: Height) -> Result<Option<Stamp>, hypergate_core::Error> {
-        let first = self.first_block(height.saturating_add(1)).map_err(Error::unavailable)?;
-        Ok(first.map(|(_, stamp)| stamp))
+        self.first_block(height.saturating_add(1)).map_err(Error::unavailable)
     }
 }
