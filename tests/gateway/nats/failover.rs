@@ -131,14 +131,12 @@ async fn blocks_that_one_node_lacks_come_from_the_other_even_late() {
     let mut watcher = Watcher::join(&gateway).await;
     watcher.expect(&twins.run([ALIVE; 2]).await, 1).await;
 
-    let snapshots = twins.node.simulated.snapshots_written();
     twins.run([DEAD; 2]).await;
     twins.lose_backlog();
     twins.run([DEAD, ALIVE]).await;
     twins.lose_backlog();
     twins.run([ALIVE, DEAD]).await;
-    let recovered = async || (twins.node.simulated.snapshots_written() > snapshots).then_some(());
-    eventually("the first publisher's recovery", recovered).await;
+    publishers[0].process.says("are missing from node_raw_book_diffs").await;
     watcher.expect(&twins.run([ALIVE; 2]).await, 1).await;
     watcher.expect(&twins.run([ALIVE, DEAD]).await, 1).await;
     assert_eq!(publishers[0].metric("publisher_gaps_total").await, Some(0.0));
