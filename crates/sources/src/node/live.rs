@@ -260,7 +260,8 @@ impl Optional {
         let quiet = is_quiet.then(|| Item::Batch(Batch::empty(self.stream, reached)));
         let item = self.batches.pop_through(reached.height).or(quiet).ok_or(progress)?;
         if let Item::Batch(batch) = &item {
-            self.height = self.height.max(batch.stamp.height);
+            // Its folder can appear between two looks.
+            (self.height, self.is_written) = (self.height.max(batch.stamp.height), true);
         }
         Ok(item)
     }

@@ -186,7 +186,7 @@ impl Tail {
         if look.has_empty_file || quiet_for >= DELETED_PATIENCE {
             self.current.take_if(|current| current.is_spent());
         }
-        if self.hour.is_none() {
+        if self.hour.is_none() && self.successor.is_some() {
             self.switch()?;
         }
         Ok(look.late_height)
