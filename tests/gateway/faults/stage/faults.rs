@@ -91,6 +91,10 @@ impl FaultyNode {
         let streams = match fault {
             _ if Fault::HARMLESS.contains(&fault) => return,
             _ if Fault::UNSETTLING.contains(&fault) => return self.remove_past(),
+            // A diff that does not fit puts the heights that `streaming` has skipped in doubt.
+            Fault::UnknownOrder if self.layout == Layout::Streaming => {
+                return Stream::ALL.into_iter().for_each(|stream| self.model.damage().add(stream, 0..=self.height()));
+            }
             Fault::LoseBlocks => Stream::ALL.into(),
             Fault::LoseBlocksOfOneStream if is_shared => vec![stream, Stream::Fills],
             _ => vec![stream],
