@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use hypergate_channels::{Message, Resume, Resumed, Sink, Start, Store, Subscriber, Topic};
+use hypergate_channels::{Resume, Resumed, Sink, Start, Store, Subscriber, Topic};
 use hypergate_websocket::Close;
 use tokio::sync::Notify;
 
@@ -90,7 +90,7 @@ impl CatchUps {
 
         let is_idle = matches!(replayed, Ok(None));
         let steps = replayed.inspect_err(|error| tracing::debug!(%error, "a replay failed")).ok();
-        let Some(bytes) = steps.and_then(|steps| send(steps.unwrap_or_default(), subscriber, &topic, outbox)) else {
+        let Some(()) = steps.and_then(|steps| send(steps.unwrap_or_default(), subscriber, &topic, outbox)) else {
             if topic.needs_books() {
                 self.join(subscriber, &topic, None, outbox).await;
             } else {
@@ -100,8 +100,7 @@ impl CatchUps {
         };
         self.tenant.staging.borrow_mut().hold(subscriber, Some(resume.sent_through()));
 
-        // The rest comes with the view, all at once, so that is not asked for while steps are still full.
-        let behind = match bytes < STEP_BYTES && resume.is_near(store) {
+        let behind = match resume.is_near(store) {
             true => self.join(subscriber, &topic, Some(resume), outbox).await,
             false => Some(resume),
         };
@@ -133,19 +132,17 @@ impl CatchUps {
     }
 }
 
-/// Returns how many bytes that was, or `None` at a gap that the client cannot be told of.
-fn send(steps: Vec<Resumed>, subscriber: Subscriber, topic: &Topic, outbox: &Outbox) -> Option<usize> {
-    let mut bytes = 0;
+/// Returns `None` at a gap that the client cannot be told of.
+fn send(steps: Vec<Resumed>, subscriber: Subscriber, topic: &Topic, outbox: &Outbox) -> Option<()> {
     for step in steps {
         match step {
             Resumed::Messages(messages) if messages.is_empty() => {}
             Resumed::Messages(messages) => {
-                bytes += messages.iter().map(Message::weight).sum::<usize>();
                 outbox.enqueue(messages.iter().map(|message| Entry::new(subscriber.subscription, message.clone())));
             }
             Resumed::Gap(gap) if outbox.has_status() && !topic.needs_books() => outbox.enqueue([Entry::gap(gap)]),
             Resumed::Gap(_) => return None,
         }
     }
-    Some(bytes)
+    Some(())
 }

@@ -22,6 +22,8 @@ pub struct Resume {
     after: Height,
     cursor: Cursor,
     touched: Touched,
+    /// Whether the last step left blocks that were there when it began.
+    is_behind: bool,
     /// The store's count when it began. Its first view judges those.
     book_faults: u64,
 }
@@ -63,6 +65,7 @@ impl Resume {
             after,
             cursor,
             touched: Touched::default(),
+            is_behind: false,
             book_faults,
         })
     }
@@ -88,12 +91,13 @@ impl Resume {
 
     /// Whether the rest is so little that it can come with a view.
     pub fn is_near(&self, store: &Store) -> bool {
-        self.cursor.is_near(store)
+        !self.is_behind && self.cursor.is_near(store)
     }
 
     /// Replays until it has about `max_bytes` of messages, meets a gap, or has gone through a page. It may block.
     /// Returns `None` if there is nothing to replay for now.
     pub fn advance(&mut self, store: &Store, max_bytes: usize) -> Result<Option<Vec<Resumed>>, Error> {
+        self.is_behind = false;
         let mut missed = match self.cursor.fetch(store) {
             // A gateway begins at its snapshot's block, which a stream that is behind has yet to write.
             Err(Error::Behind) => return Ok(None),
@@ -115,6 +119,7 @@ impl Resume {
             };
             steps.push(step);
         }
+        self.is_behind = missed.is_followed || bytes >= max_bytes && !missed.is_spent();
         missed.charge(store, missed.shared_bytes().saturating_sub(memory_before));
         Ok(Some(steps))
     }

@@ -64,7 +64,7 @@ impl NodeFiles {
         self.spared_ms = Some(time_ms);
     }
 
-    pub(super) fn layout(&self) -> Layout {
+    pub fn layout(&self) -> Layout {
         self.layout
     }
 

@@ -95,7 +95,11 @@ async fn outside_the_window_books_start_afresh_and_fills_are_refused() {
         }
         for kind in ["trades", "allFills"] {
             let refusal = client.refused(json!({"type": kind, "coin": COIN, "fromHeight": from})).await;
-            let cause = if from == 0 { "before the oldest fills" } else { "outside the 1 s" };
+            let cause = match from {
+                0 => "before the oldest fills",
+                u64::MAX => "too far ahead",
+                _ => "outside the 1 s",
+            };
             assert!(refusal.contains(cause), "{refusal}");
         }
     }

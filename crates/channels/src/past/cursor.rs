@@ -51,6 +51,8 @@ pub enum Replayed {
 pub struct Missed {
     steps: VecDeque<Step>,
     pages: Vec<Arc<Page>>,
+    /// Whether there were already blocks after these.
+    pub is_followed: bool,
 }
 
 enum Step {
@@ -62,6 +64,11 @@ enum Step {
 impl Missed {
     pub fn is_empty(&self) -> bool {
         self.steps.is_empty()
+    }
+
+    /// Whether every block and gap has been taken.
+    pub fn is_spent(&self) -> bool {
+        self.steps.iter().all(|step| matches!(step, Step::Reached(..)))
     }
 
     /// The size of all the messages that have been made of its pages, and stay with them.
@@ -140,7 +147,12 @@ impl Cursor {
             gaps.into_iter().map(Step::Gap).chain([Step::Block(parts, Extent::of(height, lowest))])
         });
         let reached = pages.iter().map(|&(lane, ..)| Step::Reached(lane, end));
-        Ok(Missed { steps: steps.chain(reached).collect(), pages: pages.into_iter().map(|(.., page)| page).collect() })
+        let is_followed = pages.iter().any(|&(_, _, limit, _)| end < limit);
+        Ok(Missed {
+            steps: steps.chain(reached).collect(),
+            is_followed,
+            pages: pages.into_iter().map(|(.., page)| page).collect(),
+        })
     }
 
     /// All that is left. Call it on the book thread, for a cursor that [`is_near`](Self::is_near).

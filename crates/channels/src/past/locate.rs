@@ -10,7 +10,7 @@ use crate::error::Error;
 use crate::protocol::Since;
 
 /// A client may come from a replica that is ahead of us, by this many blocks or this much time.
-const MAX_LEAD: (Height, Millis) = (1_200, 600_000);
+const MAX_LEAD: (Height, Millis) = (1_200, 3_600_000);
 
 impl Store {
     /// The height above which the client needs this lane. It may block.
@@ -19,9 +19,7 @@ impl Store {
         let oldest = now.time.saturating_sub(window.as_millis().try_into().unwrap_or(Millis::MAX));
         let outside =
             || Error::unavailable(format!("{since} is outside the {} s that can be replayed", window.as_secs()));
-        let ahead = || {
-            Error::unavailable(format!("{since} is too far ahead of this gateway, which is at block {}", now.height))
-        };
+        let ahead = || Error::unavailable(format!("{since} is too far ahead of this gateway's block {}", now.height));
         match since {
             Since::Height(height) if height.saturating_sub(now.height) > MAX_LEAD.0 => Err(ahead()),
             Since::Height(height) if height >= now.height => Ok(height),

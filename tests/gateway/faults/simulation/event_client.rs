@@ -124,7 +124,7 @@ impl<G: Connects> EventClient<'_, G> {
         let cause = message["data"].as_str().unwrap().rsplit_once(',').unwrap().1;
         // The chain skips most of an hour as the hour turns, so a gateway that lags can be more than an hour behind.
         let is_ahead =
-            cause.contains("fromTime is outside") && self.shared.model.ago(0).block.time_ms >= START_MS + HOUR_MS;
+            cause.contains("fromTime is too far ahead") && self.shared.model.ago(0).block.time_ms >= START_MS + HOUR_MS;
         assert!(is_ahead || self.fall_back(manner), "a resume was refused for no cause: {cause}");
         self.shared.tally.add("event resumes refused", 1);
     }
