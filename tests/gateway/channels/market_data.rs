@@ -59,7 +59,12 @@ async fn trades_pair_fills_and_start_with_the_last_thirty() {
             {"coin": COIN, "side": "A", "px": "8.0", "sz": "3.0", "time": TIME_MS, "hash": "0x01", "tid": 41,
              "users": [ALICE, format!("0x{:040x}", 0)]},
         ]});
-        assert_eq!(stage.client.try_text().await.unwrap(), expected.to_string());
+        let mut sent = stage.client.next().await;
+        // In `streaming`, the trade that has both fills need not wait for the other.
+        if layout == Layout::Streaming && let Value::Array(trades) = &mut sent["data"] && trades.len() == 1 {
+            trades.push(stage.client.data("trades").await[0].take());
+        }
+        assert_eq!(sent.to_string(), expected.to_string());
     }
 }
 
