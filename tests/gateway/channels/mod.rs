@@ -4,7 +4,7 @@
 mod accounts;
 mod book_diffs;
 mod dialects;
-mod early;
+pub mod early;
 mod filters;
 mod gaps;
 mod goldrush_fills;

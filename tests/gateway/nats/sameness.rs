@@ -6,6 +6,8 @@ use serde_json::{Value, json};
 use super::failover::Twins;
 use super::servers::free_address;
 use super::{Nats, Service, Watcher, pair};
+use crate::channels::early::OpenBlock;
+use crate::harness::script::{ALICE, COIN, Stage, order, place, trade};
 use crate::harness::{Client, Gateway, Node, eventually};
 
 async fn subscribed(gateway: &Gateway, subscription: &Value) -> Client {
@@ -164,4 +166,21 @@ async fn publishers_may_race_with_blocks_of_many_messages() {
 
     let newcomer = Service::gateway(&nats.url(), &[]).await;
     Watcher::join(&newcomer).await.expect(&node.settle("BTC"), 1).await;
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn early_clients_get_a_change_before_its_block_ends() {
+    let (nats, node) = (Nats::start().await, Node::start(Layout::Streaming).await);
+    let (_publisher, gateway) = pair(&nats, &node, &[]).await;
+    let mut stage = Stage::on(node, Gateway::at(gateway.http.address)).await;
+    let mut book = subscribed(&stage.gateway, &json!({"type": "l4Book", "coin": COIN, "early": true})).await;
+    book.data("l4Book").await;
+    let mut fills = subscribed(&stage.gateway, &json!({"type": "allFills", "coin": COIN, "early": true})).await;
+
+    let mut block = OpenBlock::begin(&mut stage.node);
+    block.write(&stage.node, [place(order(3, "B", "9.1", "1.0")), trade("9.0", "1.0", 1)].concat());
+    let updates = book.data("l4Book").await["Updates"].take();
+    assert_eq!((&updates["block_height"], &updates["book_diffs"][0]["oid"]), (&json!(block.height), &json!(3)));
+    assert_eq!(fills.next().await["fills"][0][0], ALICE);
 }
