@@ -94,7 +94,7 @@ if fault == Fault::Truncate { self.remove_past(); }
             _ if Fault::HARMLESS.contains(&fault) => return,
             _ if Fault::UNSETTLING.contains(&fault) => return self.remove_past(),
             // A diff that does not fit puts the heights that `streaming` has skipped in doubt.
-            Fault::UnknownOrder if self.layout == Layout::Streaming => {
+            Fault::UnknownOrder if self.has_streaming_files() => {
                 return Stream::ALL.into_iter().for_each(|stream| self.model.damage().add(stream, 0..=self.height()));
             }
             Fault::LoseBlocks => Stream::ALL.into(),

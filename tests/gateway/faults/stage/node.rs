@@ -139,6 +139,11 @@ impl FaultyNode {
         self.model.record(block, &self.market)
     }
 
+    /// Its own, or its twin's.
+    pub fn has_streaming_files(&self) -> bool {
+        self.twin.iter().chain([&self.files]).any(|files| files.layout() == Layout::Streaming)
+    }
+
     /// Gives the name of its data folder. Its layout may differ.
     pub fn add_healthy_twin(&mut self) -> &'static str {
         const FOLDER: &str = "twin";
