@@ -39,7 +39,7 @@ x-gateway: &gateway
   <<: *hypergate
   stop_grace_period: 15s
   ulimits: { nofile: 65536 }
-  volumes: ["./keys:/keys:ro"]
+  volumes: ["./keys:/keys"]
   environment:
     <<: *settings
     HYPERGATE_KEYS_FILE: /keys/keys.toml

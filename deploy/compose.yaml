@@ -24,8 +24,8 @@ x-gateway: &gateway
   volumes:
     - ${HL_DIR:?set HL_DIR to the hl folder of the node}/data:/hl/data:ro
     - ${HL_DIR}/snapshots:/hl/snapshots
-    # A folder, since a mounted file would not follow its replacement.
-    - ./keys:/keys:ro
+    # A folder, since a mounted file would not follow its replacement. Usage is written there too.
+    - ./keys:/keys
 
 x-settings: &settings
   HYPERGATE_NODE_DIR: /hl/data

@@ -10,8 +10,11 @@ mod metrics;
 mod reload;
 mod text;
 
+mod entitlements;
+
 mod auth;
 mod fairness;
+mod usage;
 
 mod engine;
 

@@ -4,22 +4,28 @@
 
 use std::fs::File;
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(400);
 const MAX_FILE_MB: u64 = 16;
 
 /// Each file's bytes, or why one cannot be read.
-type Contents = Result<Vec<Vec<u8>>, String>;
+pub type Contents = Result<Vec<Vec<u8>>, String>;
+type Parse<T> = Box<dyn Fn(&[Vec<u8>]) -> Result<T> + Send + Sync>;
 
 pub struct Reloaded<T> {
+    what: &'static str,
+    read: Box<dyn Fn() -> Contents + Send + Sync>,
+    parse: Parse<T>,
+    /// What was last parsed. It is locked from a read until its value is in force.
+    taken: Mutex<Contents>,
     current: RwLock<Arc<T>>,
     is_stale: AtomicBool,
 }
@@ -28,15 +34,18 @@ impl<T: Send + Sync + 'static> Reloaded<T> {
     /// Fails if the files are bad now. Later, bad files leave the value as it was, and the log says so of `what`.
     pub fn start(
         what: &'static str,
-        paths: Vec<PathBuf>,
-        parse: impl Fn(&[Vec<u8>]) -> Result<T> + Send + 'static,
+        read: impl Fn() -> Contents + Send + Sync + 'static,
+        parse: impl Fn(&[Vec<u8>]) -> Result<T> + Send + Sync + 'static,
     ) -> Result<Arc<Self>> {
-        let load = move |contents: &Contents| parse(contents.as_ref().map_err(|cause| anyhow!("{cause}"))?);
-        let contents = read_all(&paths);
-        let this = Arc::new(Self { current: RwLock::new(Arc::new(load(&contents)?)), is_stale: false.into() });
+        let contents = read().map_err(anyhow::Error::msg)?;
+        let current = RwLock::new(Arc::new(parse(&contents)?));
+        let (read, parse, taken) = (Box::new(read), Box::new(parse), Mutex::new(Ok(contents)));
+        let this = Arc::new(Self { what, read, parse, taken, current, is_stale: false.into() });
         let weak = Arc::downgrade(&this);
-        let following = move || Self::follow(&weak, what, &paths, contents, load);
-        thread::Builder::new().name("reload".into()).spawn(following).context("cannot start a thread")?;
+        thread::Builder::new()
+            .name("reload".into())
+            .spawn(move || Self::follow(&weak))
+            .context("cannot start a thread")?;
         Ok(this)
     }
 
@@ -49,36 +58,40 @@ impl<T: Send + Sync + 'static> Reloaded<T> {
         self.is_stale.load(Ordering::Relaxed)
     }
 
+    /// For a caller that has just written the files.
+    pub fn reload_now(&self) {
+        let mut taken = self.taken.lock();
+        *taken = (self.read)();
+        self.load(&taken);
+    }
+
     /// Ends when the value is dropped.
-    fn follow(
-        this: &Weak<Self>,
-        what: &str,
-        paths: &[PathBuf],
-        mut taken: Contents,
-        load: impl Fn(&Contents) -> Result<T>,
-    ) {
-        let mut seen = taken.clone();
+    fn follow(this: &Weak<Self>) {
+        let mut seen = None;
         loop {
             thread::sleep(POLL_INTERVAL);
             let Some(this) = this.upgrade() else { return };
-            let before = std::mem::replace(&mut seen, read_all(paths));
+            let mut taken = this.taken.lock();
+            let contents = (this.read)();
             // It waits for the same contents twice, since half of a write can look like a whole file.
-            if seen == taken || seen != before {
-                continue;
+            if contents != *taken && seen.as_ref() == Some(&contents) {
+                taken.clone_from(&contents);
+                this.load(&taken);
             }
-            taken = before;
-            let outcome = load(&taken).map(|value| *this.current.write() = Arc::new(value));
-            this.is_stale.store(outcome.is_err(), Ordering::Relaxed);
-            match outcome {
-                Ok(()) => tracing::info!("reloaded {what}"),
-                Err(error) => tracing::error!("keeping {what} from before: {error:#}"),
-            }
+            seen = Some(contents);
         }
     }
-}
 
-fn read_all(paths: &[PathBuf]) -> Contents {
-    paths.iter().map(|path| read(path)).collect()
+    fn load(&self, contents: &Contents) {
+        let value = contents.as_ref().map_err(|cause| anyhow!("{cause}")).and_then(|files| (self.parse)(files));
+        // The old value may be large, so it is dropped after the lock.
+        let outcome = value.map(|value| std::mem::replace(&mut *self.current.write(), Arc::new(value)));
+        self.is_stale.store(outcome.is_err(), Ordering::Relaxed);
+        match outcome {
+            Ok(_) => tracing::info!("reloaded {}", self.what),
+            Err(error) => tracing::error!("keeping {} from before: {error:#}", self.what),
+        }
+    }
 }
 
 pub fn read(path: &Path) -> Result<Vec<u8>, String> {

@@ -1,109 +1,128 @@
 //! The keys file: names, hashes and what each key allows. It never holds a key.
+//!
+//! A gateway that cannot read the file goes on with the keys that it had, and would miss every later revocation. So
+//! `keys.toml` stays at version 1, which every release reads, and a key with a newer setting is kept beside it, in
+//! `keys.v2.toml`. To an older gateway that key does not exist.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, Write};
-use std::num::NonZeroU32;
-use std::os::unix::fs::{MetadataExt, fchown};
-use std::path::Path;
+use std::io;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
-use hypergate_channels::protocol::Dialect;
-use hypergate_channels::status::OnGap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::entry::Entry;
 use super::name::Name;
-use super::secret::Digest;
-use crate::{reload, text};
+use crate::{disk, reload, text};
 
-const VERSION: u32 = 1;
 const HEADER: &str = "# Kept by `hypergate keys`, which drops any other comment. A running gateway follows changes.\n";
+
+pub type Entries = BTreeMap<Name, Entry>;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct KeysFile {
+struct Document {
     version: u32,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub keys: BTreeMap<Name, Entry>,
+    keys: Entries,
 }
 
-/// What is not set follows the gateway's settings. An unknown field is refused: it may be `read-only`, misspelled.
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case")]
-pub struct Entry {
-    pub sha256: Digest,
-    pub created: Option<toml::value::Datetime>,
-    pub dialect: Option<Dialect>,
-    #[serde(alias = "on_gap")]
-    pub on_gap: Option<OnGap>,
-    #[serde(default, alias = "read_only")]
-    pub read_only: bool,
-    #[serde(alias = "max_connections")]
-    pub max_connections: Option<NonZeroU32>,
-    #[serde(alias = "max_queue_mb")]
-    pub max_queue_mb: Option<NonZeroU32>,
-    #[serde(alias = "max_requests_per_second")]
-    pub max_requests_per_second: Option<NonZeroU32>,
-}
+/// The file, with the one beside it.
+#[derive(Clone)]
+pub struct KeysFile(pub PathBuf);
 
 impl KeysFile {
-    pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(path, &reload::read(path).map_err(anyhow::Error::msg)?)
+    pub fn read(&self) -> Result<Entries> {
+        self.parse(&self.contents().map_err(anyhow::Error::msg)?)
     }
 
-    /// `path` is for the error.
-    pub(super) fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
-        let text = text::decode(bytes.to_vec()).map_err(anyhow::Error::msg);
-        text.and_then(|text| Self::from_text(&text)).map_err(|cause| anyhow!("in {}, {cause}", path.display()))
+    /// The bytes of each file that there is. The first must exist.
+    pub(super) fn contents(&self) -> reload::Contents {
+        let newer = Some(self.newer_path()).filter(|path| path.try_exists().unwrap_or(true));
+        std::iter::once(&self.0).chain(&newer).map(|path| reload::read(path)).collect()
     }
 
-    fn from_text(text: &str) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            version: Option<u32>,
+    /// A name is in both files while it moves between them, and then the second counts.
+    pub(super) fn parse(&self, contents: &[Vec<u8>]) -> Result<Entries> {
+        let mut entries = Entries::new();
+        for (path, bytes) in [self.0.clone(), self.newer_path()].iter().zip(contents) {
+            entries.extend(decode(bytes).map_err(|cause| anyhow!("in {}, {cause}", path.display()))?);
         }
-        match from_toml::<Versioned>(text)?.version {
-            Some(VERSION) => {}
-            Some(other) => bail!("the version is {other}, and this hypergate reads version {VERSION}"),
-            None => bail!("`version = {VERSION}` is missing: a keys file is made by `hypergate keys add`"),
-        }
-        let file: Self = from_toml(text)?;
         let mut names = BTreeMap::new();
-        for (Name(name), entry) in &file.keys {
+        for (Name(name), entry) in &entries {
             if let Some(other) = names.insert(entry.sha256, name) {
-                bail!("`{other}` and `{name}` are the same key");
+                bail!("in {}, `{other}` and `{name}` are the same key", self.0.display());
             }
         }
-        Ok(file)
+        Ok(entries)
     }
 
-    /// Changes the file, or makes it. Other writers wait their turn, and a reader sees all of the change or none.
-    pub fn edit(path: &Path, change: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        let cannot_write = || format!("cannot write {}", path.display());
-        let path = &fs::canonicalize(path).or_else(|_| std::path::absolute(path)).with_context(cannot_write)?;
+    /// Changes the file, or makes it. Other writers wait their turn, and a reader sees all of a key's change or none.
+    pub fn edit<T>(&self, change: impl FnOnce(&mut Entries) -> Result<T>) -> Result<T> {
+        let cannot_write = || format!("cannot write {}", self.0.display());
+        let path = &fs::canonicalize(&self.0).or_else(|_| std::path::absolute(&self.0)).with_context(cannot_write)?;
         let folder = path.parent().with_context(cannot_write)?;
         // The lock is on the folder, since the file is replaced.
         let lock = File::open(folder).and_then(|lock| lock.lock().map(|()| lock)).with_context(cannot_write)?;
-        // `touch` makes an empty file, which is a fine start.
-        let is_new = fs::metadata(path).map_or_else(|error| error.kind() == io::ErrorKind::NotFound, |m| m.len() == 0);
-        let mut file = if is_new { Self { version: VERSION, keys: BTreeMap::new() } } else { Self::read(path)? };
-        change(&mut file)?;
-        replace(path, folder, &format!("{HEADER}{}", toml::to_string(&file)?)).with_context(cannot_write)?;
-        lock.sync_all().with_context(cannot_write)
+        let newer_path = self.newer_path();
+        let mut entries = match (self.is_unmade(), newer_path.exists()) {
+            (true, false) => Entries::new(),
+            (true, true) => Self(newer_path.clone()).read()?,
+            (false, _) => self.read()?,
+        };
+        let were_newer: Entries = entries.clone().into_iter().filter(|(_, entry)| !entry.fits_version_1()).collect();
+        let outcome = change(&mut entries)?;
+
+        let (plain, newer): (Entries, Entries) = entries.into_iter().partition(|(_, entry)| entry.fits_version_1());
+        let gains_plain = plain.keys().any(|name| were_newer.contains_key(name));
+        let needs_newer = !newer.is_empty() || newer_path.exists();
+        let mut writes = Vec::from_iter(needs_newer.then_some((&newer_path, 2, newer)));
+        // The file that gains a key goes first, so that a crash between the two loses none.
+        writes.insert(if gains_plain { 0 } else { writes.len() }, (path, 1, plain));
+        for (target, version, keys) in writes {
+            let text = format!("{HEADER}{}", toml::to_string(&Document { version, keys })?);
+            let like = if target.exists() { target } else { path };
+            disk::replace(target, text.as_bytes(), like).with_context(cannot_write)?;
+        }
+        drop(lock);
+        Ok(outcome)
+    }
+
+    /// `touch` makes an empty file, which is a fine start.
+    pub fn is_unmade(&self) -> bool {
+        fs::metadata(&self.0).map_or_else(|error| error.kind() == io::ErrorKind::NotFound, |file| file.len() == 0)
+    }
+
+    /// A name beside the file, with another extension. A link is followed, so that all ways to the file agree.
+    pub fn beside(&self, extension: &str) -> PathBuf {
+        let path = fs::canonicalize(&self.0).unwrap_or_else(|_| self.0.clone());
+        let is_toml = path.extension().is_some_and(|own| own == "toml");
+        if is_toml { path.with_extension(extension) } else { Path::with_added_extension(&path, extension) }
+    }
+
+    fn newer_path(&self) -> PathBuf {
+        self.beside("v2.toml")
     }
 }
 
-/// A new file is for its owner alone. An old one keeps its owner and mode, so that the gateway can still read it.
-fn replace(path: &Path, folder: &Path, text: &str) -> io::Result<()> {
-    let mut new = tempfile::NamedTempFile::new_in(folder)?;
-    new.write_all(text.as_bytes())?;
-    if let Ok(old) = fs::metadata(path) {
-        fchown(&new, Some(old.uid()), Some(old.gid()))?;
-        new.as_file().set_permissions(old.permissions())?;
+/// As a file of version 2.
+pub(super) fn encode(keys: Entries) -> Result<String> {
+    Ok(toml::to_string(&Document { version: 2, keys })?)
+}
+
+pub(super) fn decode(bytes: &[u8]) -> Result<Entries> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: Option<u32>,
     }
-    new.as_file().sync_all()?;
-    new.persist(path).map(drop).map_err(|failed| failed.error)
+    let text = text::decode(bytes.to_vec()).map_err(anyhow::Error::msg)?;
+    match from_toml::<Versioned>(&text)?.version {
+        Some(1 | 2) => Ok(from_toml::<Document>(&text)?.keys),
+        Some(other) => bail!("the version is {other}, and this hypergate reads versions 1 and 2"),
+        None => bail!("`version = 1` is missing: a keys file is made by `hypergate keys add`"),
+    }
 }
 
 /// An error names the line, and leaves out any string from it: someone may have pasted a key there.

@@ -6,7 +6,7 @@ pub(super) const ANONYMOUS: &str = "anonymous";
 pub(super) const NUMBERED: &str = "key-";
 const MAX_NAME_CHARS: usize = 64;
 
-/// Stands for a key in logs and metrics.
+/// Stands for a key in logs, metrics and usage.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Name(pub(super) String);

@@ -28,6 +28,11 @@ impl Secret {
         Digest::of(self.0.as_bytes())
     }
 
+    /// In constant time.
+    pub fn matches(&self, offered: &[u8]) -> bool {
+        self.digest().0.ct_eq(&Digest::of(offered).0).into()
+    }
+
     /// The error does not repeat the key.
     pub fn check(&self) -> Result<(), &'static str> {
         match &self.0 {
@@ -52,18 +57,13 @@ impl fmt::Debug for Secret {
 }
 
 /// A key's SHA-256.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Digest([u8; 32]);
 
 impl Digest {
     pub(super) fn of(text: &[u8]) -> Self {
         Self(Sha256::digest(text).into())
-    }
-
-    /// In constant time.
-    pub(super) fn matches(&self, other: &Self) -> bool {
-        self.0.ct_eq(&other.0).into()
     }
 }
 

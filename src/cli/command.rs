@@ -26,9 +26,9 @@ enum Command {
     /// Send a node's blocks to NATS, for gateways on other machines
     #[command(after_help = examples::PUBLISH)]
     Publish(Box<PublishSettings>),
-    /// Add, list and revoke clients' keys
+    /// Add, change, list and revoke clients' keys
     #[command(after_help = examples::KEYS)]
-    Keys(keys::Settings),
+    Keys(Box<keys::Settings>),
     /// Ask a running gateway whether it is ready, and exit with 0 if it is
     Health(health::Settings),
     /// Check a node's set-up, and say what to change
@@ -76,7 +76,7 @@ fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Serve(settings) => process::run(async |signals| serve::run_alone(&settings, signals).await),
         Command::Publish(settings) => process::run(async |signals| publish::run(&settings, signals.shutdown).await),
-        Command::Keys(settings) => keys::run(settings),
+        Command::Keys(settings) => keys::run(*settings),
         Command::Health(settings) => health::run(&settings),
         Command::Doctor(settings) => process::run(async |signals| doctor::run(&settings, signals.shutdown).await),
         Command::Simulate(settings) => process::run(async |signals| simulate::run(settings, signals.shutdown).await),

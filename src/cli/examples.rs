@@ -42,6 +42,8 @@ pub const KEYS: &str = "\
 Examples:
   hypergate keys add alice --keys-file keys.toml
   hypergate keys add dashboard --read-only --keys-file keys.toml
+  hypergate keys add trial --coins BTC,ETH --expires 14d --keys-file keys.toml
+  hypergate keys set trial --unset expires --nats nats://nats:4222
   hypergate keys list --config hypergate.toml
   hypergate keys revoke alice --config hypergate.toml";
 

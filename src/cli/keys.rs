@@ -2,25 +2,34 @@
 
 use std::io::{self, Write};
 use std::num::NonZeroU32;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use clap::{Args, Subcommand, ValueEnum};
+use anyhow::{Context, Result, bail, ensure};
+use clap::{Arg, Args, Subcommand};
 use hypergate_channels::protocol::Dialect;
 use hypergate_channels::status::OnGap;
+use serde::Serialize;
+use serde_json::Value;
 
-use crate::auth::{Entry, KeysFile, Name, Secret};
-use crate::config;
+use super::output::print;
+use crate::auth::{Changes, KeyStore, KeysFile, Secret};
+use crate::config::{self, NatsSettings};
+use crate::wiring;
 
+// The flags of NATS may then follow the action, as --keys-file does.
 #[derive(Args)]
+#[command(mut_args = |arg: Arg| arg.global(true))]
 pub struct Settings {
-    /// The gateway's TOML file, to take keys-file from
+    /// The gateway's TOML file, to take keys-file or nats from
     #[arg(long, global = true, value_name = "FILE", value_parser = config::path)]
     config: Option<PathBuf>,
 
-    /// The file to keep. A running gateway follows its changes
+    /// The file to keep. A running gateway follows its changes. Without it, the keys are in --nats
     #[arg(long, global = true, value_name = "FILE", value_parser = config::path)]
     keys_file: Option<PathBuf>,
+
+    #[command(flatten)]
+    nats: NatsSettings,
 
     #[command(subcommand)]
     action: Action,
@@ -29,24 +38,43 @@ pub struct Settings {
 #[derive(Subcommand)]
 enum Action {
     /// Make a key, and print it. Only its hash is kept, so it cannot be shown again
-    Add(NewKey),
+    Add {
+        /// Stands for the key in logs, metrics and usage
+        name: String,
+        #[command(flatten)]
+        settings: KeySettings,
+    },
+    /// Change some of a key's settings
+    Set {
+        /// As `keys list` shows it
+        name: String,
+        /// Take a setting away, such as expires or read-only. Separate several with commas
+        #[arg(long, value_name = "SETTING", value_delimiter = ',')]
+        unset: Vec<String>,
+        #[command(flatten)]
+        settings: KeySettings,
+    },
     /// Show each key's name and what it allows
-    List,
+    List {
+        /// As an array of objects, for scripts
+        #[arg(long)]
+        json: bool,
+    },
     /// Remove a key. Running gateways close its connections
     Revoke {
         /// As `keys list` shows it
         name: String,
     },
+    /// Copy the keys of --keys-file to --nats. Clients keep the keys that they have
+    CopyToNats,
 }
 
-#[derive(Args)]
-struct NewKey {
-    /// Stands for the key in logs and metrics
-    name: String,
-
+#[derive(Args, Serialize)]
+#[serde(rename_all = "kebab-case")]
+struct KeySettings {
     /// Refuse its orders and other actions
-    #[arg(long)]
-    read_only: bool,
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    read_only: Option<bool>,
 
     /// Whose behaviour its clients expect [default: the gateway's]
     #[arg(long, value_enum)]
@@ -67,70 +95,133 @@ struct NewKey {
     /// Requests a second on each of them [default: the gateway's]
     #[arg(long, value_name = "N")]
     max_requests_per_second: Option<NonZeroU32>,
+
+    /// Its subscription types, such as l2Book,trades [default: all]
+    #[arg(long, value_name = "LIST")]
+    channels: Option<Vec<String>>,
+
+    /// Its coins, such as BTC,@107,xyz:GOLD [default: all]
+    #[arg(long, value_name = "LIST")]
+    coins: Option<Vec<String>>,
+
+    /// How far back its resumes, first messages and queries reach [default: as far as the gateway does]
+    #[arg(long, value_name = "N")]
+    history_days: Option<u32>,
+
+    /// When it stops working: 2030-01-31 (at 00:00 UTC), 2030-01-31T12:00:00Z, or 30d from now [default: never]
+    #[arg(long, value_name = "WHEN")]
+    expires: Option<String>,
+
+    /// What it may be sent in a UTC day, on all gateways together, before compression [default: no limit]
+    #[arg(long, value_name = "GB", value_parser = finite)]
+    max_gb_per_day: Option<f64>,
 }
 
-pub fn run(settings: Settings) -> Result<()> {
-    let path = &settings.keys_file.context("say which file with --keys-file, HYPERGATE_KEYS_FILE or --config")?;
-    match settings.action {
-        Action::Add(new) => add(path, new),
-        Action::List => super::output::print(table(KeysFile::read(path)?)),
-        Action::Revoke { name } => revoke(path, name),
+/// JSON would turn any other number into `null`, which sets no limit.
+fn finite(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|number: &f64| number.is_finite()).ok_or("expected a number such as 50 or 0.5")
+}
+
+impl KeySettings {
+    fn given(&self) -> Result<Changes> {
+        let mut changes: Changes = serde_json::from_value(serde_json::to_value(self)?)?;
+        changes.retain(|_, value| !value.is_null());
+        Ok(changes)
     }
 }
 
-fn add(path: &Path, new: NewKey) -> Result<()> {
-    let NewKey { name, read_only, dialect, on_gap, max_connections, max_queue_mb, max_requests_per_second } = new;
-    let secret = Secret::generate().map_err(|error| anyhow!("the system gives no random bytes: {error}"))?;
-    let (sha256, created) = (secret.digest(), format!("{:.0}", jiff::Timestamp::now()).parse().ok());
-    let entry =
-        Entry { sha256, created, dialect, on_gap, read_only, max_connections, max_queue_mb, max_requests_per_second };
-    KeysFile::edit(path, |file| {
-        let is_new = file.keys.insert(Name::try_from(name.clone())?, entry).is_none();
-        ensure!(is_new, "a key is named `{name}` already: choose another name, or revoke it first");
-        Ok(())
-    })?;
+pub fn run(settings: Settings) -> Result<()> {
+    let file = settings.keys_file.map(|path| KeyStore::File(KeysFile(path)));
+    let nats = || wiring::nats_keys(&settings.nats);
+    let unset = "say which file with --keys-file, HYPERGATE_KEYS_FILE or --config, or which NATS with --nats";
+    let store = match file {
+        Some(file) => file,
+        None => nats()?.context(unset)?,
+    };
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+        match settings.action {
+            Action::Add { name, settings } => show_new(&name, store.add(&name, &settings.given()?).await?.0, &store),
+            Action::Set { name, unset, settings } => set(&store, &name, settings.given()?, unset).await,
+            Action::List { json: true } => print(format!("{:#}\n", store.describe().await?)),
+            Action::List { json: false } => print(table(&store.describe().await?)),
+            Action::Revoke { name } => {
+                store.revoke(&name).await.with_context(|| format!("in {store}"))?;
+                eprintln!("Revoked `{name}`.");
+                Ok(())
+            }
+            Action::CopyToNats => copy(&store, nats()?).await,
+        }
+    })
+}
+
+fn show_new(name: &str, secret: Secret, store: &KeyStore) -> Result<()> {
     writeln!(io::stdout(), "{}", secret.expose()).context("the key is added and cannot be printed: revoke it")?;
-    eprintln!("Added `{name}` to {}. Copy the key now: it cannot be shown again.", path.display());
+    eprintln!("Added `{name}` to {store}. Copy the key now: it cannot be shown again.");
     Ok(())
 }
 
-fn revoke(path: &Path, name: String) -> Result<()> {
-    KeysFile::edit(path, |file| {
-        let removed = Name::try_from(name.clone()).ok().and_then(|name| file.keys.remove(&name));
-        // What was typed is not repeated, as it may be the key itself.
-        removed.map(drop).with_context(|| format!("no key in {} has that name: see `keys list`", path.display()))
-    })?;
-    eprintln!("Revoked `{name}`.");
+async fn set(store: &KeyStore, name: &str, mut changes: Changes, unset: Vec<String>) -> Result<()> {
+    for setting in unset {
+        let setting = setting.trim().replace('_', "-");
+        ensure!(changes.get(&setting).is_none_or(Value::is_null), "`{setting}` is both set and unset");
+        changes.insert(setting, Value::Null);
+    }
+    ensure!(!changes.is_empty(), "say what to change: see `keys set --help`");
+    store.set(name, changes).await.with_context(|| format!("in {store}"))?;
+    eprintln!("Changed `{name}`.");
     Ok(())
 }
 
-fn name_of(choice: impl ValueEnum) -> Option<String> {
-    Some(choice.to_possible_value()?.get_name().into())
+async fn copy(from: &KeyStore, to: Option<KeyStore>) -> Result<()> {
+    let (KeyStore::File(_), Some(to)) = (from, to) else { bail!("this needs both --keys-file and --nats") };
+    for (name, entry) in from.list().await? {
+        to.insert(name, entry).await?;
+    }
+    eprintln!("Copied the keys to {to}. A gateway with no --keys-file takes them from there.");
+    Ok(())
 }
 
-/// A dash is a setting that follows the gateway's.
-fn table(file: KeysFile) -> String {
-    let heading =
-        ["NAME", "ACCESS", "DIALECT", "CONNECTIONS", "QUEUE MB", "REQUESTS/S", "CREATED", "ON GAP"].map(String::from);
-    let rows = file.keys.into_iter().map(|(name, entry)| {
-        let cells = [
-            Some(name.into()),
-            Some(if entry.read_only { "read-only" } else { "full" }.into()),
-            entry.dialect.and_then(name_of),
-            entry.max_connections.map(|limit| limit.to_string()),
-            entry.max_queue_mb.map(|limit| limit.to_string()),
-            entry.max_requests_per_second.map(|limit| limit.to_string()),
-            entry.created.map(|time| time.to_string()),
-            entry.on_gap.and_then(name_of),
-        ];
-        cells.map(|cell| cell.unwrap_or_else(|| "-".into()))
-    });
-    let rows: Vec<_> = std::iter::once(heading).chain(rows).collect();
-    let widths: [usize; 8] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
-    let line = |row: &[String; 8]| {
-        let cells: Vec<_> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
-        format!("{}\n", cells.join("  ").trim_end())
+/// Each column's heading and field.
+const COLUMNS: [(&str, &str); 13] = [
+    ("NAME", "name"),
+    ("ACCESS", "read_only"),
+    ("DIALECT", "dialect"),
+    ("CONNECTIONS", "max_connections"),
+    ("QUEUE MB", "max_queue_mb"),
+    ("REQUESTS/S", "max_requests_per_second"),
+    ("CREATED", "created"),
+    ("ON GAP", "on_gap"),
+    ("EXPIRES", "expires"),
+    ("GB/DAY", "max_gb_per_day"),
+    ("HISTORY DAYS", "history_days"),
+    ("CHANNELS", "channels"),
+    ("COINS", "coins"),
+];
+
+fn table(keys: &Value) -> String {
+    let row = |key: &Value| {
+        COLUMNS.map(|(_, field)| match field {
+            "read_only" => if key[field] == true { "read-only" } else { "full" }.into(),
+            _ => cell(&key[field]),
+        })
+    };
+    let heading = COLUMNS.map(|(heading, _)| heading.to_owned());
+    let rows: Vec<_> = std::iter::once(heading).chain(keys.as_array().into_iter().flatten().map(row)).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..COLUMNS.len()).map(width).collect();
+    let line = |row: &[String; COLUMNS.len()]| {
+        let padded = |(cell, width): (&String, &usize)| cell.clone() + &" ".repeat(width - cell.chars().count());
+        format!("{}\n", row.iter().zip(&widths).map(padded).collect::<Vec<_>>().join("  ").trim_end())
     };
     rows.iter().map(line).collect()
+}
+
+/// A dash is a setting that is not made.
+fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => "-".into(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) => items.iter().map(cell).collect::<Vec<_>>().join(","),
+        other => other.to_string(),
+    }
 }

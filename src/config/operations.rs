@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::values;
+use crate::auth::Secret;
 
 pub const DEFAULT_ADMIN_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 9180);
 
@@ -23,6 +24,10 @@ pub struct OperationSettings {
     /// Where /metrics and /readyz are served, with no key and no TLS [default: 127.0.0.1:9180, if it is free]
     #[arg(long, value_name = "ADDR", value_parser = values::listen_address)]
     pub admin_listen: Option<SocketAddr>,
+
+    /// Turn on the admin API, on the admin address, for requests with `Authorization: Bearer TOKEN`
+    #[arg(long, value_name = "TOKEN")]
+    pub admin_token: Option<Secret>,
 
     /// Threads that own the connections, and encode, compress and write for them [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1_024))]

@@ -33,6 +33,14 @@ pub struct ServeSettings {
     #[arg(long, value_name = "FILE", value_parser = values::path)]
     pub keys_file: Option<PathBuf>,
 
+    /// Where each key's usage is stored [default: keys.usage, beside keys.toml]
+    #[arg(long, value_name = "DIR", value_parser = values::path)]
+    pub usage_dir: Option<PathBuf>,
+
+    /// Signs browsers' tokens. Gateways that share it accept each other's [default: a new one at each start]
+    #[arg(long, value_name = "SECRET")]
+    pub token_secret: Option<Secret>,
+
     /// Let anyone connect, with no key
     #[arg(long)]
     pub no_auth: bool,

@@ -9,7 +9,7 @@ use std::io;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::task::{Context, Waker};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use futures_util::future::OptionFuture;
 use hypergate_channels::memory::{Charge, Owned, Owner};
@@ -23,7 +23,9 @@ use tokio::sync::Notify;
 use super::queue::{Entry, Held, Queue};
 use super::scheduler::pause;
 use super::wire::Wire;
+use crate::entitlements::Filter;
 use crate::fairness::{Holder, Resources, Share, Workers};
+use crate::usage::Tally;
 
 /// How much one turn of deferred work makes. A long replay then holds little memory, and shares the workers.
 const BYTES_PER_TURN: usize = 1 << 20;
@@ -87,6 +89,13 @@ impl Outbox {
 
     pub fn with_on_gap(self, on_gap: OnGap) -> Self {
         Self { on_gap, ..self }
+    }
+
+    /// From here on, each message is cut down to what the key may have, and counted when it is written.
+    pub fn with_accounting(mut self, filter: Option<Filter>, tally: Tally) -> Self {
+        let wire = self.wire.get_mut();
+        (wire.filter, wire.tally) = (filter, Some(tally));
+        self
     }
 
     /// Unique in the process.
@@ -220,6 +229,16 @@ impl Outbox {
         self.wire.lock().recoveries
     }
 
+    /// How long messages have been waiting for the socket, with no break.
+    pub fn lag(&self) -> Duration {
+        self.wire.lock().behind_since.map(|since| since.elapsed()).unwrap_or_default()
+    }
+
+    pub fn queued_bytes(&self) -> usize {
+        let committed = self.wire.lock().committed_bytes();
+        committed + self.queue.lock().bytes()
+    }
+
     pub fn bytes_written(&self) -> u64 {
         self.wire.lock().bytes_written
     }
@@ -267,6 +286,9 @@ impl Outbox {
             wire.commit(held);
         }
         self.changes.notify_waiters();
+        if wire.is_idle() && queue.is_empty() {
+            wire.behind_since = None;
+        }
         !wire.is_idle()
     }
 
@@ -326,8 +348,7 @@ impl Outbox {
 
 impl Holder for Outbox {
     fn held_bytes(&self) -> usize {
-        let committed = self.wire.lock().committed_bytes();
-        committed + self.queue.lock().bytes() + self.own_memory.bytes()
+        self.queued_bytes() + self.own_memory.bytes()
     }
 
     fn is_ending(&self) -> bool {

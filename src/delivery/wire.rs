@@ -4,12 +4,15 @@ use std::collections::VecDeque;
 use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
+use std::time::Instant;
 
 use hypergate_channels::memory::Owner;
 use hypergate_websocket::Encoding;
 use tokio::io::AsyncWrite;
 
 use super::queue::Held;
+use crate::entitlements::Filter;
+use crate::usage::Tally;
 
 /// The most that one vectored write takes on Linux.
 const MAX_SLICES: usize = 1_024;
@@ -40,6 +43,13 @@ pub struct Wire {
     /// How often the socket was full and then took more, which only a live peer can bring about.
     pub recoveries: u64,
     pub bytes_written: u64,
+    /// When the socket was first full, if something has been waiting for it ever since.
+    pub behind_since: Option<Instant>,
+    /// Every frame passes these two, which is why no channel has to think of entitlements or usage.
+    pub filter: Option<Filter>,
+    pub tally: Option<Tally>,
+    /// What the filter has dropped since the last write. It takes up room, so that one turn's work stays bounded.
+    dropped_bytes: usize,
 }
 
 impl Wire {
@@ -55,22 +65,31 @@ impl Wire {
             is_ending: false,
             recoveries: 0,
             bytes_written: 0,
+            behind_since: None,
+            filter: None,
+            tally: None,
+            dropped_bytes: 0,
         }
     }
 
     pub fn is_idle(&self) -> bool {
-        self.committed.is_empty() && !self.unflushed
+        self.committed.is_empty() && !self.unflushed && self.dropped_bytes == 0
     }
 
     pub fn has_room(&self) -> bool {
-        self.committed.len() < MAX_SLICES && self.committed_bytes < MAX_COMMITTED_BYTES
+        self.committed.len() < MAX_SLICES && self.committed_bytes + self.dropped_bytes < MAX_COMMITTED_BYTES
     }
 
     pub fn committed_bytes(&self) -> usize {
         self.committed_bytes
     }
 
-    pub fn commit(&mut self, held: Held) {
+    pub fn commit(&mut self, mut held: Held) {
+        if let Some(filter) = &self.filter {
+            let weight = held.frame.weight();
+            let Some(frame) = filter.apply(held.frame) else { return self.dropped_bytes += weight };
+            held.frame = frame;
+        }
         self.committed_bytes += held.frame.weight();
         self.committed.push_back(held);
     }
@@ -90,10 +109,12 @@ impl Wire {
 
     /// Does a slice's worth of compressing and writing. Call it until the wire [`is_idle`](Self::is_idle).
     pub fn poll_write_some(&mut self, cx: &mut Context) -> Poll<io::Result<()>> {
+        self.dropped_bytes = 0;
         let slices = next_slices(&self.committed, self.offset, self.encoding);
         if !slices.is_empty() {
             let Poll::Ready(written) = self.socket.as_mut().poll_write_vectored(cx, &slices)? else {
                 self.was_full = true;
+                self.behind_since.get_or_insert_with(Instant::now);
                 return Poll::Pending;
             };
             if written == 0 {
@@ -126,6 +147,9 @@ impl Wire {
         {
             self.offset -= held.frame.wire(self.encoding).len();
             self.committed_bytes -= held.frame.weight();
+            if let Some(tally) = self.tally.as_mut().filter(|_| !held.frame.payload().is_empty()) {
+                tally.count(held.frame.payload());
+            }
         }
     }
 }

@@ -27,6 +27,8 @@ pub use in_flight::InFlight;
 pub use queue::FairQueue;
 pub use resources::Resources;
 pub use semaphore::FairSemaphore;
-pub use share::{Holder, Registration, Share, ShareId, Shares};
+#[cfg(test)]
+pub use share::Shares;
+pub use share::{Holder, Registration, Share, ShareId};
 pub use victim::pick_victim;
 pub use workers::Workers;

@@ -167,16 +167,16 @@ impl Shares {
         self.by_name.iter().map(|share| share.clone()).collect()
     }
 
-    /// Takes the names of all keys, and forgets the unused shares of any others.
-    pub fn set_keys(&self, names: &foldhash::HashSet<String>) {
-        self.key_count.store(names.len(), Ordering::Relaxed);
-        self.by_name.retain(|name, share| names.contains(name) || Arc::strong_count(share) > 1);
+    /// Takes how many keys there are and a test for their names, and forgets the unused shares of any others.
+    pub fn set_keys(&self, count: usize, is_key: impl Fn(&str) -> bool) {
+        self.key_count.store(count, Ordering::Relaxed);
+        self.by_name.retain(|name, share| Arc::strong_count(share) > 1 || is_key(name));
     }
 
     /// One share for each name, as on a gateway with just those keys.
     #[cfg(test)]
     pub fn named<const N: usize>(&self, names: [&str; N]) -> [Arc<Share>; N] {
-        self.set_keys(&names.into_iter().map(String::from).collect());
+        self.set_keys(N, |name| names.contains(&name));
         names.map(|name| self.of(name))
     }
 }

@@ -14,9 +14,11 @@ use hypergate_core::{Coin, Health};
 use hypergate_websocket::Close;
 use serde_json::json;
 
+use super::admin_api;
 use super::gateway::Gateway;
 use super::readiness::lag;
-use super::usage::Usage;
+use super::report::KeyTotals;
+use crate::auth::Rejection;
 use crate::fairness::Share;
 use crate::metrics::{Metrics, Scrape};
 
@@ -30,11 +32,16 @@ pub fn probes() -> Router<Arc<Gateway>> {
 pub fn router(gateway: Arc<Gateway>, metrics: Metrics) -> Router {
     let (reported, started) = (gateway.clone(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
     metrics.on_scrape(move |scrape| report(&reported, started, scrape));
-    probes().with_state(gateway).merge(metrics_route(metrics))
+    probes().merge(admin_api::router(gateway.clone())).with_state(gateway).merge(metrics_route(metrics))
 }
 
 pub fn metrics_route(metrics: Metrics) -> Router {
-    Router::new().route("/metrics", get(async move || ([(header::CONTENT_TYPE, METRICS_TYPE)], metrics.render())))
+    // With thousands of keys it takes long enough to hold up handshakes.
+    let render = async move || {
+        let text = tokio::task::spawn_blocking(move || metrics.render()).await;
+        ([(header::CONTENT_TYPE, METRICS_TYPE)], text.unwrap_or_default())
+    };
+    Router::new().route("/metrics", get(render))
 }
 
 async fn readyz(State(gateway): State<Arc<Gateway>>) -> Response {
@@ -54,6 +61,9 @@ fn unready_reason(gateway: &Gateway, health: Option<&Health>) -> Option<String> 
     if gateway.shutdown.is_cancelled() {
         return Some("shutting down".into());
     }
+    if !gateway.keys.is_loaded() {
+        return Some(Rejection::NotLoaded.to_string());
+    }
     match health {
         Some(health) => gateway.readiness.unready_reason(health),
         None => gateway.backends.relay.as_ref()?.unready_reason(),
@@ -68,6 +78,9 @@ fn report(gateway: &Gateway, started: Duration, scrape: &mut Scrape) {
     let files = [("keys", gateway.keys.is_stale()), ("tls", gateway.tls.as_ref().map(|tls| tls.is_stale()))];
     let files = files.into_iter().filter_map(|(file, is_stale)| Some((file, is_stale?.into())));
     scrape.gauges("reload_failing", "Whether a file is broken, so that its older contents are in force", "file", files);
+    if let Some(is_failing) = gateway.usage.is_failing() {
+        scrape.gauge("usage_store_failing", "Whether usage cannot be stored or read", is_failing);
+    }
     if let Some((engine, health)) = gateway.engine.as_ref().zip(health) {
         report_books(&health, scrape);
         let help = "From the read that completes a block until its frames are written, or queued for slow clients";
@@ -95,12 +108,13 @@ fn report_clients(gateway: &Gateway, scrape: &mut Scrape) {
     for name in gateway.keys.names() {
         report.by_key_name.entry(name).or_default();
     }
-    let by_key = |read: fn(&Usage) -> u64| report.by_key_name.iter().map(move |(name, usage)| (name, read(usage)));
-    scrape.gauges("connections", "Open WebSocket connections", "key", by_key(|usage| usage.connections));
-    scrape.gauges("subscriptions", "Active subscriptions", "key", by_key(|usage| usage.subscriptions));
-    scrape.counters("sent_bytes", "WebSocket bytes written, after compression", "key", by_key(|usage| usage.bytes));
+    let by_key =
+        |read: fn(&KeyTotals) -> u64| report.by_key_name.iter().map(move |(name, totals)| (name, read(totals)));
+    scrape.gauges("connections", "Open WebSocket connections", "key", by_key(|totals| totals.connections));
+    scrape.gauges("subscriptions", "Active subscriptions", "key", by_key(|totals| totals.subscriptions));
+    scrape.counters("sent_bytes", "WebSocket bytes written, after compression", "key", by_key(|totals| totals.bytes));
     let help = "Connections closed because they fell too far behind";
-    scrape.counters("slow_readers", help, "key", by_key(|usage| usage.slow_readers));
+    scrape.counters("slow_readers", help, "key", by_key(|totals| totals.slow_readers));
     // A series that begins at 1 shows no increase, so the one that has an alert begins at 0.
     let closes = report.closes.into_iter().chain([(Close::OUT_OF_MEMORY.code, 0)]);
     scrape.counters("closes", "Connections that ended, by close code", "code", closes);

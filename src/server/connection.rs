@@ -17,6 +17,8 @@ use super::reading::Reading;
 use super::session::{PublicIntake, Session};
 use super::socket::Movable;
 use crate::delivery::{Outbox, Subscriptions, pause};
+use crate::entitlements::Filter;
+use crate::usage::Tally;
 
 /// How long a slow reader gets to reach the close frame.
 const LINGER: Duration = Duration::from_secs(30);
@@ -48,7 +50,9 @@ pub async fn serve<S: Movable>(upgraded: Upgraded<S>, mut subscriptions: Subscri
     let key = permit.key.clone();
     let limits = gateway.limits.for_key(&key);
     let share = gateway.resources.shares.of(&key.name);
-    let outbox = Arc::new(Outbox::new(output, encoding, limits.max_queue_bytes, share.clone()).with_on_gap(on_gap));
+    let filter = key.entitlements.clone().map(|entitlements| Filter::new(entitlements, gateway.chain_time()));
+    let outbox = Outbox::new(output, encoding, limits.max_queue_bytes, share.clone()).with_on_gap(on_gap);
+    let outbox = Arc::new(outbox.with_accounting(filter, Tally::new(gateway.usage.meter(&key.name))));
     tracing::Span::current().record("id", outbox.id());
     tracing::debug!("a connection opened");
     let _registration = share.register(Arc::downgrade(&outbox) as _);

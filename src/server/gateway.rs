@@ -7,11 +7,12 @@ use super::limits::Limits;
 use super::private::Private;
 use super::readiness::Readiness;
 use super::tls::Tls;
-use crate::auth::Keys;
+use crate::auth::{Keys, Secret};
 use crate::delivery::Shards;
 use crate::engine::EngineHandle;
 use crate::fairness::Resources;
 use crate::upstream::{Accounts, Api, Directory, Info, Relay, UpstreamMids};
+use crate::usage::Ledger;
 
 /// All that a request may need.
 pub struct Gateway {
@@ -22,6 +23,9 @@ pub struct Gateway {
     pub backends: Backends,
     pub private: Option<Private>,
     pub keys: Keys,
+    pub usage: Ledger,
+    /// Without it, the admin API is off.
+    pub admin_token: Option<Secret>,
     pub limits: Limits,
     pub readiness: Readiness,
     pub connections: Connections,

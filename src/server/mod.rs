@@ -1,6 +1,9 @@
 //! HTTP and WebSocket. HTTP runs on the main runtime, and a socket moves to a shard when it upgrades.
 
+mod access;
 mod admin;
+mod admin_api;
+mod api_docs;
 pub mod connection;
 mod connections;
 mod error;
@@ -19,6 +22,7 @@ pub mod private;
 mod queries;
 mod readiness;
 mod reading;
+mod report;
 mod responses;
 mod rest;
 mod resume;
@@ -28,7 +32,7 @@ mod session;
 mod socket;
 mod target;
 mod tls;
-mod usage;
+mod tokens;
 
 pub use admin::metrics_route;
 pub use gateway::{Backends, Gateway};

@@ -31,8 +31,9 @@ impl Posts {
         Self { places: Arc::new(Semaphore::new(gateway.limits.max_pending_posts)), gateway, key, outbox }
     }
 
-    /// If there is none, the client is told.
+    /// Every post asks for one, and is counted here. If there is none, the client is told.
     pub fn place_for(&self, id: u64) -> Option<OwnedSemaphorePermit> {
+        self.gateway.usage.meter(&self.key.name).add_request("post");
         let refuse = |_: &_| self.outbox.send_urgent(refusal(id, &Error::TooManyPending.text()));
         self.places.clone().try_acquire_owned().inspect_err(refuse).ok()
     }

@@ -16,12 +16,12 @@ use crate::upstream::{Asker, Error, Query, without_height};
 
 /// JSON for a client, which counts as its key's memory until it is dropped.
 pub struct Json {
-    bytes: Bytes,
+    pub(super) bytes: Bytes,
     _owned: Owned,
 }
 
 impl Json {
-    fn new(bytes: Bytes, share: &Share) -> Self {
+    pub(super) fn new(bytes: Bytes, share: &Share) -> Self {
         Self { _owned: share.memory.allocate(bytes.len()), bytes }
     }
 }
@@ -33,8 +33,12 @@ impl AsRef<[u8]> for Json {
 }
 
 impl Gateway {
-    /// From the books if they hold the answer, else from the node or the upstream.
     pub(super) async fn answer(&self, query: &Query, key: &Key, share: &Arc<Share>) -> Result<Json, Error> {
+        self.within_entitlements(query, key, share, self.answer_in_full(query, key, share)).await
+    }
+
+    /// From the books if they hold the answer, else from the node or the upstream.
+    async fn answer_in_full(&self, query: &Query, key: &Key, share: &Arc<Share>) -> Result<Json, Error> {
         if self.needs_signature(query.json()) {
             return Err(Error::Unsigned);
         }

@@ -1,4 +1,4 @@
-//! `POST /info` and `POST /exchange`.
+//! `POST /info`, `/exchange` and `/token`.
 
 use std::sync::Arc;
 
@@ -13,6 +13,7 @@ use super::gateway::Gateway;
 use super::http_sockets::HttpSocket;
 use super::queries::Json;
 use super::responses::{failure, refuse};
+use super::tokens;
 use crate::auth::Key;
 use crate::fairness::{Holder, Registration, Share};
 use crate::upstream::{Error, MAX_ACTION_BYTES, MAX_QUERY_BYTES, Query};
@@ -24,6 +25,11 @@ pub async fn info(gateway: &Gateway, key: &Key, share: &Arc<Share>, request: Req
 
 pub async fn exchange(gateway: &Gateway, key: &Key, share: &Arc<Share>, request: Request) -> Response {
     serve(gateway, share, request, MAX_ACTION_BYTES, async |body| gateway.act(body, key, share).await).await
+}
+
+pub async fn token(gateway: &Gateway, key: &Key, share: &Arc<Share>, request: Request) -> Response {
+    let issue = async |body: Bytes| Ok(Json::new(tokens::issue(&gateway.keys, key, &body)?.into(), share));
+    serve(gateway, share, request, tokens::MAX_REQUEST_BYTES, issue).await
 }
 
 async fn serve(

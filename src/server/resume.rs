@@ -10,6 +10,7 @@ use hypergate_channels::{Error, Kind, Resume, Start, Topic};
 use serde_json::Value;
 
 use super::gateway::Gateway;
+use crate::auth::Key;
 use crate::delivery::Outbox;
 use crate::engine::{EngineHandle, Rebuilt};
 use crate::upstream::{self, Asker, Query};
@@ -20,6 +21,7 @@ const HISTORY_TIMEOUT: Duration = Duration::from_secs(3);
 /// A subscription that is about to join.
 pub struct Newcomer<'a> {
     pub gateway: &'a Gateway,
+    pub key: &'a Key,
     pub engine: &'a EngineHandle,
     pub outbox: &'a Outbox,
     pub kind: &'a SubscriptionType,
@@ -86,8 +88,14 @@ impl Newcomer<'_> {
 
     async fn locate(&self, since: Since, wants_heights: bool, window: Duration) -> Result<Resume, Error> {
         let (store, topic) = (self.engine.store.clone(), self.topic.clone());
+        let bound = self.key.entitlements.as_ref().filter(|own| own.history().is_some_and(|history| history <= window));
+        let window = bound.and_then(|own| own.history()).unwrap_or(window);
         let locate = move || Resume::locate(&store, &topic, wants_heights, since, window);
-        self.gateway.resources.readers.run(&self.outbox.share, locate).await
+        let located = self.gateway.resources.readers.run(&self.outbox.share, locate).await;
+        located.map_err(|error| match bound {
+            Some(own) => Error::unavailable(format!("{error}; {}", own.too_old())),
+            None => error,
+        })
     }
 
     /// Empty if no upstream has such a history. `None` if one has, and it failed to load.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use axum::Router;
+use axum::body::HttpBody;
 use axum::extract::{Request, State};
 use axum::handler::Handler;
 use axum::http::StatusCode;
@@ -24,6 +25,7 @@ use super::target::{Endpoint, Target};
 use super::{admin, page, rest};
 use crate::auth::Key;
 use crate::fairness::Share;
+use crate::usage::Counts;
 
 pub fn router(gateway: Arc<Gateway>) -> Router {
     admin::probes().fallback(with_key.layer(from_fn(rest::allow_browsers))).with_state(gateway)
@@ -33,20 +35,27 @@ async fn with_key(State(gateway): State<Arc<Gateway>>, request: Request) -> Resp
     let Some(target) = Target::of(request.uri(), request.headers()) else {
         return page::file(&request).unwrap_or_else(|| refuse(StatusCode::NOT_FOUND, "not found"));
     };
-    let Some(key) = gateway.keys.find(target.key.as_deref()) else {
-        return refuse(StatusCode::UNAUTHORIZED, "unauthorized");
+    let key = match gateway.authenticate(target.key.as_deref()) {
+        Ok(key) => key,
+        Err(refusal) => return *refusal,
     };
     let share = gateway.resources.shares.of(&key.name);
     socket_of(&request).inspect(|socket| socket.used_by(share.id));
-    match target.endpoint {
-        Endpoint::Socket => upgrade(gateway, key, share, request, None),
-        Endpoint::PrivateSocket => match visitor(&gateway, &request) {
-            None => refuse(StatusCode::NOT_FOUND, "the private stream is off: start the gateway with --private"),
-            visitor => upgrade(gateway, key, share, request, visitor),
-        },
-        Endpoint::Info => share.metered(rest::info(&gateway, &key, &share, request)).await,
-        Endpoint::Exchange => share.metered(rest::exchange(&gateway, &key, &share, request)).await,
-    }
+    let (channel, response) = match target.endpoint {
+        Endpoint::Socket => return upgrade(gateway, key, share, request, None),
+        Endpoint::PrivateSocket => {
+            return match visitor(&gateway, &request) {
+                None => refuse(StatusCode::NOT_FOUND, "the private stream is off: start the gateway with --private"),
+                visitor => upgrade(gateway, key, share, request, visitor),
+            };
+        }
+        Endpoint::Info => ("info", share.metered(rest::info(&gateway, &key, &share, request)).await),
+        Endpoint::Exchange => ("exchange", share.metered(rest::exchange(&gateway, &key, &share, request)).await),
+        Endpoint::Token => ("token", share.metered(rest::token(&gateway, &key, &share, request)).await),
+    };
+    let counts = Counts { messages: 1, bytes: response.body().size_hint().lower(), requests: 1 };
+    gateway.usage.meter(&key.name).add(channel, counts);
+    response
 }
 
 fn socket_of(request: &Request) -> Option<&Arc<HttpSocket>> {
@@ -72,11 +81,12 @@ fn upgrade(
         return refuse(StatusCode::SERVICE_UNAVAILABLE, &reason);
     }
     let on_gap = if request.headers().contains_key(CLOSE_ON_GAP) { OnGap::Close } else { key.on_gap };
-    let permit = match gateway.connections.admit(key, gateway.limits.max_connections) {
+    let mut permit = match gateway.connections.admit(key, gateway.limits.max_connections) {
         Ok(permit) => permit,
         Err((status, cause)) => return refuse(status, &cause),
     };
-    let peer = socket_of(&request).map(|socket| tracing::field::display(socket.peer));
+    permit.peer = socket_of(&request).map(|socket| socket.peer);
+    let peer = permit.peer.map(tracing::field::display);
     let span = tracing::info_span!("connection", key = share.name, peer, id = tracing::field::Empty);
     let upgrading = tokio::time::timeout(gateway.limits.handshake_timeout, hyper::upgrade::on(request));
     tokio::spawn(async move {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use futures_util::future::OptionFuture;
 use hypergate_websocket::Close;
 use tokio::net::TcpListener;
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use super::gateway::Gateway;
@@ -15,6 +16,8 @@ use crate::metrics::Metrics;
 
 /// How long clients get to see their close frame, or their last answer, at a shutdown.
 const GOODBYE: Duration = Duration::from_secs(2);
+/// How long the store of usage may hold up a start or a stop.
+const STORE_PATIENCE: Duration = Duration::from_secs(3);
 
 pub struct Listeners {
     pub public: TcpListener,
@@ -40,13 +43,23 @@ pub async fn run(listeners: Listeners, gateway: Gateway, metrics: Metrics, closi
     let sockets = async {
         tokio::select! {
             () = gateway.resources.memory.enforce() => {}
-            () = gateway.connections.enforce(&gateway.keys, &gateway.resources.shares) => {}
+            () = gateway.enforce_keys() => {}
             () = closing.cancelled() => {}
         }
         gateway.connections.close_all(Close::GOING_AWAY).await;
     };
+
+    // A key that used up its quota before a restart must not get in again.
+    let _ = timeout(STORE_PATIENCE, gateway.usage.sync(true)).await;
+    let (counted, stop) = (gateway.clone(), CancellationToken::new());
+    let stop_syncing = stop.clone().drop_guard();
+    let syncing = tokio::spawn(async move { counted.usage.keep_in_sync(|| counted.keys.has_quota(), stop).await });
     tokio::select! {
         _ = async { tokio::join!(public, OptionFuture::from(admin), sockets) } => {}
         () = async { closing.cancelled().await; tokio::time::sleep(GOODBYE).await } => {}
+    }
+    drop(stop_syncing);
+    if timeout(STORE_PATIENCE, syncing).await.is_err() {
+        tracing::warn!("the last seconds of usage are not stored: the store does not answer");
     }
 }

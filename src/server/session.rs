@@ -119,6 +119,8 @@ impl Session {
 
     /// The private stream calls this in place of [`run`](Self::run).
     pub async fn apply(&mut self, change: Change) -> Result<(), Error> {
+        let channel = catalogue::find(change.subscription.kind()).map_or("", |kind| kind.name);
+        self.gateway.usage.meter(&self.key.name).add_request(channel);
         // Before the acknowledgement, so that no gap falls between the two, or follows the end.
         if change.subscription.kind() == catalogue::FEED_STATUS {
             self.outbox.set_has_status(change.is_subscribing);
@@ -138,6 +140,11 @@ impl Session {
     }
 
     async fn subscribe(&mut self, change: Change) -> Result<(), Error> {
+        if let Some(entitlements) = &self.key.entitlements
+            && let Err(denied) = entitlements.check(change.subscription.fields(), self.gateway.chain_time())
+        {
+            return Err(Error::Refused(change.subscription, hypergate_channels::Error::unavailable(denied)));
+        }
         if self.active.contains_key(&change.wanted) {
             return Err(Error::Reply(reply::already_subscribed(&change.subscription)));
         }
@@ -176,7 +183,8 @@ impl Session {
             let join = async || {
                 let (gateway, outbox, subscription) = (&*self.gateway, &*self.outbox, &*subscription);
                 let is_replacement = replaces.is_some();
-                let newcomer = Newcomer { gateway, engine, outbox, kind, topic, subscription, is_replacement };
+                let newcomer =
+                    Newcomer { gateway, key: &self.key, engine, outbox, kind, topic, subscription, is_replacement };
                 let (start, resume) = newcomer.start().await?;
                 let joining = Joining {
                     id,

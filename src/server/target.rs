@@ -11,10 +11,15 @@ pub enum Endpoint {
     PrivateSocket,
     Info,
     Exchange,
+    Token,
 }
 
-const ENDPOINTS: [(&str, Endpoint); 3] =
-    [("/ws", Endpoint::Socket), ("/info", Endpoint::Info), ("/exchange", Endpoint::Exchange)];
+const ENDPOINTS: [(&str, Endpoint); 4] = [
+    ("/ws", Endpoint::Socket),
+    ("/info", Endpoint::Info),
+    ("/exchange", Endpoint::Exchange),
+    ("/token", Endpoint::Token),
+];
 
 pub struct Target {
     pub endpoint: Endpoint,
@@ -48,7 +53,7 @@ fn split_endpoint(text: &str) -> Option<(&str, Endpoint)> {
     ENDPOINTS.into_iter().find_map(|(path, endpoint)| Some((text.strip_suffix(path)?, endpoint)))
 }
 
-fn bearer(headers: &HeaderMap) -> Option<Vec<u8>> {
+pub fn bearer(headers: &HeaderMap) -> Option<Vec<u8>> {
     let (scheme, key) = headers.get(AUTHORIZATION)?.as_bytes().split_at_checked("Bearer ".len())?;
     scheme.eq_ignore_ascii_case(b"Bearer ").then(|| key.trim_ascii().to_vec())
 }

@@ -9,7 +9,7 @@ use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{Error, ServerConfig};
 
-use crate::reload::Reloaded;
+use crate::reload::{self, Reloaded};
 use crate::{http, text};
 
 #[derive(Clone)]
@@ -19,7 +19,9 @@ impl Tls {
     pub fn load(chain: &Path, key: &Path) -> Result<Self> {
         let files = format!("cannot use {} (--tls-cert) with {} (--tls-key)", chain.display(), key.display());
         let parse = move |pem: &[Vec<u8>]| config(&pem[0], &pem[1]).with_context(|| files.clone());
-        Reloaded::start("the certificate", vec![chain.into(), key.into()], parse).map(Self)
+        let paths = [chain, key].map(Path::to_owned);
+        Reloaded::start("the certificate", move || paths.iter().map(|path| reload::read(path)).collect(), parse)
+            .map(Self)
     }
 
     pub(super) fn acceptor(&self) -> TlsAcceptor {

@@ -21,6 +21,8 @@ pub enum Error {
     Unsupported(String),
     #[error("this key is read-only")]
     ReadOnly,
+    #[error("{0}")]
+    NotEntitled(String),
     #[error("accounts are served only on /private/ws, to their owner's signature")]
     Unsigned,
     #[error("actions need an upstream: start the gateway with --upstream")]
@@ -48,7 +50,7 @@ impl Error {
         match self {
             Self::Invalid | Self::Unsupported(_) => StatusCode::BAD_REQUEST,
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::ReadOnly | Self::Unsigned => StatusCode::FORBIDDEN,
+            Self::ReadOnly | Self::NotEntitled(_) | Self::Unsigned => StatusCode::FORBIDDEN,
             Self::NoUpstream => StatusCode::NOT_IMPLEMENTED,
             Self::TooManyPending | Self::OverBudget(_) | Self::NoMemory => StatusCode::TOO_MANY_REQUESTS,
             Self::NotReady | Self::Lagging(_) => StatusCode::SERVICE_UNAVAILABLE,

@@ -11,8 +11,7 @@ use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
 use super::outlets::Outlets;
-use super::{backends, descriptors, progress, sources};
-use crate::auth::{Defaults, Keys};
+use super::{backends, descriptors, keys, progress, sources};
 use crate::config::{LimitSettings, PrivateSettings, ServeSettings};
 use crate::delivery::Shards;
 use crate::engine::{self, Engine, EngineHandle};
@@ -31,7 +30,8 @@ pub async fn serve(
     shutdown: CancellationToken,
     closing: CancellationToken,
 ) -> Result<()> {
-    let keys = keys(settings)?;
+    let keys = keys::keys(settings)?;
+    let usage = keys::usage(settings, &keys)?;
     let tls = tls(settings)?;
     let metrics = Metrics::default();
     let resources = Arc::new(Resources::new((settings.limits.max_total_queue_mb as usize) << 20, Handle::current()));
@@ -68,6 +68,8 @@ pub async fn serve(
         backends,
         private,
         keys,
+        usage,
+        admin_token: settings.operations.admin_token.clone(),
         limits,
         readiness: readiness(&settings.limits),
         connections: Default::default(),
@@ -93,18 +95,6 @@ impl Drop for Stopper {
         self.shards.stop();
         self.engine.iter().for_each(|engine| engine.stop());
     }
-}
-
-pub fn keys(settings: &ServeSettings) -> Result<Keys> {
-    settings.key.iter().try_for_each(|secret| secret.check().map_err(|cause| anyhow!("--key is wrong: {cause}")))?;
-    let max_connections = settings.limits.max_connections_per_key as usize;
-    let defaults = Defaults { dialect: settings.dialect, on_gap: settings.on_gap, max_connections };
-    let keys = Keys::new(&settings.key, settings.keys_file.as_deref(), settings.no_auth, defaults)?;
-    ensure!(
-        !keys.names().is_empty(),
-        "no key is set: give --key, add one to --keys-file with `hypergate keys add`, or let anyone in with --no-auth"
-    );
-    Ok(keys)
 }
 
 fn tls(settings: &ServeSettings) -> Result<Option<Tls>> {

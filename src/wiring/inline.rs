@@ -13,7 +13,8 @@ use tokio::io::DuplexStream;
 use tokio::runtime::Handle;
 
 use super::backends::backends;
-use super::gateway::{MAX_PAGE_BYTES, keys, limits, readiness};
+use super::gateway::{MAX_PAGE_BYTES, limits, readiness};
+use super::keys::keys;
 use crate::auth::Key;
 use crate::config::ServeSettings;
 use crate::delivery::{InlineShard, Shards};
@@ -21,6 +22,7 @@ use crate::engine::{Engine, EngineHandle, Next};
 use crate::fairness::Resources;
 use crate::server::connection::{self, Upgraded};
 use crate::server::{Gateway, closed_reason};
+use crate::usage::Ledger;
 
 /// It needs a `LocalSet`, and `--no-auth`. It does not rebuild the time before its start.
 pub struct InlineGateway {
@@ -40,7 +42,7 @@ impl InlineGateway {
         let (engine, handle) = Engine::new(source, waker, MAX_PAGE_BYTES);
         handle.end_rebuild();
         let keys = keys(settings)?;
-        let key = keys.find(None).context("it needs --no-auth")?;
+        let key = keys.find(None).ok().context("it needs --no-auth")?;
         let shard = InlineShard::new(resources.shares.of(&key.name), handle.clone(), resources.clone());
         let gateway = Gateway {
             engine: Some(handle.clone()),
@@ -49,6 +51,8 @@ impl InlineGateway {
             backends: backends(&settings.upstream, &settings.node)?,
             private: None,
             keys,
+            usage: Ledger::new(None),
+            admin_token: None,
             limits: limits(settings, 0),
             readiness: readiness(&settings.limits),
             connections: Default::default(),

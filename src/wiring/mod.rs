@@ -4,12 +4,14 @@ mod backends;
 mod descriptors;
 mod gateway;
 mod inline;
+mod keys;
 mod outlets;
 mod progress;
 mod publisher;
 mod sources;
 
-pub use gateway::{keys, serve};
+pub use gateway::serve;
 pub use inline::InlineGateway;
+pub use keys::{keys, nats_keys};
 pub use publisher::publish;
 pub use sources::{nats_access, node_snapshots};

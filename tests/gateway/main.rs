@@ -15,6 +15,7 @@ mod isolation;
 mod nats;
 mod operations;
 mod private;
+mod reselling;
 mod upstream;
 
 /// As in the binary. The simulation spends much of its time allocating.

@@ -22,11 +22,16 @@ impl Close {
     pub const TOO_MANY_REQUESTS: Self = Self { code: 4003, reason: "Too many requests" };
     pub const KEY_REVOKED: Self = Self { code: 4004, reason: "Key revoked" };
     pub const KEY_MADE_READ_ONLY: Self = Self { code: 4004, reason: "Key made read-only" };
+    pub const ENTITLEMENTS_CHANGED: Self = Self { code: 4004, reason: "Entitlements changed" };
     pub const FEED_LOST: Self = Self { code: 4005, reason: "Feed lost" };
     pub const REPLAY_FAILED: Self = Self { code: 4006, reason: "Replay failed" };
     pub const TOO_MANY_CONNECTIONS: Self = Self { code: 4007, reason: "Too many connections" };
 
     pub const OVER_SHARE: Self = Self { code: 4008, reason: "Over its key's share" };
+    pub const KEY_EXPIRED: Self = Self { code: 4009, reason: "Key expired" };
+    pub const TOKEN_EXPIRED: Self = Self { code: 4009, reason: "Token expired" };
+    pub const OVER_QUOTA: Self = Self { code: 4010, reason: "Daily quota used up" };
+    pub const CLOSED_BY_OPERATOR: Self = Self { code: 4011, reason: "Closed by the operator" };
 
     pub fn frame(self) -> Bytes {
         let mut buffer = unsealed(2 + self.reason.len());

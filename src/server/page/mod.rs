@@ -19,6 +19,7 @@ macro_rules! asset {
 const FILES: &[(&str, &str, &str)] = &[
     ("/", "text/html; charset=utf-8", include_str!("index.html")),
     asset!("style.css", "text/css; charset=utf-8"),
+    asset!("docs.css", "text/css; charset=utf-8"),
     asset!("icon.svg", "image/svg+xml"),
     asset!("console.js", SCRIPT),
     asset!("depth.js", SCRIPT),
@@ -31,10 +32,12 @@ const FILES: &[(&str, &str, &str)] = &[
     asset!("trades.js", SCRIPT),
 ];
 
-/// This is no route of its own, since `/?key=K/ws` has the same path as the page.
+/// A file of the page or of the API docs. This is no route of its own, since `/?key=K/ws` has the same path as the page.
 pub fn file(request: &Request) -> Option<Response> {
     let is_read = [Method::GET, Method::HEAD].contains(request.method());
-    let &(_, kind, contents) = FILES.iter().find(|(path, ..)| is_read && *path == request.uri().path())?;
+    let path = is_read.then(|| request.uri().path())?;
+    let own = FILES.iter().find(|(known, ..)| *known == path).map(|&(_, kind, contents)| (kind, contents));
+    let (kind, contents) = own.or_else(|| super::api_docs::document(path))?;
     let headers = [
         (header::CONTENT_TYPE, kind),
         (header::CONTENT_SECURITY_POLICY, POLICY),

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use hypergate_channels::Frame;
 use hypergate_channels::protocol::{Post, Request, reply};
 use hypergate_core::Address;
@@ -17,10 +16,13 @@ use super::nonces::BadNonce;
 use super::quotas::Quota;
 use super::session::PrivateRequest;
 use super::signature::Proof;
+use crate::auth::Key;
 use crate::fairness::Share;
+use crate::server::gateway::Gateway;
 use crate::server::posts::{self, Posts};
+use crate::server::queries::Json;
 use crate::server::reading::Intake;
-use crate::upstream::{self, Asker, Info, MAX_QUERY_BYTES, Query};
+use crate::upstream::{self, Asker, MAX_QUERY_BYTES, Query};
 
 /// The `/info` types that may be signed and posted as if they were actions. Each is about its `user` alone.
 const READS: &str = "activeAssetData clearinghouseState extraAgents frontendOpenOrders historicalOrders openOrders \
@@ -71,17 +73,16 @@ impl Intake for PrivateIntake {
 impl PrivateIntake {
     fn start_read(&self, Post { id, payload, .. }: Post) {
         let Some(place) = self.posts.place_for(id) else { return };
-        let (access, info) = (self.access.clone(), self.posts.gateway.backends.info.clone());
-        let outbox = self.posts.outbox.clone();
+        let (access, Posts { gateway, key, outbox, .. }) = (self.access.clone(), self.posts.clone());
         let memory = outbox.allocate(Request::weight(payload.get()));
         self.posts.gateway.resources.workers.spawn(&self.posts.outbox.share, async move {
             let outcome = tokio::select! {
-                outcome = read(payload.get(), &access, &info, &outbox.share) => outcome,
+                outcome = read(payload.get(), &access, &gateway, &key, &outbox.share) => outcome,
                 _ = outbox.closed() => return,
             };
             drop((place, memory));
             outbox.send(match outcome {
-                Ok(json) => posts::response(id, "action", &[&json]),
+                Ok(json) => posts::response(id, "action", &[json.as_ref()]),
                 Err(error) => posts::refusal(id, &error.to_string()),
             });
         });
@@ -89,7 +90,7 @@ impl PrivateIntake {
 }
 
 /// A query that names no user is about its signer.
-async fn read(payload: &str, access: &Access, info: &Info, share: &Arc<Share>) -> Result<Bytes, Error> {
+async fn read(payload: &str, access: &Access, gateway: &Gateway, key: &Key, share: &Arc<Share>) -> Result<Json, Error> {
     if payload.len() > MAX_QUERY_BYTES {
         return Err(upstream::Error::TooLarge.into());
     }
@@ -103,7 +104,9 @@ async fn read(payload: &str, access: &Access, info: &Info, share: &Arc<Share>) -
     let user = named.unwrap_or(signed.signer);
     access.admit(signed, user, None, share).await?;
     action.insert("user".into(), user.to_string().into());
-    Ok(info.ask(&Query::new(&action.into())?, Asker::request(share)).await?)
+    let query = Query::new(&action.into())?;
+    let ask = async { Ok(Json::new(gateway.backends.info.ask(&query, Asker::request(share)).await?, share)) };
+    Ok(gateway.within_entitlements(&query, key, share, ask).await?)
 }
 
 fn is_read(post: &Post) -> bool {

@@ -23,17 +23,6 @@ fn subscriptions() -> Vec<Value> {
     all
 }
 
-/// Something for each of the subscriptions.
-fn everything(n: u64) -> Events {
-    let liquidation = json!({"liquidatedUser": ALICE, "markPx": "9.0", "method": "market"});
-    let forced = with(fill("B", "10.0", "1.0", 2 * n), json!({"builder": BUILDER, "liquidation": liquidation}));
-    let slice = with(fill("B", "10.0", "1.0", 2 * n + 1), json!({"twapId": n}));
-    let transfer = misc(json!({"LedgerUpdate": {"users": [ALICE], "delta": {"type": "deposit", "usdc": "1.0"}}}));
-    let ended = status("marginCanceled", &order(100 + n, "B", "1.0", "1.0"));
-    let activated = twap(n, json!("activated"));
-    vec![filled(ALICE, &forced), filled(ALICE, &slice), transfer, ended, activated, funding([ALICE.into()])]
-}
-
 /// Reads until a status covers the block, and gives the other messages.
 async fn through(client: &mut Client, height: u64) -> Vec<Value> {
     client.send(json!({"method": "subscribe", "subscription": {"type": "feedStatus"}})).await;

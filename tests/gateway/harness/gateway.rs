@@ -50,7 +50,12 @@ impl Gateway {
     }
 
     pub async fn client(&self) -> Client {
-        Client::connect(format!("ws://{}/ws?key={KEY}", self.address)).await.unwrap()
+        self.client_of(KEY).await.unwrap()
+    }
+
+    /// The error is the HTTP status of a refusal.
+    pub async fn client_of(&self, key: &str) -> Result<Client, u16> {
+        Client::connect(format!("ws://{}/ws?key={key}", self.address)).await
     }
 
     pub async fn get(&self, path: &str) -> (u16, String) {
@@ -60,6 +65,11 @@ impl Gateway {
     pub async fn post(&self, path: &str, body: impl ToString) -> (u16, String) {
         let request = Request::post(format!("http://{}{path}", self.address));
         self.http(request.header("content-type", "application/json"), body.to_string()).await
+    }
+
+    pub async fn with_bearer(&self, token: &str, method: &str, path: &str, body: impl ToString) -> (u16, String) {
+        let request = Request::builder().method(method).uri(format!("http://{}{path}", self.address));
+        self.http(request.header("authorization", format!("Bearer {token}")), body.to_string()).await
     }
 
     async fn http(&self, request: hyper::http::request::Builder, body: String) -> (u16, String) {

@@ -2,6 +2,7 @@
 
 mod client;
 mod gateway;
+mod keys_file;
 mod mirror;
 mod node;
 mod process;
@@ -13,6 +14,7 @@ use std::time::Duration;
 
 pub use client::Client;
 pub use gateway::{Gateway, KEY};
+pub use keys_file::KeysFile;
 pub use mirror::{Mirror, Queue, Resting};
 pub use node::Node;
 pub use process::{Process, hypergate, run};

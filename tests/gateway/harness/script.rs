@@ -156,3 +156,14 @@ pub fn funding(users: impl IntoIterator<Item = String>) -> (Stream, Value) {
         |user| json!({"user": user, "coin": COIN, "funding_amount": "-0.5", "szi": "2.0", "funding_rate": "0.01"});
     misc(json!({"Funding": {"deltas": users.into_iter().map(pay).collect::<Vec<_>>()}}))
 }
+
+/// Something for each channel of events.
+pub fn everything(n: u64) -> Events {
+    let liquidation = json!({"liquidatedUser": ALICE, "markPx": "9.0", "method": "market"});
+    let forced = with(fill("B", "10.0", "1.0", 2 * n), json!({"builder": BUILDER, "liquidation": liquidation}));
+    let slice = with(fill("B", "10.0", "1.0", 2 * n + 1), json!({"twapId": n}));
+    let transfer = misc(json!({"LedgerUpdate": {"users": [ALICE], "delta": {"type": "deposit", "usdc": "1.0"}}}));
+    let ended = status("marginCanceled", &order(100 + n, "B", "1.0", "1.0"));
+    let activated = twap(n, json!("activated"));
+    vec![filled(ALICE, &forced), filled(ALICE, &slice), transfer, ended, activated, funding([ALICE.into()])]
+}

@@ -54,7 +54,7 @@ impl Service {
     }
 
     pub async fn connect(&self, key: &str) -> Result<Client, u16> {
-        Client::connect(format!("ws://{}/ws?key={key}", self.http.address)).await
+        self.http.client_of(key).await
     }
 
     /// Gives the rest of the message that starts so.

@@ -2,43 +2,11 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::thread;
 
-use hypergate_simulator::Layout;
 use serde_json::json;
-use tempfile::TempDir;
 
-use crate::harness::{Node, Service, eventually, request, run};
+use crate::harness::{KeysFile, eventually, request, run};
 
 const FAILING: &str = r#"reload_failing{file="keys"}"#;
-
-struct KeysFile {
-    path: String,
-    folder: TempDir,
-}
-
-impl KeysFile {
-    fn new() -> Self {
-        let folder = TempDir::new().unwrap();
-        Self { path: folder.path().join("keys.toml").to_str().unwrap().into(), folder }
-    }
-
-    fn run(&self, arguments: &[&str]) -> Result<String, String> {
-        run(&[&["keys"], arguments, &["--keys-file", &self.path]].concat())
-    }
-
-    fn add(&self, arguments: &[&str]) -> String {
-        self.run(&[&["add"], arguments].concat()).unwrap().strip_suffix('\n').unwrap().into()
-    }
-
-    fn text(&self) -> String {
-        fs::read_to_string(&self.path).unwrap()
-    }
-
-    async fn serve(&self) -> (Node, Service) {
-        let node = Node::start(Layout::ByBlock).await;
-        let gateway = Service::on_node(&node, &["--keys-file", &self.path]).await;
-        (node, gateway)
-    }
-}
 
 #[tokio::test]
 async fn a_running_gateway_follows_the_file() {
@@ -157,7 +125,7 @@ fn a_mistake_is_named_and_changes_nothing() {
     }
     let entry = good.split_once("[keys.first]").unwrap().1;
     for (text, cause) in [
-        (good.replace("version = 1", "version = 2\nnovelty = 1"), "the version is 2"),
+        (good.replace("version = 1", "version = 3\nnovelty = 1"), "the version is 3"),
         (good.replace("read-only", "readonly"), "line 7: unknown field `readonly`"),
         (format!("{good}[keys.second]{entry}"), "`first` and `second` are the same key"),
         (format!("{good}[keys.second]\nsha256 = '{key}'"), "line 9: `sha256` must be"),

@@ -4,7 +4,7 @@ mod agents;
 mod limits;
 mod protocol;
 mod signatures;
-mod wallet;
+pub mod wallet;
 
 use hypergate_simulator::{DEMO_USER, Layout};
 use serde_json::{Value, json};

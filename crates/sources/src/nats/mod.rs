@@ -3,6 +3,7 @@
 //! The stream is one log of records, each cut into messages. A [`Publisher`] appends only if the log still ends where
 //! it last saw it end, so publishers need not know of each other, and a [`NatsSource`] reads each height once.
 
+mod bucket;
 mod jetstream;
 mod link;
 mod log;
@@ -18,6 +19,7 @@ mod survey;
 mod tests;
 mod unpacker;
 
+pub use bucket::{Bucket, BucketChanges, BucketPosition};
 pub use link::{Access, Link, LinkStats};
 pub use log::{Log, Retention};
 pub use message::{Message, SnapshotName};
