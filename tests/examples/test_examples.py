@@ -1,58 +1,15 @@
 """Runs the example clients against a simulated market, cuts their connection, and kills their gateway."""
 
-import contextlib
-import os
-import re
 import socket
-import subprocess
 import sys
-import threading
 import time
 from pathlib import Path
 
 import pytest
+from conftest import DEMO_USER, HYPERGATE, Cable, running
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
-HYPERGATE = os.environ.get("HYPERGATE", "target/release/hypergate")
-DEMO_USER = "0x19e7e376e7c213b7e7e7e46cc70a5dd086daff2a"
 CLIENTS = {"python": [sys.executable, "l4_book.py"], "typescript": ["node", "--import", "tsx", "l4_book.ts"]}
-
-
-@contextlib.contextmanager
-def running(command, **options):
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
-
-
-class Cable:
-    """Passes connections on to a port, until it is cut."""
-
-    def __init__(self, port):
-        self.listener, self.target, self.sockets = socket.create_server(("127.0.0.1", 0)), port, []
-        self.port = self.listener.getsockname()[1]
-        threading.Thread(target=self.accept, daemon=True).start()
-
-    def accept(self):
-        while True:
-            ends = self.listener.accept()[0], socket.create_connection(("127.0.0.1", self.target))
-            self.sockets += ends
-            for source, sink in (ends, ends[::-1]):
-                threading.Thread(target=self.pump, args=(source, sink), daemon=True).start()
-
-    @staticmethod
-    def pump(source, sink):
-        with contextlib.suppress(OSError):
-            while data := source.recv(1 << 16):
-                sink.sendall(data)
-            sink.shutdown(socket.SHUT_WR)
-
-    def cut(self):
-        while self.sockets:
-            with contextlib.suppress(OSError):
-                self.sockets.pop().shutdown(socket.SHUT_RDWR)
 
 
 def reader(client, events):
@@ -72,12 +29,6 @@ def reader(client, events):
 def free_address():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return f"127.0.0.1:{listener.getsockname()[1]}"
-
-
-@pytest.fixture(scope="module")
-def demo_port():
-    with running([HYPERGATE, "demo", "--listen", "127.0.0.1:0"]) as demo:
-        yield next(int(found[1]) for line in demo.stdout if (found := re.search(r"ws://127\.0\.0\.1:(\d+)", line)))
 
 
 @pytest.mark.parametrize("language", CLIENTS)
