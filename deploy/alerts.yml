@@ -74,6 +74,14 @@ groups:
           summary: "The node beside {{ $labels.instance }} has {{ $value | humanize }}B of disk left"
           description: It stops when the disk is full. Delete its old hourly files.
 
+      - alert: HypergateUsageNotStored
+        expr: hypergate_usage_store_failing == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot store its keys' usage"
+          description: The counts wait in memory, and a restart loses them. Its log has the cause.
+
       - alert: HypergateSlowBlocks
         expr: histogram_quantile(0.99, rate(hypergate_file_to_socket_seconds_bucket[5m])) > 0.05
         for: 10m

@@ -144,7 +144,7 @@ fn listen(address: SocketAddr, subscription: Value) -> thread::JoinHandle<Vec<(u
     let config = tungstenite::protocol::WebSocketConfig::default().max_frame_size(None);
     let stream = TcpStream::connect(address).unwrap();
     let (mut socket, _) =
-        tungstenite::client::client_with_config(format!("ws://{address}/ws"), stream, Some(config)).unwrap();
+        tungstenite::client::client_with_config(format!("ws://{address}/ws?key=bench"), stream, Some(config)).unwrap();
     socket.send(json!({"method": "subscribe", "subscription": subscription}).to_string().into()).unwrap();
     while memmem::find(&socket.read().unwrap().into_data(), b"Snapshot").is_none() {}
     thread::spawn(move || {

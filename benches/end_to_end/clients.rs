@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 /// A message's `block_height` lies within its first bytes.
 const HEAD: usize = 160;
-const UPGRADE: &str = "GET /ws HTTP/1.1\r\nHost: gateway\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n\
+const UPGRADE: &str = "GET /ws?key=bench HTTP/1.1\r\nHost: gateway\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n\
                        Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nSec-WebSocket-Version: 13\r\n\r\n";
 
 /// All of one block's frames on one connection.

@@ -4,6 +4,7 @@
 
 mod age;
 mod clients;
+mod keys;
 mod rig;
 
 use std::collections::HashMap;
@@ -68,6 +69,9 @@ fn main() {
     }
     if is_wanted("resume-storm") {
         measure_resume_storm();
+    }
+    if is_wanted("keys") {
+        keys::measure();
     }
     if is_wanted("threads") {
         measure_threads();

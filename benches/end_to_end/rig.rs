@@ -33,7 +33,7 @@ impl Rig {
 
         let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
         let gateway = Command::new(env::var_os("HYPERGATE").unwrap_or(env!("CARGO_BIN_EXE_hypergate").into()))
-            .args(["serve", "--no-auth", "--admin-listen", "127.0.0.1:0", "--listen", &address.to_string()])
+            .args(["serve", "--key=bench", "--admin-listen", "127.0.0.1:0", "--listen", &address.to_string()])
             .args(["--node-dir".as_ref(), data_dir.as_os_str(), "--snapshot".as_ref(), snapshot.as_os_str()])
             .args(flags)
             .env("RUST_LOG", "error")

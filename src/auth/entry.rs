@@ -23,6 +23,7 @@ pub struct Entry {
     pub dialect: Option<Dialect>,
     #[serde(alias = "on_gap")]
     pub on_gap: Option<OnGap>,
+    pub early: Option<bool>,
     #[serde(default, alias = "read_only")]
     pub read_only: bool,
     #[serde(alias = "max_connections")]

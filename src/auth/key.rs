@@ -26,6 +26,8 @@ pub struct Key {
     pub requests_per_second: Option<u32>,
     /// It may read, and may not send orders or other actions.
     pub read_only: bool,
+    /// Its `l2Book` and `bbo` are early unless a subscription says otherwise.
+    pub early: bool,
     /// `None` if it may have everything.
     pub entitlements: Option<Arc<Entitlements>>,
     pub expires: Option<Timestamp>,
@@ -81,6 +83,7 @@ impl Defaults {
             max_queue_bytes: entry.max_queue_mb.map(|mb| (mb.get() as usize) << 20),
             requests_per_second: entry.max_requests_per_second.map(u32::from),
             read_only: entry.read_only,
+            early: entry.early.unwrap_or(false),
             entitlements: Entitlements::new(channels, coins, entry.history_days).map(Arc::new),
             expires: entry.expires.map(|expiry| expiry.0),
             max_bytes_per_day: entry.max_gb_per_day.map(|quota| quota.bytes()),

@@ -84,6 +84,10 @@ struct KeySettings {
     #[arg(long, value_name = "ACTION", value_enum)]
     on_gap: Option<OnGap>,
 
+    /// Send its l2Book and bbo while the node is still executing a block, unless a subscription says otherwise
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    early: Option<bool>,
+
     /// Its WebSocket connections to each gateway [default: the gateway's --max-connections-per-key]
     #[arg(long, value_name = "N")]
     max_connections: Option<NonZeroU32>,
@@ -182,7 +186,7 @@ async fn copy(from: &KeyStore, to: Option<KeyStore>) -> Result<()> {
 }
 
 /// Each column's heading and field.
-const COLUMNS: [(&str, &str); 13] = [
+const COLUMNS: [(&str, &str); 14] = [
     ("NAME", "name"),
     ("ACCESS", "read_only"),
     ("DIALECT", "dialect"),
@@ -191,6 +195,7 @@ const COLUMNS: [(&str, &str); 13] = [
     ("REQUESTS/S", "max_requests_per_second"),
     ("CREATED", "created"),
     ("ON GAP", "on_gap"),
+    ("EARLY", "early"),
     ("EXPIRES", "expires"),
     ("GB/DAY", "max_gb_per_day"),
     ("HISTORY DAYS", "history_days"),

@@ -44,6 +44,17 @@ impl Change {
         let bytes = SUBSCRIPTION_BYTES + if let Wanted::Channel(topic) = &wanted { topic.weight() } else { 0 };
         Ok(Self { is_subscribing, subscription, wanted, acknowledgement, bytes })
     }
+
+    /// Applies the key's default for `early`.
+    fn for_key(mut self, key: &Key) -> Self {
+        if let Wanted::Channel(topic) = &mut self.wanted
+            && key.early
+            && !self.subscription.has("early")
+        {
+            topic.prefer_early();
+        }
+        self
+    }
 }
 
 /// Hyperliquid's protocol.
@@ -66,8 +77,12 @@ impl Intake for PublicIntake {
             Ok(Request::Subscribe(sent)) if posts.gateway.needs_signature(sent.as_sent()) => {
                 Err(Error::Refused(sent.into(), hypergate_channels::Error::unavailable(upstream::Error::Unsigned)))
             }
-            Ok(Request::Subscribe(sent)) => Change::new(true, sent, posts.key.dialect),
-            Ok(Request::Unsubscribe(sent)) => Change::new(false, sent, posts.key.dialect),
+            Ok(Request::Subscribe(sent)) => {
+                Change::new(true, sent, posts.key.dialect).map(|change| change.for_key(&posts.key))
+            }
+            Ok(Request::Unsubscribe(sent)) => {
+                Change::new(false, sent, posts.key.dialect).map(|change| change.for_key(&posts.key))
+            }
             Err(text) => Err(Error::Reply(text)),
         };
         Ok(Some(change))

@@ -45,6 +45,7 @@ tests:
       - { series: 'hypergate_gaps_total{instance="1",stream="fills"}', values: 0+1x20 }
       - { series: 'hypergate_stream_stalled{instance="1",stream="fills"}', values: 1x20 }
       - { series: 'hypergate_node_disk_free_bytes{instance="1"}', values: 1000000000x20 }
+      - { series: 'hypergate_usage_store_failing{instance="1"}', values: 1x20 }
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 20m
@@ -63,3 +64,4 @@ tests:
           - { labels: '{alertname="HypergateEventsLost"}', value: 1 }
           - { labels: '{alertname="HypergateStreamStalled"}', value: 1 }
           - { labels: '{alertname="HypergateNodeDiskLow"}', value: 1 }
+          - { labels: '{alertname="HypergateUsageNotStored"}', value: 1 }

@@ -155,8 +155,8 @@ async fn history_from_before_the_start_comes_from_the_upstream() {
 async fn a_stream_that_the_node_does_not_write_is_named() {
     let mut stage = Stage::new(Layout::ByBlock, &[]).await;
     std::fs::remove_dir_all(stage.node.data_dir().join("misc_events_by_block")).unwrap();
-stage.play_except(vec![], Some(hypergate_simulator::Stream::MiscEvents)).await;
-assert!(stage.client.refused(json!({"type": "userFundings", "user": ALICE})).await.contains("--write-misc-events"));
+    stage.play_except(vec![], Some(hypergate_simulator::Stream::MiscEvents)).await;
+    assert!(stage.client.refused(json!({"type": "userFundings", "user": ALICE})).await.contains("--write-misc-events"));
 }
 
 #[tokio::test]

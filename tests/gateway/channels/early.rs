@@ -122,6 +122,25 @@ async fn on_by_block_it_changes_nothing() {
     }
 }
 
+#[tokio::test]
+async fn a_key_can_make_it_the_default_for_states() {
+    let file = crate::harness::KeysFile::new();
+    let key = file.add(&["quick", "--early"]);
+    let mut stage = Stage::new(Layout::Streaming, &["--keys-file", &file.path]).await;
+    stage.client = Client::connect(format!("ws://{}/ws?key={key}", stage.gateway.address)).await.unwrap();
+    let bbo = json!({"type": "bbo", "coin": COIN});
+    for subscription in
+        [json!({"type": "l2Book", "coin": COIN, "early": false}), json!({"type": "l4Book", "coin": COIN}), bbo.clone()]
+    {
+        stage.client.subscribe(subscription).await;
+        stage.client.next().await;
+    }
+
+    OpenBlock::begin(&mut stage.node).write(&stage.node, place(order(3, "B", "9.1", "1.0")));
+    assert_eq!(stage.client.data("bbo").await["bbo"][0]["px"], "9.1");
+    assert_eq!(stage.client.unsubscribe(bbo).await, [] as [Value; 0]);
+}
+
 async fn marked() -> (Stage, Service) {
     let node = Node::start(Layout::Streaming).await;
     node.files.mark(node.height(), node.time_ms).unwrap();

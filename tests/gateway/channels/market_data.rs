@@ -61,7 +61,10 @@ async fn trades_pair_fills_and_start_with_the_last_thirty() {
         ]});
         let mut sent = stage.client.next().await;
         // In `streaming`, the trade that has both fills need not wait for the other.
-        if layout == Layout::Streaming && let Value::Array(trades) = &mut sent["data"] && trades.len() == 1 {
+        if layout == Layout::Streaming
+            && let Value::Array(trades) = &mut sent["data"]
+            && trades.len() == 1
+        {
             trades.push(stage.client.data("trades").await[0].take());
         }
         assert_eq!(sent.to_string(), expected.to_string());

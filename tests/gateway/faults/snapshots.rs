@@ -116,9 +116,9 @@ async fn a_snapshot_behind_the_files_catches_up_across_the_hour() {
         node.skip_to_next_hour();
         node.run_full(5);
         node.info.script([Answer::Behind(12)]);
-let written = node.height();
-let mut stage = Stage::start(node, QUICK_RETRY).await;
-assert!(stage.clients[0].0.height >= written - 3);
+        let written = node.height();
+        let mut stage = Stage::start(node, QUICK_RETRY).await;
+        assert!(stage.clients[0].0.height >= written - 3);
         stage.settle().await;
         assert_eq!(stage.node.info.asked().len(), 1);
     })

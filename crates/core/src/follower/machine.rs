@@ -430,8 +430,8 @@ impl Follower {
         self.is_live = false;
         self.is_synced = false;
         self.early.drop_books();
-self.skips = Skips::default();
-self.health.stale.clear();
+        self.skips = Skips::default();
+        self.health.stale.clear();
         if let Some((_, diffs)) = &mut self.open {
             *diffs = OpenDiffs::Skipped;
         }

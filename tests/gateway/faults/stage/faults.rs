@@ -81,9 +81,11 @@ impl FaultyNode {
         let (stream, first) = (stream.unwrap(), self.height() + 1);
         self.act_out(fault, stream).await;
         self.note_damage(fault, stream, first);
-self.run_full(1);
-// The next block's first lines may have been cut off too.
-if fault == Fault::Truncate { self.remove_past(); }
+        self.run_full(1);
+        // The next block's first lines may have been cut off too.
+        if fault == Fault::Truncate {
+            self.remove_past();
+        }
     }
 
     /// No reader gets a turn between a loss and this.
