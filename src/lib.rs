@@ -22,6 +22,8 @@ mod delivery;
 
 mod upstream;
 
+mod history;
+
 mod doctor;
 mod server;
 

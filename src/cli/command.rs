@@ -7,8 +7,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
 
 use super::output::print;
-use super::{demo, doctor, examples, health, keys, logs, process, publish, serve, simulate};
-use crate::config::{self, ConfigError, LogFormat, PublishSettings, ServeSettings};
+use super::{archive, demo, doctor, examples, health, keys, logs, process, publish, record, serve, simulate};
+use crate::config::{self, ConfigError, LogFormat, PublishSettings, RecordSettings, ReplaySettings, ServeSettings};
 
 /// A self-hosted WebSocket gateway for a Hyperliquid node's order books, trades and account events
 #[derive(Parser)]
@@ -26,6 +26,13 @@ enum Command {
     /// Send a node's blocks to NATS, for gateways on other machines
     #[command(after_help = examples::PUBLISH)]
     Publish(Box<PublishSettings>),
+    /// Store a node's blocks in an archive
+    Record(Box<RecordSettings>),
+    /// Serve an archive's past as if it were live
+    #[command(mut_args = hide_if_live)]
+    Replay(Box<ReplaySettings>),
+    /// List, verify, import to and export from an archive
+    Archive(Box<archive::Settings>),
     /// Add, change, list and revoke clients' keys
     #[command(after_help = examples::KEYS)]
     Keys(Box<keys::Settings>),
@@ -48,6 +55,8 @@ impl Command {
         match self {
             Self::Serve(settings) => settings.operations.log_format,
             Self::Publish(settings) => settings.log_format,
+            Self::Record(settings) => settings.log_format,
+            Self::Replay(settings) => settings.serve.operations.log_format,
             _ => LogFormat::Text,
         }
     }
@@ -76,6 +85,11 @@ fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Serve(settings) => process::run(async |signals| serve::run_alone(&settings, signals).await),
         Command::Publish(settings) => process::run(async |signals| publish::run(&settings, signals.shutdown).await),
+        Command::Record(settings) => process::run(async |signals| record::run(&settings, signals.shutdown).await),
+        Command::Replay(settings) => {
+            process::run(async |signals| serve::run_alone(&settings.into_serve(), signals).await)
+        }
+        Command::Archive(settings) => archive::run(*settings),
         Command::Keys(settings) => keys::run(*settings),
         Command::Health(settings) => health::run(&settings),
         Command::Doctor(settings) => process::run(async |signals| doctor::run(&settings, signals.shutdown).await),
@@ -85,6 +99,13 @@ fn run(command: Command) -> anyhow::Result<()> {
         }
         Command::Completions { shell } => print(completions(shell)),
     }
+}
+
+/// A replay takes the settings of `serve`, and has no use for those about the present.
+fn hide_if_live(arg: clap::Arg) -> clap::Arg {
+    let is_live = arg.get_help_heading().is_some_and(|heading| ["The node", "NATS", "Recording"].contains(&heading))
+        || arg.get_long().is_some_and(|name| name.starts_with("upstream"));
+    if is_live { arg.hide(true) } else { arg }
 }
 
 fn completions(shell: Shell) -> Vec<u8> {

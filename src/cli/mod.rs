@@ -1,5 +1,6 @@
 //! The command line: one file for each command.
 
+mod archive;
 mod command;
 mod demo;
 mod doctor;
@@ -10,6 +11,7 @@ mod logs;
 mod output;
 mod process;
 mod publish;
+mod record;
 mod serve;
 mod simulate;
 

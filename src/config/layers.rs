@@ -72,7 +72,9 @@ fn with_file(mut command: Command, name: &str, path: &Path) -> Result<Command, S
         check(&setting, &arg)?;
         let is_path = arg.get_value_parser().type_id() == TypeId::of::<PathBuf>();
         let values = setting.values.iter().map(|value| match path.parent() {
-            Some(folder) if is_path && !value.starts_with('~') => folder.join(value.trim()).into_os_string(),
+            Some(folder) if is_path && !value.starts_with('~') && !value.contains("://") => {
+                folder.join(value.trim()).into_os_string()
+            }
             _ => value.into(),
         });
         if command.find_subcommand(name).is_some_and(|sub| find(sub, &setting.name).is_some()) {

@@ -2,6 +2,7 @@
 //!
 //! This is data only. `wiring` starts things from it.
 
+mod archive;
 mod file;
 mod layers;
 mod nats;
@@ -12,6 +13,10 @@ mod serve;
 mod upstream;
 mod values;
 
+pub use archive::{
+    ArchiveSettings, CadenceSettings, PlaybackSettings, RangeSettings, RecordSettings, RecordingSettings,
+    ReplaySettings,
+};
 pub use layers::{ConfigError, parse};
 pub use nats::{NatsSettings, PublishSettings};
 pub use node::NodeSettings;

@@ -12,7 +12,7 @@ use super::node::NodeSettings;
 use super::operations::OperationSettings;
 use super::private::PrivateSettings;
 use super::upstream::UpstreamSettings;
-use super::values;
+use super::{ArchiveSettings, PlaybackSettings, RecordingSettings, values};
 use crate::auth::Secret;
 
 #[derive(Args, Clone, Debug)]
@@ -52,6 +52,20 @@ pub struct ServeSettings {
     /// What becomes of a connection when one of its subscriptions loses events
     #[arg(long, value_name = "ACTION", value_enum, default_value_t)]
     pub on_gap: OnGap,
+
+    /// Also write the archive that --archive names
+    #[arg(long, help_heading = "Recording")]
+    pub record: bool,
+
+    /// Set by `hypergate replay`.
+    #[arg(skip)]
+    pub playback: Option<PlaybackSettings>,
+
+    #[command(flatten)]
+    pub archive: ArchiveSettings,
+
+    #[command(flatten)]
+    pub recording: RecordingSettings,
 
     #[command(flatten)]
     pub node: NodeSettings,

@@ -224,6 +224,12 @@ impl Outbox {
         !self.wire.lock().is_idle()
     }
 
+    /// Whether the socket has taken all that was queued.
+    pub fn is_sent(&self) -> bool {
+        let is_empty = self.queue.lock().is_empty();
+        is_empty && !self.has_backlog()
+    }
+
     /// Rises while the peer works through a backlog.
     pub fn backlog_progress(&self) -> u64 {
         self.wire.lock().recoveries

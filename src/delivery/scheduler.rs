@@ -66,6 +66,10 @@ impl RunQueue {
         sleeper.into_iter().for_each(Waker::wake);
     }
 
+    pub fn is_asleep(&self) -> bool {
+        self.0.lock().sleeper.is_some()
+    }
+
     /// Waits until a task is ready, or [`wake`](Self::wake) is called.
     pub async fn sleep(&self) {
         poll_fn(|cx| {

@@ -90,6 +90,11 @@ impl Shards {
         self.mailboxes.iter().map(|mailbox| Duration::from_nanos(mailbox.busy_nanos.load(Ordering::Relaxed)))
     }
 
+    /// Whether no shard has anything left to do.
+    pub fn are_idle(&self) -> bool {
+        self.mailboxes.iter().all(|mailbox| mailbox.run_queue.is_asleep())
+    }
+
     /// Wakes only the shards that have a subscriber for it.
     pub fn publish(&self, publication: &Arc<Publication>, timer: Option<&Arc<BlockTimer>>) {
         self.mailboxes.iter().for_each(|mailbox| mailbox.publish(publication, timer));

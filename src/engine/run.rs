@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use hypergate_channels::catalogue::SubscriptionType;
 use hypergate_channels::{MarketState, Publication, Start, Store, Topic, View, Viewer};
 use hypergate_core::update::Update;
-use hypergate_core::{ByStream, Follower, Health, Output, Phase, Stamp, Timing};
+use hypergate_core::{ByStream, Follower, Health, History, Output, Phase, Stamp, Timing};
 use hypergate_sources::{Driver, Source, Waker};
 use tokio::sync::watch;
 
@@ -56,6 +56,16 @@ pub struct Engine {
 impl Engine {
     /// `max_page_bytes` is the memory for the past blocks that resuming clients share.
     pub fn new(source: Box<dyn Source>, waker: Waker, max_page_bytes: usize) -> (Self, EngineHandle) {
+        Self::with_history(source, None, waker, max_page_bytes)
+    }
+
+    /// As [`new`](Self::new), with past blocks from `history` if it is given, and not from the source.
+    pub fn with_history(
+        source: Box<dyn Source>,
+        history: Option<Arc<dyn History>>,
+        waker: Waker,
+        max_page_bytes: usize,
+    ) -> (Self, EngineHandle) {
         let follower = Follower::new(Instant::now());
         let (sender, commands) = mpsc::channel();
         let (health, receiver) = watch::channel(follower.health().clone());
@@ -65,7 +75,7 @@ impl Engine {
             health: receiver,
             began: Arc::default(),
             rebuilt: watch::Sender::new(Rebuilt::Nothing),
-            store: Arc::new(Store::new(source.history(), max_page_bytes)),
+            store: Arc::new(Store::new(history.unwrap_or_else(|| source.history()), max_page_bytes)),
             file_to_socket: latency_histogram(),
         };
         let engine = Self {

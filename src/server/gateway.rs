@@ -11,6 +11,7 @@ use crate::auth::{Keys, Secret};
 use crate::delivery::Shards;
 use crate::engine::EngineHandle;
 use crate::fairness::Resources;
+use crate::history::Past;
 use crate::upstream::{Accounts, Api, Directory, Info, Relay, UpstreamMids};
 use crate::usage::Ledger;
 
@@ -18,6 +19,8 @@ use crate::usage::Ledger;
 pub struct Gateway {
     /// A pure relay has none.
     pub engine: Option<EngineHandle>,
+    /// Set if there is an archive.
+    pub past: Option<Past>,
     pub shards: Arc<Shards>,
     pub resources: Arc<Resources>,
     pub backends: Backends,

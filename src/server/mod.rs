@@ -35,6 +35,7 @@ mod tls;
 mod tokens;
 
 pub use admin::metrics_route;
+pub use connections::Connections;
 pub use gateway::{Backends, Gateway};
 pub use handshake::accept_upgrade;
 pub use limits::Limits;

@@ -12,17 +12,20 @@ use super::gateway::Gateway;
 use crate::auth::Key;
 use crate::engine::{self, EngineHandle};
 use crate::fairness::Share;
+use crate::history::names_moment;
 use crate::upstream::{Asker, Error, Query, without_height};
 
 /// JSON for a client, which counts as its key's memory until it is dropped.
 pub struct Json {
     pub(super) bytes: Bytes,
+    /// The times that a list of the past may lack.
+    pub missing: Option<String>,
     _owned: Owned,
 }
 
 impl Json {
     pub(super) fn new(bytes: Bytes, share: &Share) -> Self {
-        Self { _owned: share.memory.allocate(bytes.len()), bytes }
+        Self { _owned: share.memory.allocate(bytes.len()), bytes, missing: None }
     }
 }
 
@@ -42,12 +45,23 @@ impl Gateway {
         if self.needs_signature(query.json()) {
             return Err(Error::Unsigned);
         }
+        if let Some(past) = &self.past {
+            self.resources.memory.reserve(share, 0).await.ok_or(Error::NoMemory)?;
+            if let Some(answer) = Box::pin(past.answer(query, key.dialect, share)).await {
+                return answer.map(|(json, missing)| Json { missing, ..Json::new(json, share) });
+            }
+        } else if self.engine.is_some() && names_moment(query) {
+            return Err(Error::NoArchive);
+        }
         if let Some((engine, answer)) = self.engine.as_ref().zip(catalogue::find_query(query.kind())) {
             return self.answer_from_books(engine, answer, query, key.dialect, share).await;
         }
         // The answer's size is not known yet, but a key that is short of memory can at least wait to ask.
         self.resources.memory.reserve(share, 0).await.ok_or(Error::NoMemory)?;
-        let json = self.backends.info.ask(query, Asker::request(share)).await?;
+        let json = match (self.backends.info.ask(query, Asker::request(share)).await, &self.past) {
+            (Err(error @ Error::Unsupported(_)), Some(past)) => past.metadata(query, share).await.ok_or(error)?,
+            (outcome, _) => outcome?,
+        };
         let is_strict = query.kind() == "l2Book" && key.dialect == Dialect::Hyperliquid;
         Ok(Json::new(is_strict.then(|| without_height(&json, "")).flatten().map_or(json, Bytes::from), share))
     }
@@ -74,7 +88,7 @@ impl Gateway {
                 let owner = share.clone();
                 let run = move |encode: Box<dyn FnOnce() -> Vec<u8> + Send>| {
                     let _owned = owner.memory.allocate(bytes);
-                    Json { bytes: encode().into(), _owned }
+                    Json { bytes: encode().into(), missing: None, _owned }
                 };
                 self.resources.run_with_memory(share, encode, |_| bytes, run).await.ok_or(Error::NoMemory)
             }
@@ -87,6 +101,9 @@ impl Gateway {
     pub(super) async fn act(&self, payload: Bytes, key: &Key, share: &Share) -> Result<Json, Error> {
         if key.read_only {
             return Err(Error::ReadOnly);
+        }
+        if self.past.as_ref().is_some_and(|past| past.is_replay) {
+            return Err(Error::InReplay);
         }
         let answer = self.backends.api.as_ref().ok_or(Error::NoUpstream)?.act(payload, share).await?;
         Ok(Json::new(answer, share))

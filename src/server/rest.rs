@@ -18,6 +18,9 @@ use crate::auth::Key;
 use crate::fairness::{Holder, Registration, Share};
 use crate::upstream::{Error, MAX_ACTION_BYTES, MAX_QUERY_BYTES, Query};
 
+/// Names the times that a list of the past may lack.
+const MISSING: &str = "x-hypergate-missing";
+
 pub async fn info(gateway: &Gateway, key: &Key, share: &Arc<Share>, request: Request) -> Response {
     let answer = async |body: Bytes| gateway.answer(&Query::parse(&body)?, key, share).await;
     serve(gateway, share, request, MAX_QUERY_BYTES, answer).await
@@ -52,12 +55,17 @@ async fn serve(
         Ok(body) => {
             let body = body.to_bytes();
             let _owned = share.memory.allocate(body.len());
-            answer(body).await.map(|json| Unread::body(json, socket.unwrap_or_default(), share))
+            answer(body)
+                .await
+                .map(|mut json| (json.missing.take(), Unread::body(json, socket.unwrap_or_default(), share)))
         }
         Err(error) => Err(error),
     };
     match outcome {
-        Ok(json) => ([(header::CONTENT_TYPE, "application/json")], json).into_response(),
+        Ok((missing, json)) => {
+            let missing = missing.map(|times| [(MISSING, times), ("access-control-expose-headers", MISSING.into())]);
+            ([(header::CONTENT_TYPE, "application/json")], missing, json).into_response()
+        }
         Err(error) => failure(error.status(), error.body()),
     }
 }

@@ -27,6 +27,10 @@ pub enum Error {
     Unsigned,
     #[error("actions need an upstream: start the gateway with --upstream")]
     NoUpstream,
+    #[error("a replay takes no actions")]
+    InReplay,
+    #[error("atHeight and atTime need an archive: start the gateway with --archive")]
+    NoArchive,
     #[error("Too many pending requests")]
     TooManyPending,
     #[error("{0}")]
@@ -48,10 +52,10 @@ pub enum Error {
 impl Error {
     pub fn status(&self) -> StatusCode {
         match self {
-            Self::Invalid | Self::Unsupported(_) => StatusCode::BAD_REQUEST,
+            Self::Invalid | Self::NoArchive | Self::Unsupported(_) => StatusCode::BAD_REQUEST,
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Self::ReadOnly | Self::NotEntitled(_) | Self::Unsigned => StatusCode::FORBIDDEN,
-            Self::NoUpstream => StatusCode::NOT_IMPLEMENTED,
+            Self::NoUpstream | Self::InReplay => StatusCode::NOT_IMPLEMENTED,
             Self::TooManyPending | Self::OverBudget(_) | Self::NoMemory => StatusCode::TOO_MANY_REQUESTS,
             Self::NotReady | Self::Lagging(_) => StatusCode::SERVICE_UNAVAILABLE,
             Self::Refused(status, _) | Self::Failed(status, _) => *status,

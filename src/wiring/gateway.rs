@@ -6,19 +6,23 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail, ensure};
+use futures_util::future::OptionFuture;
+use hypergate_archive::ExtendedHistory;
 use hypergate_sources::Waker;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
 use super::outlets::Outlets;
-use super::{backends, descriptors, keys, progress, sources};
+use super::replay::{Clients, Player};
+use super::{archive, backends, descriptors, keys, progress, sources};
 use crate::config::{LimitSettings, PrivateSettings, ServeSettings};
 use crate::delivery::Shards;
 use crate::engine::{self, Engine, EngineHandle};
-use crate::fairness::Resources;
+use crate::fairness::{Resources, Workers};
+use crate::history::Past;
 use crate::metrics::Metrics;
 use crate::server::private::{IpLimits, Network, Private, PrivateOptions};
-use crate::server::{self, Gateway, Limits, Listeners, Readiness, Tls};
+use crate::server::{self, Connections, Gateway, Limits, Listeners, Readiness, Tls};
 
 /// For the past blocks that resuming clients share, unless a quarter of `--max-total-queue-mb` is less.
 pub(super) const MAX_PAGE_BYTES: usize = 64 << 20;
@@ -40,28 +44,69 @@ pub async fn serve(
     let private = private.map(|options| Private::new(options, backends.info.clone(), resources.workers.clone()));
 
     let waker = Waker::default();
-    let Some(source) = shutdown.run_until_cancelled(sources::source(settings, &waker, &metrics)).await else {
-        return Ok(());
+    let needs_archive = settings.archive.archive.is_some() || settings.record || settings.playback.is_some();
+    let archive =
+        OptionFuture::from(needs_archive.then(|| archive::open(&settings.archive, settings.record, &metrics)));
+    let archive = archive.await.transpose()?;
+    let (player, source) = match archive.clone().zip(settings.playback.clone()) {
+        Some((archive, playback)) => Some(Player::open(archive, playback, &waker).await?).unzip(),
+        None => match shutdown.run_until_cancelled(sources::source(settings, &waker, &metrics)).await {
+            Some(source) => (None, source?),
+            None => return Ok(()),
+        },
     };
+    let recent = source.as_ref().filter(|_| player.is_none()).map(|source| source.history());
+    let extended =
+        archive.clone().zip(recent.clone()).map(|(archive, recent)| Arc::new(ExtendedHistory { archive, recent }) as _);
     let max_page_bytes = MAX_PAGE_BYTES.min(resources.memory.max_bytes() / 4);
-    let (engine, handle) = source?.map(|source| Engine::new(source, waker, max_page_bytes)).unzip();
+    let (engine, handle) = source.map(|source| Engine::with_history(source, extended, waker, max_page_bytes)).unzip();
     backends::start(&mut backends, &settings.upstream, handle.as_ref(), &metrics);
 
     let cores = || thread::available_parallelism().map_or(1, NonZero::get);
     let shard_count = settings.operations.shards.map_or_else(cores, usize::from);
     let shards = Arc::new(Shards::start(shard_count, handle.as_ref(), &resources)?);
     let limits = limits(settings, backends.relay.as_ref().map_or(0, |relay| relay.max_sockets()));
-    let mut threads = Vec::new();
+    let (connections, mut books) = (Connections::default(), None);
     if let Some((engine, handle)) = engine.zip(handle.clone()) {
         let outlets = Outlets::new(shards.clone(), backends.accounts.clone(), &metrics);
-        threads.push(thread::Builder::new().name("books".into()).spawn(|| engine.run(outlets))?);
+        let (clients, closing) =
+            (Clients { connections: connections.clone(), shards: shards.clone() }, closing.clone());
+        let run = move || match player {
+            Some(player) => player.run(engine, outlets, clients, closing),
+            None => {
+                engine.run(outlets);
+                Ok(())
+            }
+        };
+        books = Some(thread::Builder::new().name("books".into()).spawn(run)?);
         tokio::spawn(engine::rebuild(handle.clone(), limits.event_window));
         tokio::spawn(shutdown.clone().run_until_cancelled_owned(progress::report(handle)));
     }
     let stopper = Stopper { engine: handle.clone(), shards: shards.clone() };
 
+    let _stops_recorder = closing.clone().drop_guard();
+    let recorder = archive.clone().filter(|_| settings.record).map(|archive| {
+        archive::start_recorder(
+            archive,
+            &settings.recording,
+            (&settings.node, &settings.nats),
+            &metrics,
+            closing.clone(),
+        )
+    });
+    let recorder = OptionFuture::from(recorder).await.transpose()?;
+    let past = archive.map(|archive| Past {
+        archive,
+        recent,
+        engine: handle.clone(),
+        upstream: backends.api.clone(),
+        is_replay: settings.playback.is_some(),
+        workers: Workers::new(Handle::current(), 2),
+    });
+
     announce(&listeners, tls.is_some())?;
     let gateway = Gateway {
+        past,
         engine: handle,
         shards: shards.clone(),
         resources,
@@ -72,15 +117,20 @@ pub async fn serve(
         admin_token: settings.operations.admin_token.clone(),
         limits,
         readiness: readiness(&settings.limits),
-        connections: Default::default(),
+        connections,
         tls,
         shutdown,
     };
     server::run(listeners, gateway, metrics, closing).await;
 
-    threads.extend(shards.stop());
+    let threads = shards.stop();
     drop(stopper);
-    let join = || threads.into_iter().try_for_each(|thread| thread.join().map_err(|_| anyhow!("a thread panicked")));
+    OptionFuture::from(recorder).await.transpose()?;
+    let join = || {
+        let panicked = |_| anyhow!("a thread panicked");
+        threads.into_iter().try_for_each(|thread| thread.join().map_err(panicked))?;
+        books.map_or(Ok(()), |books| books.join().map_err(panicked)?)
+    };
     tokio::task::spawn_blocking(join).await?
 }
 

@@ -45,6 +45,7 @@ impl InlineGateway {
         let key = keys.find(None).ok().context("it needs --no-auth")?;
         let shard = InlineShard::new(resources.shares.of(&key.name), handle.clone(), resources.clone());
         let gateway = Gateway {
+            past: None,
             engine: Some(handle.clone()),
             shards: Shards::start(0, None, &resources)?.into(),
             resources,

@@ -1,5 +1,6 @@
 //! The one place that turns settings into running parts, and joins those.
 
+mod archive;
 mod backends;
 mod descriptors;
 mod gateway;
@@ -8,8 +9,10 @@ mod keys;
 mod outlets;
 mod progress;
 mod publisher;
+mod replay;
 mod sources;
 
+pub use archive::{cadence, place, record};
 pub use gateway::serve;
 pub use inline::InlineGateway;
 pub use keys::{keys, nats_keys};

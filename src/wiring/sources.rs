@@ -14,7 +14,7 @@ use crate::http::JsonClient;
 use crate::metrics::Metrics;
 use crate::upstream::{NodeSnapshots, SnapshotThread};
 
-/// `None` for a pure relay, which has an upstream and no source of blocks.
+/// `None` for a gateway that has only an upstream or an archive.
 pub async fn source(settings: &ServeSettings, waker: &Waker, metrics: &Metrics) -> Result<Option<Box<dyn Source>>> {
     // NATS wins over `--node-dir`, so that one file can serve a publisher and a gateway.
     if let Some(access) = nats_access(&settings.nats)? {
@@ -29,7 +29,7 @@ pub async fn source(settings: &ServeSettings, waker: &Waker, metrics: &Metrics) 
         return Ok(Some(Box::new(source)));
     }
     let has_node = settings.node.node_dir.is_some() || settings.node.snapshot.is_some();
-    if settings.upstream.upstream.is_some() && !has_node {
+    if (settings.upstream.upstream.is_some() || settings.archive.archive.is_some()) && !has_node {
         return Ok(None);
     }
     Ok(Some(Box::new(node_source(&settings.node, waker, metrics).await?)))

@@ -4,6 +4,7 @@ mod harness;
 #[path = "../../crates/core/tests/properties/oracle.rs"]
 mod oracle;
 
+mod archive;
 mod books;
 mod channels;
 mod clients;

@@ -38,10 +38,12 @@ mod topic;
 mod touched;
 mod trading;
 
+pub use aggregate::merge_fills;
 pub use books::l4_json;
 pub use checksum::QueueChecksum;
 pub use error::Error;
 pub use hub::{FeedId, Hub, Join, Member, Sink, Step, Subscriber, Subscribers};
+pub use market::candles::INTERVALS;
 pub use market::{Answer, MarketState, Rebuild, Start, Viewer};
 pub use message::{Deferred, Frame, LazyFrame, Message, SharedFrame};
 pub use past::Store;

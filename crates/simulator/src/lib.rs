@@ -38,6 +38,6 @@ pub use files::NodeFiles;
 pub use market::Market;
 pub use node::SimulatedNode;
 pub use producer::{Producer, Step};
-pub use runner::{Options, run};
+pub use runner::{Options, run, run_on};
 pub use servers::DEFAULT_INFO_ADDR;
 pub use trader::{DEMO_BUILDER, DEMO_PRIVATE_KEY, DEMO_USER};

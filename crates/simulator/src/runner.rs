@@ -37,6 +37,17 @@ pub async fn run(
     api_listener: Option<TcpListener>,
     shutdown: CancellationToken,
 ) -> anyhow::Result<()> {
+    run_on(None, options, info_listener, api_listener, shutdown).await
+}
+
+/// As [`run`], going on with `node` if one is given.
+pub async fn run_on(
+    node: Option<SimulatedNode>,
+    options: Options,
+    info_listener: TcpListener,
+    api_listener: Option<TcpListener>,
+    shutdown: CancellationToken,
+) -> anyhow::Result<()> {
     let Options { market, layout, data_dir, block_interval, max_disk_bytes, faults } = options;
     market.validate()?;
     check("block interval", block_interval, Duration::from_millis(1)..=Duration::from_secs(3_600))?;
@@ -48,7 +59,7 @@ pub async fn run(
         if let Some(max_bytes) = max_disk_bytes {
             files = files.with_max_bytes(max_bytes);
         }
-        Ok((files, SimulatedNode::new(&market)))
+        Ok((files, node.unwrap_or_else(|| SimulatedNode::new(&market))))
     };
     let (files, node) = tokio::task::spawn_blocking(prepare).await?.context(cannot_write.clone())?;
     node.delay_snapshots(faults.snapshot_delay);

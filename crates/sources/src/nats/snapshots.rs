@@ -54,12 +54,11 @@ impl BooksCopy {
         self.name
     }
 
-    pub fn encode(self) -> Result<Vec<u8>> {
-        let mut object = compressor(with_line(&Header { version: VERSION, name: self.name }, &[])?);
-        let mut json = Vec::new();
-        put!(&mut json, "[", self.name.height, ",[");
-        for (index, (coin, book, untriggered)) in self.markets.into_iter().enumerate() {
-            put!(&mut json, if index > 0 { ",[" } else { "[" }, coin, r#",{"book_orders":"#);
+    /// Each coin, with its element of a snapshot's list.
+    pub fn into_markets(self) -> impl Iterator<Item = (Coin, Vec<u8>)> {
+        self.markets.into_iter().map(move |(coin, book, untriggered)| {
+            let mut json = Vec::new();
+            put!(&mut json, "[", coin, r#",{"book_orders":"#);
             put_array(&mut json, Side::BOTH, |out, side| {
                 put_array(out, book.orders(side), |out, order| order.put(&coin, out));
             });
@@ -68,11 +67,18 @@ impl BooksCopy {
                 put_array(&mut json, untriggered.values(), |out, order| put!(out, order[..]));
             }
             put!(&mut json, "}]");
+            (coin, json)
+        })
+    }
+
+    pub fn encode(self) -> Result<Vec<u8>> {
+        let mut object = compressor(with_line(&Header { version: VERSION, name: self.name }, &[])?);
+        write!(object, "[{},[", self.name.height)?;
+        for (index, (_, json)) in self.into_markets().enumerate() {
+            object.write_all(if index > 0 { b"," } else { b"" })?;
             object.write_all(&json)?;
-            json.clear();
         }
-        put!(&mut json, "]]");
-        object.write_all(&json)?;
+        object.write_all(b"]]")?;
         Ok(object.finish()?)
     }
 

@@ -4,9 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use hypergate_core::lines::Layout;
-use hypergate_core::{Stamp, Stream};
+use hypergate_core::{Height, Stamp, Stream};
 
-use super::seek::newest_stamp;
+use super::seek::{first_height, newest_stamp};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Folders {
@@ -23,6 +23,11 @@ pub struct HourFile {
 }
 
 impl HourFile {
+    /// The heights of its first and its last line.
+    pub fn heights(&self) -> Option<(Height, Height)> {
+        Some((first_height(&fs::File::open(&self.path).ok()?)?, newest_stamp(&self.path)?.height))
+    }
+
     /// Whether the two are of the same hour, in whichever streams.
     pub fn is_same_hour(&self, other: &Self) -> bool {
         (self.day, self.hour) == (other.day, other.hour)

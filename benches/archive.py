@@ -1,0 +1,139 @@
+"""Measures the archive on a simulated node of mainnet's size. docs/history.md has the results.
+
+Usage: benches/archive.py BINARY [--seconds N] [--fills N]. It needs Linux, and the `websockets` package.
+"""
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import tempfile
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+from websockets.sync.client import connect
+
+WALLET = "0x" + "ab" * 20
+START_MS = 1_767_225_600_000
+BLOCKS = 5_000
+BLOCK_SECS = 0.08
+
+
+@contextmanager
+def started(command: list[str], until: str) -> Iterator[tuple[int, str]]:
+    """Gives the process's id, and what the pattern finds in its output."""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+        try:
+            found = (re.search(until, line) for line in process.stdout or [])
+            yield process.pid, next(filter(None, found)).group(1)
+        finally:
+            process.terminate()
+            process.communicate()
+
+
+@contextmanager
+def gateway(binary: str, command: str, archive: Path, *flags: str) -> Iterator[str]:
+    own = [binary, command, "--archive", str(archive), "--no-auth", "--listen", "127.0.0.1:0", "--drain-secs", "0"]
+    with started([*own, *flags], r"listening on ([\d.:]+)") as (_, address):
+        yield address
+
+
+def ask(address: str, request: dict[str, object]) -> tuple[float, bytes]:
+    began = time.perf_counter()
+    with urllib.request.urlopen(f"http://{address}/info", json.dumps(request).encode()) as response:
+        answer: bytes = response.read()
+    return time.perf_counter() - began, answer
+
+
+def cpu_secs(pid: int) -> float:
+    ticks = Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()[11:13]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+
+def record(binary: str, folder: Path, seconds: int) -> None:
+    node = ["--node-dir", str(folder / "data")]
+    simulate = [binary, "simulate", "--mainnet", *node, "--info-listen", "127.0.0.1:0"]
+    with started(simulate, r"(http://\S+)") as (_, info):
+        command = [binary, "record", "--archive", str(folder / "archive"), *node, "--node-info", info]
+        with started(command, "(stored a checkpoint)") as (pid, _):
+            before = cpu_secs(pid)
+            time.sleep(seconds)
+            peak = Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]
+            print(f"recorder: {(cpu_secs(pid) - before) / seconds:.2f} cores, {int(peak) >> 10} MB")
+
+
+def books(binary: str, archive: Path) -> None:
+    listing = subprocess.check_output([binary, "archive", "list", "--archive", archive], text=True)
+    first, last = map(int, re.findall(r"books at (\d+) to (\d+)", listing)[0])
+    checkpoints = sorted(int(path.name.split("-")[0]) for path in archive.glob("checkpoints/*/*"))
+    ends = [height - 1 for height in checkpoints[1:]] + [last]
+    distance, height = max((end - start, end) for start, end in zip(checkpoints, ends, strict=True))
+    with gateway(binary, "serve", archive) as address:
+        took, _ = ask(address, {"type": "l4BookSnapshot", "coin": "BTC", "atHeight": height})
+        print(f"BTC's L4 book, {distance} blocks after a checkpoint: {took:.2f} s")
+
+    with gateway(binary, "replay", archive, "--speed", "max") as address:
+        time.sleep(1)
+        with connect(f"ws://{address}/ws", max_size=None, compression=None) as socket:
+            socket.send(json.dumps({"method": "subscribe", "subscription": {"type": "l4Book", "coin": "BTC"}}))
+            arrivals = [time.perf_counter() for _ in socket]
+        print(f"replay: {(last - first) * BLOCK_SECS / (arrivals[-1] - arrivals[2]):.1f} times real time")
+
+
+def write_fills(path: Path, count: int) -> None:
+    """One block a minute. The wallet has a fill in two of every five."""
+    path.parent.mkdir(parents=True)
+    with path.open("w") as file:
+        for block in range(BLOCKS):
+            now, events = START_MS + block * 60_000, []
+            for at in range(count // BLOCKS):
+                number = block * count + at
+                user = WALLET if at == 0 and block % 5 < 2 else f"0x{number * 2654435761 % 50_021:x}".ljust(42, "1")
+                events.append(
+                    f'["{user}",{{"coin":"C{at // 2 % 100}","px":"{100 + number % 97}.5","sz":"1.0",'
+                    f'"side":"{"BA"[at % 2]}","time":{now},"startPosition":"0.0","dir":"Open Long","closedPnl":"0.0",'
+                    f'"hash":"0x{os.urandom(32).hex()}","oid":{number},"crossed":{str(at % 2 == 0).lower()},'
+                    f'"fee":"0.1","tid":{number // 2},"feeToken":"USDC","twapId":null}}]'
+                )
+            stamp = datetime.fromtimestamp(now / 1000, UTC).strftime("%Y-%m-%dT%H:%M:%S.0")
+            head = f'"local_time":"{stamp}","block_time":"{stamp}","block_number":{block + 1}'
+            file.write(f'{{{head},"events":[{",".join(events)}]}}\n')
+
+
+def queries(binary: str, folder: Path, count: int) -> None:
+    write_fills(folder / "node_fills_by_block/hourly/20260101/0", count)
+    archive = folder / "archive"
+    flags = ["--archive", str(archive), "--node-dir", str(folder), "--archive-segment-secs", "3600"]
+    subprocess.run([binary, "archive", "import", *flags], check=True, stdout=subprocess.DEVNULL)
+    candles = {"coin": "C0", "interval": "1m", "startTime": 0, "endTime": START_MS + (BLOCKS - 1) * 60_000}
+    requests: list[dict[str, object]] = [
+        {"type": "userFills", "user": WALLET},
+        {"type": "candleSnapshot", "req": candles},
+    ]
+    with gateway(binary, "serve", archive) as address:
+        for request in requests:
+            took, answer = ask(address, request)
+            print(f"{request['type']}, {len(json.loads(answer))} items among {count} fills: {took * 1000:.0f} ms")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("binary")
+    parser.add_argument("--seconds", type=int, default=120, help="how long to record; 0 for not at all")
+    parser.add_argument("--fills", type=int, default=20_000_000, help="how many to query among; 0 for none")
+    settings = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        if settings.seconds:
+            record(settings.binary, Path(name), settings.seconds)
+            books(settings.binary, Path(name) / "archive")
+        for count in filter(None, [settings.fills // 10, settings.fills]):
+            queries(settings.binary, Path(name) / str(count), count)
+
+
+if __name__ == "__main__":
+    main()

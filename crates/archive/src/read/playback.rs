@@ -1,0 +1,127 @@
+//! The stored streams as one sequence of a follower's inputs, as a live source gave them.
+
+use std::iter::Peekable;
+
+use hypergate_core::{Batch, Coin, Gap, Height, Input, Item, Stamp, Stream};
+
+use super::blocks::StreamReader;
+use super::books::with_complement;
+use super::narrow;
+use crate::Archive;
+use crate::error::Result;
+use crate::format::{BOOKS, Loss};
+
+/// The order of a block's batches.
+const ORDER: [Stream; 5] = [Stream::Diffs, Stream::Fills, Stream::Twaps, Stream::Misc, Stream::Statuses];
+
+pub struct Playback {
+    archive: Archive,
+    coins: Option<Vec<Coin>>,
+    readers: Vec<(Stream, Peekable<StreamReader>)>,
+    book_losses: Vec<Loss>,
+    /// The last block given, or the start.
+    pub stamp: Stamp,
+    /// Set while the books wait for a checkpoint, of this height or later.
+    least_checkpoint: Option<Height>,
+}
+
+impl Playback {
+    /// Also returns the first inputs. With a coin, only that coin's book is right.
+    pub fn open(
+        archive: &Archive,
+        streams: &[Stream],
+        (after, through): (Height, Height),
+        coin: Option<&Coin>,
+    ) -> Result<(Self, Vec<Input>)> {
+        let books = archive.books_at(after, coin)?;
+        let wanted = ORDER.into_iter().filter(|stream| streams.contains(stream));
+        let readers = wanted.map(|stream| (stream, archive.stream(stream, after, through).peekable())).collect();
+        let book_losses = archive.catalog().losses().iter().filter(|loss| loss.stream == BOOKS).cloned().collect();
+        let (archive, coins) = (archive.clone(), coin.map(with_complement));
+        let playback = Self { archive, coins, readers, book_losses, stamp: books.stamp, least_checkpoint: None };
+        Ok((playback, vec![Input::Snapshot(Box::new(books)), Input::DRAINED]))
+    }
+
+    /// The next block, with the gaps and the checkpoint before it. `None` at the end.
+    pub fn next_block(&mut self) -> Result<Option<Vec<Input>>> {
+        let mut inputs = Vec::new();
+        let stamp = loop {
+            let Some((at, item)) = self.peek_lowest()? else {
+                return Ok(Some(inputs).filter(|inputs| !inputs.is_empty()));
+            };
+            match item {
+                Item::Batch(batch) => break batch.stamp,
+                Item::Gap(gap) => {
+                    self.readers[at].1.next();
+                    self.give_gap(gap, &mut inputs);
+                }
+            }
+        };
+        self.recover(stamp.height, &mut inputs)?;
+
+        let loss = self.book_losses.iter().find(|loss| loss.after + 1 == stamp.height).cloned();
+        if let Some(loss) = &loss {
+            self.least_checkpoint = self.least_checkpoint.max(Some(stamp.height));
+            // The diff that showed it may be of another coin than the one that is read.
+            inputs.extend(self.coins.is_some().then(|| Input::Gap(loss.gap(Stream::Diffs))));
+        }
+        inputs.push(Input::Proven(loss.is_none_or(|loss| !loss.total)));
+        self.give_batches(stamp, &mut inputs);
+        inputs.push(Input::DRAINED);
+        self.stamp = stamp;
+        Ok(Some(inputs))
+    }
+
+    /// The item that comes first, and its reader's position.
+    fn peek_lowest(&mut self) -> Result<Option<(usize, Item)>> {
+        let mut heads = Vec::new();
+        for (at, (_, reader)) in self.readers.iter_mut().enumerate() {
+            reader.next_if(Result::is_err).transpose()?;
+            heads.extend(reader.peek().and_then(|item| item.as_ref().ok()).map(|item| (at, item.clone())));
+        }
+        Ok(heads.into_iter().min_by_key(|(_, item)| match item {
+            Item::Gap(gap) => (gap.after.saturating_add(1), 0),
+            Item::Batch(batch) => (batch.stamp.height, 1),
+        }))
+    }
+
+    fn give_gap(&mut self, gap: Gap, inputs: &mut Vec<Input>) {
+        if Stream::BOOKS.contains(&gap.stream) {
+            self.least_checkpoint = self.least_checkpoint.max(Some(gap.last()));
+        }
+        inputs.push(Input::Gap(gap));
+    }
+
+    fn recover(&mut self, next: Height, inputs: &mut Vec<Input>) -> Result<()> {
+        let Some(least) = self.least_checkpoint else { return Ok(()) };
+        let checkpoint = self.archive.catalog().checkpoint(next.saturating_sub(1)).cloned();
+        let Some(checkpoint) = checkpoint.filter(|it| it.span.through >= least.max(self.stamp.height)) else {
+            return Ok(());
+        };
+        match self.archive.read_checkpoint(&checkpoint, self.coins.as_deref()) {
+            Ok(books) => {
+                self.least_checkpoint = None;
+                inputs.extend([Input::Snapshot(Box::new(books)), Input::DRAINED]);
+            }
+            Err(error) if error.is_loss() => tracing::warn!("{error}"),
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    fn give_batches(&mut self, stamp: Stamp, inputs: &mut Vec<Input>) {
+        let names: Option<Vec<_>> = self.coins.as_ref().map(|coins| coins.iter().map(Coin::json).collect());
+        let is_due = |item: &Result<Item>| matches!(item, Ok(Item::Batch(batch)) if batch.stamp.height == stamp.height);
+        let mut has_diffs = false;
+        for (stream, reader) in &mut self.readers {
+            let batch = match reader.next_if(is_due) {
+                Some(Ok(Item::Batch(batch))) => batch,
+                _ if *stream == Stream::Diffs || *stream == Stream::Statuses && !has_diffs => continue,
+                // It ends the block, or says that a quiet stream has passed it.
+                _ => Batch::empty(*stream, stamp),
+            };
+            has_diffs |= *stream == Stream::Diffs;
+            inputs.push(Input::Batch(if let Some(names) = &names { narrow(batch, names) } else { batch }));
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! A moment as people name it, and its block.
+
+use std::fmt;
+use std::str::FromStr;
+
+use hypergate_core::{Height, Item, Millis, Stream};
+use jiff::Timestamp;
+
+use crate::Archive;
+use crate::error::{Error, Result};
+use crate::format::blocks_folder;
+use crate::format::frames::Label;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum When {
+    Height(Height),
+    Time(Millis),
+}
+
+impl FromStr for When {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let text = text.trim();
+        if let Ok(height) = text.parse() {
+            return Ok(Self::Height(height));
+        }
+        let time = text.parse().or_else(|_| format!("{text}T00:00:00Z").parse::<Timestamp>());
+        let time = time.ok().and_then(|time| time.as_millisecond().try_into().ok());
+        time.map(Self::Time)
+            .ok_or("expected a height, a time such as 2026-05-05T17:30:00Z, or a date such as 2026-05-05")
+    }
+}
+
+impl fmt::Display for When {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match *self {
+            Self::Height(height) => write!(f, "block {height}"),
+            Self::Time(time) => match i64::try_from(time).ok().and_then(|it| Timestamp::from_millisecond(it).ok()) {
+                Some(time) => time.fmt(f),
+                None => write!(f, "{time} ms"),
+            },
+        }
+    }
+}
+
+impl Archive {
+    /// The last block that is not after `when`. A time before a stream's first block gives the height before that one.
+    pub(crate) fn height_at(&self, stream: Stream, when: When) -> Result<Height> {
+        let time = match when {
+            When::Height(height) => return Ok(height),
+            When::Time(time) => time,
+        };
+        let catalog = self.catalog();
+        let segment = catalog.entries(&blocks_folder(stream)).iter().rfind(|it| it.span.from_time <= time).cloned();
+        let start = catalog.start(stream).unwrap_or(0);
+        drop(catalog);
+        let Some(segment) = segment else { return Ok(start) };
+        if segment.span.to_time <= time {
+            return Ok(segment.span.through);
+        }
+        let earlier = self.frames(&segment)?.into_iter().rev().find_map(|frame| match frame.label {
+            Label::Blocks { first, from_time, .. } if from_time <= time => Some(first),
+            _ => None,
+        });
+        let mut height = earlier.unwrap_or(segment.span.after);
+        for item in self.stream(stream, height, segment.span.through) {
+            match item? {
+                Item::Batch(batch) if batch.stamp.time > time => break,
+                Item::Batch(batch) => height = batch.stamp.height,
+                Item::Gap(_) => {}
+            }
+        }
+        Ok(height)
+    }
+
+    /// The block whose books were current at `when`.
+    pub fn book_height(&self, when: When) -> Result<Height> {
+        self.refresh_if_old()?;
+        let When::Time(time) = when else { return self.height_at(Stream::Diffs, when) };
+        let is_held =
+            self.catalog().runs(Stream::Diffs).iter().any(|run| (run.from_time..=run.to_time).contains(&time));
+        if is_held { self.height_at(Stream::Diffs, when) } else { Err(self.no_books(when.to_string())) }
+    }
+
+    /// The `after` and `through` of a range, each of which defaults to the archive's end on that side.
+    pub(crate) fn range(&self, stream: Stream, from: Option<When>, to: Option<When>) -> Result<(Height, Height)> {
+        let runs = self.catalog().runs(stream).to_vec();
+        let held = runs.into_iter().reduce(|all, run| all.join(run));
+        let held = held.ok_or_else(|| Error::Uncovered(format!("the archive holds nothing of {}", stream.folder())))?;
+        let first_books = self.book_ranges().first().filter(|_| stream == Stream::Diffs).map(|&(first, _)| first);
+        let start = first_books.unwrap_or(held.after);
+        let height = |when: Option<When>| when.map(|when| self.height_at(stream, when)).transpose();
+        let after = height(from)?.map_or(start, |after| after.max(start));
+        let through = height(to)?.map_or(held.through, |through| through.min(held.through));
+        if after >= through {
+            let (first, last) = (When::Time(held.from_time), When::Time(held.to_time));
+            let held = format!("those after {start}, up to {} ({first} to {last})", held.through);
+            return Err(Error::Uncovered(format!("that range has no blocks; the archive has {held}")));
+        }
+        Ok((after, through))
+    }
+}

@@ -1,0 +1,164 @@
+//! The archive as the server asks it. The work runs on threads of its own, in turns that are fair among keys.
+
+use std::sync::Arc;
+
+use axum::http::StatusCode;
+use bytes::Bytes;
+use hypergate_archive::{Archive, When};
+use hypergate_channels::catalogue;
+use hypergate_channels::protocol::{Dialect, Subscription};
+use hypergate_core::{Height, History, Millis, Stamp};
+use serde_json::Value;
+
+use super::answers::Collector;
+use super::books;
+use super::list::List;
+use super::request::{ListRequest, Shape, moment, names_moment};
+use crate::engine::EngineHandle;
+use crate::fairness::{Share, Workers};
+use crate::upstream::{Api, Asker, Error, Query};
+
+pub struct Past {
+    pub archive: Archive,
+    /// The live source's own past, for the blocks that are not stored yet.
+    pub recent: Option<Arc<dyn History>>,
+    /// Its last block is the present, in a replay too.
+    pub engine: Option<EngineHandle>,
+    pub upstream: Option<Arc<Api>>,
+    pub is_replay: bool,
+    pub workers: Workers,
+}
+
+/// JSON, and the times that it may lack.
+type Answer = (Bytes, Option<String>);
+
+fn failed(error: hypergate_archive::Error) -> Error {
+    match error {
+        hypergate_archive::Error::Uncovered(cause) => Error::Failed(StatusCode::BAD_REQUEST, cause),
+        error if error.is_loss() => Error::Failed(StatusCode::BAD_REQUEST, format!("that moment is in a gap: {error}")),
+        error => {
+            // The cause may name the store's address, which is no client's business.
+            tracing::warn!("{error}");
+            Error::Failed(StatusCode::SERVICE_UNAVAILABLE, "the archive cannot be read now".into())
+        }
+    }
+}
+
+fn wall_clock() -> Millis {
+    jiff::Timestamp::now().as_millisecond().try_into().unwrap_or(0)
+}
+
+impl Past {
+    /// `None` until the gateway has a block.
+    fn now(&self) -> Option<Stamp> {
+        self.engine.as_ref().map(|engine| engine.health().stamp).filter(|stamp| stamp.height > 0)
+    }
+
+    /// `None` if the request is not about the past.
+    pub async fn answer(&self, query: &Query, dialect: Dialect, share: &Arc<Share>) -> Option<Result<Answer, Error>> {
+        let now = self.now();
+        let list = ListRequest::parse(query, now.map_or_else(wall_clock, |now| now.time));
+        if list.is_none() && !names_moment(query) {
+            return None;
+        }
+        if self.is_replay && now.is_none() {
+            return Some(Err(Error::NotReady));
+        }
+        let _place = share.queries.acquire().await;
+        Some(match list {
+            Some(Ok(request)) => self.list(query, request.into(), now, share).await,
+            Some(Err(error)) => Err(error),
+            None => self.book(query, dialect, now, share).await.map(|json| (json.into(), None)),
+        })
+    }
+
+    async fn list(
+        &self,
+        query: &Query,
+        request: Arc<ListRequest>,
+        now: Option<Stamp>,
+        share: &Arc<Share>,
+    ) -> Result<Answer, Error> {
+        let (archive, recent, asked) = (self.archive.clone(), self.recent.clone(), request.clone());
+        let read = move || read_list(&archive, &asked, recent.as_deref(), now);
+        let mut list = self.workers.run(share, read).await.map_err(failed)?;
+
+        let theirs = match self.upstream.as_ref().filter(|_| !list.missing.is_empty()) {
+            Some(upstream) => upstream.ask(query, Asker::request(share)).await.ok(),
+            None => None,
+        };
+        if let Shape::OrderStatus(..) = request.shape {
+            let own = list.items.first().map_or_else(
+                || r#"{"status":"unknownOid"}"#.into(),
+                |(_, order)| format!(r#"{{"status":"order","order":{order}}}"#),
+            );
+            return Ok(theirs.map_or_else(|| (own.into(), list.missing_header()), |theirs| (theirs, None)));
+        }
+        let bytes = theirs.as_ref().map_or(0, Bytes::len);
+        let finish = move || {
+            theirs.inspect(|theirs| list.complete(&request, theirs));
+            (list.json().into(), list.missing_header())
+        };
+        Ok(self.workers.run_sized(share, bytes, finish).await)
+    }
+
+    async fn book(
+        &self,
+        query: &Query,
+        dialect: Dialect,
+        now: Option<Stamp>,
+        share: &Arc<Share>,
+    ) -> Result<Vec<u8>, Error> {
+        let refuse = |cause: &str| Error::Failed(StatusCode::BAD_REQUEST, cause.into());
+        let request = Subscription::parse(query.json()).ok_or(Error::Invalid)?;
+        let when = moment(&request.fields().clone().into())?.ok_or(Error::Invalid)?;
+        let (answer, coin) = catalogue::find_query(query.kind()).zip(request.coin().ok()).ok_or_else(|| {
+            refuse("atHeight and atTime are for one coin's l2Book, l2BookDiffSnapshot or l4BookSnapshot")
+        })?;
+        let is_ahead = |now: Stamp| match when {
+            When::Height(height) => height > now.height,
+            When::Time(time) => time > now.time,
+        };
+        if now.is_some_and(|now| self.is_replay && is_ahead(now)) {
+            return Err(refuse(&format!("the replay has not reached {when}")));
+        }
+        let archive = self.archive.clone();
+        let read = move || {
+            let books = archive.book_height(when).and_then(|height| archive.books_at(height, Some(&coin)));
+            books::answer(&archive, books.map_err(failed)?, answer, request, dialect)
+        };
+        self.workers.run(share, read).await
+    }
+
+    /// The node's answer of the time to a request such as `meta`, for a gateway that has nobody to ask.
+    pub async fn metadata(&self, query: &Query, share: &Arc<Share>) -> Option<Bytes> {
+        let request: Value = serde_json::from_str(query.json()).ok().filter(|_| !query.names_user())?;
+        let key = Self::metadata_request(query.kind(), request["dex"].as_str().unwrap_or_default());
+        let (archive, height) = (self.archive.clone(), self.now().map_or(Height::MAX, |now| now.height));
+        self.workers.run(share, move || archive.info_at(&key, height)).await.ok()?
+    }
+
+    /// The one spelling under which such an answer is kept.
+    pub fn metadata_request(kind: &str, dex: &str) -> String {
+        let mut request = serde_json::json!({"type": kind});
+        if !dex.is_empty() {
+            request["dex"] = dex.into();
+        }
+        request.to_string()
+    }
+}
+
+fn read_list(
+    archive: &Archive,
+    request: &ListRequest,
+    recent: Option<&dyn History>,
+    now: Option<Stamp>,
+) -> Result<List, hypergate_archive::Error> {
+    let end = now.map_or_else(|| archive.end(request.selection.table.stream()), Ok)?;
+    let mut collector = Collector::new(request);
+    let mut missing = archive.scan(&request.selection, (recent, end), &mut |row| collector.take(row))?;
+    if now.is_none() {
+        missing.push((end.time + u64::from(end.time > 0), wall_clock()));
+    }
+    Ok(List::new(request, collector.finish(), missing))
+}

@@ -1,0 +1,75 @@
+//! `archive import`, `list` and `export`.
+
+use std::fs;
+use std::io::Write;
+
+use flate2::write::GzEncoder;
+use hypergate_simulator::Stream;
+
+use super::{Site, fills, without_users};
+
+#[tokio::test]
+async fn files_are_imported_once_and_export_again_exactly() {
+    let (site, blocks) = Site::imported(260).await;
+    assert_eq!(site.stored_fills(&blocks), without_users(&fills(&blocks)));
+    let list = site.command(&["list"]).unwrap();
+    assert!(list.contains(&format!("books at {} to {}", blocks[0].height - 1, site.node.height())), "{list}");
+    assert!(site.objects("tables/orders").len() < site.objects("blocks/statuses").len(), "no tables were merged");
+
+    assert_eq!(site.import().unwrap(), list);
+    site.command(&["verify"]).unwrap();
+}
+
+#[tokio::test]
+async fn compressed_fills_import_with_no_books_beside_them() {
+    let mut site = Site::new(hypergate_simulator::Layout::ByBlock).await;
+    let blocks = site.node.run(40);
+    let mut file = GzEncoder::new(Vec::new(), Default::default());
+    blocks.iter().for_each(|block| file.write_all(&block.lines(Stream::Fills, site.node.layout)).unwrap());
+    let (day, file) = (site.path("old/node_fills_by_block/hourly/20260101"), file.finish().unwrap());
+    fs::create_dir_all(&day).unwrap();
+    let import = || site.command(&["import", "--node-dir", &site.path("old")]);
+
+    fs::write(format!("{day}/9.gz"), &file[..file.len() / 2]).unwrap();
+    assert!(import().unwrap_err().contains("9.gz"));
+    fs::write(format!("{day}/9.gz"), &file).unwrap();
+    import().unwrap();
+    assert_eq!(site.stored_fills(&blocks), without_users(&fills(&blocks)));
+}
+
+#[tokio::test]
+async fn a_books_export_leads_to_the_nodes_book() {
+    let (site, _) = Site::imported(60).await;
+    let mut resting = std::collections::BTreeSet::new();
+    let lines = site.export(&["--table", "l4", "--coin", "BTC"]);
+    assert_eq!(lines[0], "time,block_height,coin,is_snapshot,change,side,px,sz,oid,user,insert_before");
+    for fields in lines[1..].iter().map(|line| Vec::from_iter(line.split(','))) {
+        let oid: u64 = fields[8].parse().unwrap();
+        assert!(match fields[4] {
+            "new" => resting.insert(oid),
+            "remove" => resting.remove(&oid),
+            _ => resting.contains(&oid),
+        });
+    }
+    let book = site.node.simulated.market().resting("BTC").concat();
+    assert_eq!(resting, book.iter().map(|entry| entry[1]["oid"].as_u64().unwrap()).collect());
+
+    let tardis = site.export(&["--table", "l2", "--format", "tardis"]);
+    assert_eq!(tardis[0], "exchange,symbol,timestamp,local_timestamp,is_snapshot,side,price,amount");
+    assert!(tardis.iter().any(|line| line.starts_with("hyperliquid,BTC,") && line.contains(",false,ask,")));
+    let refusal = site.command(&["export", "--table", "fills", "--format", "tardis", "--out", &site.path("out")]);
+    assert!(refusal.unwrap_err().contains("tardis is for l2"));
+    assert_eq!(fs::read_to_string(site.path("out")).unwrap().lines().count(), tardis.len());
+}
+
+#[tokio::test]
+async fn text_in_a_csv_stays_text() {
+    let mut site = Site::new(hypergate_simulator::Layout::ByBlock).await;
+    let block = site.node.step_until(|block| block.event_count(Stream::Fills) > 0);
+    let line = String::from_utf8(block.lines(Stream::Fills, site.node.layout).to_vec()).unwrap();
+    let day = site.path("old/node_fills_by_block/hourly/20260101");
+    fs::create_dir_all(&day).unwrap();
+    fs::write(format!("{day}/0"), line.replace(r#""coin":""#, r#""coin":"=1+1,"#)).unwrap();
+    site.command(&["import", "--node-dir", &site.path("old")]).unwrap();
+    assert!(site.export(&["--table", "fills"])[1].contains(",\"'=1+1,"));
+}
