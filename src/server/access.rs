@@ -90,7 +90,9 @@ impl Gateway {
         let bytes = full.bytes.clone();
         let filter = move || entitlements.filter_answer(&request, bytes, now);
         let filtered = self.resources.workers.run_sized(share, full.bytes.len(), filter).await;
-        Ok(Json::new(filtered.map_err(not_entitled)?, share))
+        let mut json = Json::new(filtered.map_err(not_entitled)?, share);
+        json.missing = full.missing;
+        Ok(json)
     }
 
     /// The last block's time, or else the clock's. A key's history counts back from this.
