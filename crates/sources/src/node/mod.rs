@@ -4,6 +4,7 @@
 //! two book streams, `live` adds the optional ones, and `source` joins snapshots to that.
 
 mod blocks;
+mod buffers;
 mod folders;
 mod history;
 mod joining;

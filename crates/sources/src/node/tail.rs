@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use bytes::{Bytes, BytesMut};
 use hypergate_core::Height;
 
+use super::buffers::Buffers;
 use super::folders::HourFile;
 use super::seek::Place;
 use super::successor::{Bookmark, Reach, Successor, Successors};
@@ -80,6 +81,7 @@ pub struct Tail {
     /// Set if nothing was read since this look.
     quiet_since: Option<Instant>,
     buffer: BytesMut,
+    buffers: Buffers,
     /// How much of the buffer is known to hold no newline.
     searched: usize,
     is_oversized: bool,
@@ -98,6 +100,7 @@ impl Tail {
             looked: Reach::Later,
             quiet_since: None,
             buffer: BytesMut::new(),
+            buffers: Buffers::default(),
             searched: 0,
             is_oversized: false,
         })
@@ -154,6 +157,7 @@ impl Tail {
             self.buffer.reserve(available.min(MAX_LINE_BYTES / 4));
             self.is_oversized = true;
         }
+        self.buffers.make_room(&mut self.buffer, available.min(READ_SIZE));
         self.buffer.resize(start + available.min(READ_SIZE), 0);
         let read = current.file.read_at(&mut self.buffer[start..], current.offset);
         self.buffer.truncate(start + read.as_ref().map_or(0, |&read| read));
