@@ -56,7 +56,7 @@ async fn a_quiet_key_gets_every_book_beside_wildcards_and_thousands_of_shapes() 
     let named = [COIN, "BTC", "ETH"].into_iter().flat_map(|coin| shapes(1..101, json!({"coin": coin})));
     let mut greedy = service.connect(GREEDY).await.unwrap();
     subscribe_all(&mut greedy, named.chain(shapes(5..8, json!({})))).await;
-    assert_eq!(of_greedy(&service, "subscriptions").await, 2_100 + 21);
+    service.comes_to_measure(r#"subscriptions{key="key-2"}"#, 2_100.0 + 21.0).await;
     tokio::spawn(async move { greedy.close_code().await });
 
     stage.client.subscribe(json!({"type": "l2Book", "coin": COIN, "nLevels": 10})).await;

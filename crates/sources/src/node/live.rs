@@ -33,8 +33,8 @@ pub struct LiveReader {
     hour: Option<HourFile>,
     uses_marks: bool,
     parts: Parts,
-    /// A part was given last, so the caller is to rest before more is read.
-    is_resting: bool,
+    /// How the files stood when a part was given. The caller is to rest before more is read.
+    resting: Option<Progress>,
 }
 
 struct Optional {
@@ -76,7 +76,7 @@ impl LiveReader {
             hour: None,
             uses_marks: false,
             parts: Parts::default(),
-            is_resting: false,
+            resting: None,
         })
     }
 
@@ -136,8 +136,8 @@ impl LiveReader {
         if let Some(input) = self.queued.pop_front() {
             return Ok(Ok(input));
         }
-        if std::mem::take(&mut self.is_resting) {
-            return Ok(Err(Progress::Drained));
+        if let Some(progress) = self.resting.take() {
+            return Ok(Err(progress));
         }
         if self.held_statuses.is_some() {
             let next = self.poll_optional(now).ok().or_else(|| self.held_statuses.take().map(Item::Batch));
@@ -150,7 +150,7 @@ impl LiveReader {
             Err(progress) => match self.poll_optional(now) {
                 Ok(item) => Ok(item.into()),
                 Err(Progress::Busy) => Err(Progress::Busy),
-                Err(_) => self.next_part().map(Input::Part).ok_or(progress),
+                Err(_) => self.next_part().inspect(|_| self.resting = Some(progress)).map(Input::Part).ok_or(progress),
             },
         })
     }
@@ -160,9 +160,7 @@ impl LiveReader {
         let stamp = blocks.open_stamp().filter(|_| self.layout == Layout::Streaming)?;
         let fills = self.optional.iter().find(|optional| optional.stream == Stream::Fills)?;
         let texts = [&blocks.diffs, &blocks.statuses, &fills.batches].map(|batches| batches.text_so_far(stamp.height));
-        let part = self.parts.next(stamp, self.stamp.height, texts);
-        self.is_resting = part.is_some();
-        part
+        self.parts.next(stamp, self.stamp.height, texts)
     }
 
     fn begin(&mut self, paired: Paired) -> Input {
