@@ -70,6 +70,7 @@ const RULES: &[(&str, Rule)] = &[
     ("userHistoricalOrders", rule(Coins::Events).dated("statusTimestamp")),
     ("userTwapHistory", rule(Coins::Events).dated_in_seconds("time")),
     ("twapStates clearinghouseState allDexsClearinghouseState openOrders spotState", rule(Coins::State)),
+    ("queuePosition", rule(Coins::State)),
     ("assetCtxs allDexsAssetCtxs spotAssetCtxs fastAssetCtxs webData2 webData3 notification", rule(Coins::Inseparable)),
     // The rest are only `/info` types.
     ("meta spotMeta perpDexs allPerpMetas outcomeMeta exchangeStatus", rule(Coins::Absent).open()),

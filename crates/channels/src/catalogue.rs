@@ -7,6 +7,7 @@ use hypergate_core::Stream;
 use crate::accounts::builder_liquidations::BuilderLiquidations;
 use crate::accounts::histories::UserHistory;
 use crate::accounts::order_updates::OrderUpdates;
+use crate::accounts::queue_position::QueuePosition;
 use crate::accounts::twap_states::TwapStates;
 use crate::accounts::user_events::UserEvents;
 use crate::accounts::wallets::{self, WalletFills, WalletLedger, WalletOrders};
@@ -45,6 +46,7 @@ pub static TYPES: &[SubscriptionType] = &[
     channel::<L4Book>("l4Book").resumes(Resuming::Book).shares_socket(Nature::Book, Label::Coin),
     channel::<L4BookUpdates>("l4BookUpdates").resumes(Resuming::Numbered).own_socket(Nature::Events),
     channel::<TriggerBook>("triggerBook"),
+    channel::<QueuePosition>("queuePosition").own_socket(Nature::Opaque { heals_on_subscribing: true }),
     // Everyone's trades.
     events::<Trades>("trades").needs(Stream::Fills).shares_socket(Nature::History(None), Label::Coin),
     channel::<CandleSeries>("candle").needs(Stream::Fills).shares_socket(Nature::Candles, Label::CoinAndInterval),

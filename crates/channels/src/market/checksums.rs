@@ -9,9 +9,9 @@ use hypergate_core::{Coin, Height};
 
 use crate::checksum::QueueChecksum;
 
-/// Starting a checksum walks the whole book. So one is kept for about a minute after its last subscriber, who may only
-/// be reconnecting.
-const LINGER_BLOCKS: u64 = 1_000;
+/// What takes a walk of whole books to start is kept for about a minute after its last subscriber, who may only be
+/// reconnecting.
+pub(super) const LINGER_BLOCKS: u64 = 1_000;
 
 #[derive(Default)]
 pub struct Checksums {

@@ -9,6 +9,7 @@ use super::checksums::Checksums;
 use super::copies::Copies;
 use super::early::EarlyState;
 use super::mids::MidPrices;
+use super::queues::Queues;
 use super::rebuild::Rebuild;
 use super::tape::Tape;
 use super::watch::Watch;
@@ -29,6 +30,7 @@ pub struct MarketState {
     pub(crate) checksums: Checksums,
     pub(crate) early: EarlyState,
     pub(crate) mids: MidPrices,
+    pub(crate) queues: Queues,
     pub(crate) tape: Tape,
     whole_blocks: WholeBlocks,
     /// The chain's time at the last [`Content::Tick`].
@@ -49,6 +51,7 @@ impl MarketState {
             checksums,
             early,
             mids,
+            queues: Queues::default(),
             tape,
             whole_blocks,
             ticked_at,
@@ -130,6 +133,7 @@ impl MarketState {
     }
 
     fn follow(&mut self, update: &Update, stamp: Stamp, books: &Books, publish: &mut impl FnMut(Content)) {
+        self.queues.follow(update, books);
         let trades = &self.tape.trades;
         match update {
             &Update::Reset(stamp) => {
@@ -212,6 +216,10 @@ impl MarketState {
             publish(Content::Tick, books.stamp);
         }
         self.tape.twaps.take_changes().into_iter().for_each(|states| publish(Content::TwapStates(states), last));
+        if let Some((books, news)) = books.and_then(|books| Some((books, self.queues.take_news(books)?))) {
+            publish(Content::Queues(news), books.stamp);
+        }
+
         let is_due =
             |(told, at): &(Arc<FeedStatus>, Instant)| told.differs(&self.status) || now - *at >= STATUS_INTERVAL;
         if self.published.as_ref().is_none_or(is_due) {

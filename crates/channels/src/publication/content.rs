@@ -4,7 +4,7 @@ use std::sync::Arc;
 use hypergate_core::update::{BookOrders, PastDiffs, Update};
 use hypergate_core::{Address, Coin};
 
-use super::derived::{Candle, FreshBook, Liquidations, Mids, RunningTwaps};
+use super::derived::{Candle, FreshBook, Liquidations, Mids, QueueNews, RunningTwaps};
 use super::kind::Kind;
 use super::subject::Subject;
 use crate::message::Extent;
@@ -17,6 +17,8 @@ pub enum Content {
     /// A block at order level, with the L4 checksums that anyone has asked for.
     Checksums(Arc<BookOrders>, BTreeMap<Coin, u32>),
     Mids(Mids),
+    /// For each watched user, what a block did to the places of the user's orders.
+    Queues(BTreeMap<Address, QueueNews>),
     /// The candles that a batch of trades changed, each with the index of its interval.
     Candles(BTreeMap<Coin, Vec<(usize, Candle)>>),
     /// For each user whose TWAPs changed, all that now run.
@@ -50,6 +52,7 @@ impl Content {
             Self::Update(Update::Delisted(_)) => Kind::Delisted,
             Self::Checksums(..) => Kind::Checksums,
             Self::Mids(_) => Kind::Mids,
+            Self::Queues(_) => Kind::Queues,
             Self::Candles(_) => Kind::Candles,
             Self::TwapStates(_) => Kind::TwapStates,
             Self::Liquidations(_) => Kind::Liquidations,
@@ -97,6 +100,7 @@ impl Content {
                 let lists = [&misc.parsed().fundings, &misc.parsed().ledger];
                 lists.into_iter().filter_map(|items| items.first_user_from(from)).min()
             }
+            Self::Queues(news) => first_key_from(news, &from).copied(),
             Self::TwapStates(states) => first_key_from(states, &from).copied(),
             _ => None,
         }
@@ -119,6 +123,7 @@ impl Content {
             Self::Update(Update::Fills(fills)) | Self::Liquidations(Liquidations { fills, .. }) => fills.bytes(),
             Self::Update(Update::Misc(misc)) => 2 * misc.bytes(),
             Self::Mids(mids) => size_of_val(&mids.all[..]),
+            Self::Queues(news) => news.values().map(|own| size_of_val(own) + size_of_val(&own.orders[..])).sum(),
             Self::Candles(candles) => candles.values().map(|list| size_of_val(&list[..])).sum(),
             Self::Update(Update::Twaps(twaps)) => twaps.statuses.len() << 11,
             Self::Block(updates, _) => updates.iter().map(|update| Self::Update(update.clone()).bytes()).sum(),

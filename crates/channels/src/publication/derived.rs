@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hypergate_core::book::BookCopy;
 use hypergate_core::update::Fills;
-use hypergate_core::{Address, Coin, Decimal, Millis};
+use hypergate_core::{Address, Coin, Decimal, Millis, Side};
 use serde_json::Value;
 
 use crate::levels::BookLevels;
@@ -43,6 +43,29 @@ pub struct Candle {
     pub low: Decimal,
     pub volume: Decimal,
     pub trades: u64,
+}
+
+/// A resting order, and what is ahead of it at its price.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Place {
+    pub coin: Coin,
+    pub oid: u64,
+    pub side: Side,
+    pub px: Decimal,
+    pub sz: Decimal,
+    pub orders_ahead: u32,
+    pub sz_ahead: Decimal,
+}
+
+/// One user's orders whose places changed, and those that are gone. Neither list is sorted.
+#[derive(Clone, Default)]
+pub struct QueueNews {
+    pub orders: Vec<Place>,
+    pub removed: Vec<u64>,
+    /// Whether `orders` has them all.
+    pub is_snapshot: bool,
+    /// The coins of which nothing is known, since their books went wrong.
+    pub stale: Vec<Coin>,
 }
 
 /// One user's running TWAPs: each one's id and state.

@@ -14,6 +14,7 @@ pub enum Kind {
     Delisted,
     Checksums,
     Mids,
+    Queues,
     Candles,
     TwapStates,
     Liquidations,
@@ -25,7 +26,7 @@ pub enum Kind {
 
 impl Kind {
     pub const COUNT: usize = Self::ALL.len();
-    pub const ALL: [Self; 17] = [
+    pub const ALL: [Self; 18] = [
         Self::Sync,
         Self::Diffs,
         Self::Orders,
@@ -36,6 +37,7 @@ impl Kind {
         Self::Delisted,
         Self::Checksums,
         Self::Mids,
+        Self::Queues,
         Self::Candles,
         Self::TwapStates,
         Self::Liquidations,
@@ -51,7 +53,7 @@ impl Kind {
     /// The node's streams that it is made of, with the diffs standing for the books.
     pub fn streams(self) -> &'static [Stream] {
         match self {
-            Self::Diffs | Self::Orders | Self::Checksums | Self::Mids => &[Stream::Diffs],
+            Self::Diffs | Self::Orders | Self::Checksums | Self::Mids | Self::Queues => &[Stream::Diffs],
             Self::Statuses => &[Stream::Statuses],
             Self::Fills | Self::Candles | Self::Liquidations => &[Stream::Fills],
             Self::Twaps => &[Stream::Twaps],

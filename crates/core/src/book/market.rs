@@ -111,11 +111,11 @@ impl Market {
     /// Also fills in what the node may leave out of a diff: its side, and the size before an update.
     pub(super) fn apply(&mut self, diff: &mut Diff, time: Millis) -> Result<Effect, Conflict> {
         let effect = match &mut diff.change {
-            Change::New { sz, insert_before } => {
+            &mut Change::New { sz, insert_before } => {
                 let side = diff.side.ok_or(Conflict::NoSide)?;
-                let user = diff.user.get(1..diff.user.len() - 1).and_then(Address::parse).ok_or(Conflict::NoUser)?;
-                let was = self.book.insert(Order::new(diff.oid, user, side, diff.px, *sz, time), *insert_before)?;
-                Effect::new(side, was, Decimal::ZERO, *sz)
+                let user = diff.owner().ok_or(Conflict::NoUser)?;
+                let was = self.book.insert(Order::new(diff.oid, user, side, diff.px, sz, time), insert_before)?;
+                Effect::new(side, was, Decimal::ZERO, sz)
             }
             Change::Update { orig_sz, new_sz } => {
                 let (side, old_sz, was) = self.book.resize(diff.oid, (diff.side, diff.px), (*orig_sz, *new_sz))?;

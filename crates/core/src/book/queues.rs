@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use super::ladder::Ladder;
 use super::order::Order;
 use crate::error::Conflict;
-use crate::values::{Decimal, Side};
+use crate::values::{Address, Decimal, Side};
 
 /// An index into a book's nodes. No node is at [`NONE`], so looking it up ends a walk.
 type Slot = u32;
@@ -100,6 +100,14 @@ impl Book {
     /// The order with this id, if it rests here.
     pub fn order(&self, oid: u64) -> Option<&Order> {
         Some(&self.nodes[*self.slots.get(&oid)? as usize].order)
+    }
+
+    /// The orders of the users who pass the filter, in no order. It reads the whole book, but in one sweep of memory.
+    pub fn orders_of(&self, is_wanted: impl Fn(&Address) -> bool) -> impl Iterator<Item = &Order> {
+        let wanted =
+            self.nodes.iter().map(|node| &node.order).zip(0..).filter(move |(order, _)| is_wanted(&order.user));
+        // A free slot still has the last order that was in it.
+        wanted.filter(|(order, slot)| self.slots.get(&order.oid) == Some(slot)).map(|(order, _)| order)
     }
 
     pub(super) fn oids(&self) -> impl Iterator<Item = u64> {

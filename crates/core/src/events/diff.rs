@@ -7,7 +7,7 @@ use super::list::Event;
 use super::scanner::{Raw, Scanner};
 use super::status::Status;
 use crate::json::{Put, put};
-use crate::values::{Decimal, Side};
+use crate::values::{Address, Decimal, Side};
 
 const KEYS: [Key; 5] = [("user", "null"), ("oid", "null"), ("coin", "null"), ("side", "null"), ("px", "null")];
 
@@ -52,6 +52,12 @@ pub enum Change {
 }
 
 impl Diff<'_> {
+    /// Its [`user`](Self::user), if that is an address.
+    #[inline]
+    pub fn owner(&self) -> Option<Address> {
+        Address::parse(self.user.get(1..self.user.len().checked_sub(1)?)?)
+    }
+
     /// Such a diff cannot be applied before [`take_sides`](Self::take_sides).
     pub fn is_new_without_side(&self) -> bool {
         self.side.is_none() && matches!(self.change, Change::New { .. })
