@@ -55,6 +55,9 @@ class Cursor:
                     self._reach(message["data"]["block_height"])
             case "feedGap":
                 self._report(Gap(*(message["data"][field] for field in Gap._fields)))
+            case "positions":
+                self._reach(message["data"]["block_height"])
+                return [message]
             case _ if "block_height" not in message:
                 raise RefusedError("this cannot be resumed: it is no channel of events, or the server only relays it")
             case _:

@@ -71,6 +71,7 @@ const RULES: &[(&str, Rule)] = &[
     ("userTwapHistory", rule(Coins::Events).dated_in_seconds("time")),
     ("twapStates clearinghouseState allDexsClearinghouseState openOrders spotState", rule(Coins::State)),
     ("queuePosition", rule(Coins::State)),
+    ("positions", rule(Coins::Tagged)),
     ("assetCtxs allDexsAssetCtxs spotAssetCtxs fastAssetCtxs webData2 webData3 notification", rule(Coins::Inseparable)),
     // The rest are only `/info` types.
     ("meta spotMeta perpDexs allPerpMetas outcomeMeta exchangeStatus", rule(Coins::Absent).open()),

@@ -7,6 +7,7 @@ use hypergate_core::Stream;
 use crate::accounts::builder_liquidations::BuilderLiquidations;
 use crate::accounts::histories::UserHistory;
 use crate::accounts::order_updates::OrderUpdates;
+use crate::accounts::positions::Positions;
 use crate::accounts::queue_position::QueuePosition;
 use crate::accounts::twap_states::TwapStates;
 use crate::accounts::user_events::UserEvents;
@@ -60,6 +61,7 @@ pub static TYPES: &[SubscriptionType] = &[
         .shares_socket(Nature::Events, Label::None)
         .private(),
     events::<UserEvents>("userEvents").needs(Stream::Fills).shares_socket(Nature::Events, Label::None),
+    events::<Positions>("positions").needs(Stream::Fills).own_socket(Nature::Events),
     channel::<TwapStates>("twapStates").needs(Stream::Twaps).shares_socket(Nature::State, Label::Dex),
     history::<kinds::Fills>().or_list::<WalletFills>().needs(Stream::Fills).private(),
     history::<kinds::Ledger>().or_list::<WalletLedger>().needs(Stream::Misc).private(),

@@ -107,8 +107,13 @@ impl Subscription {
 
     /// A list of 1 to 1,000 addresses, as a sorted set.
     pub fn addresses(&mut self, key: &str) -> Result<Vec<Address>, Error> {
+        self.addresses_up_to(key, MAX_ADDRESSES)
+    }
+
+    /// The same, with another limit.
+    pub fn addresses_up_to(&mut self, key: &str, max: usize) -> Result<Vec<Address>, Error> {
         let mut addresses: Vec<Address> = self.required(key)?;
-        if !(1..=MAX_ADDRESSES).contains(&addresses.len()) {
+        if !(1..=max).contains(&addresses.len()) {
             return Err(Error::Invalid);
         }
         self.fields.insert(key.into(), addresses.iter().map(Address::to_string).collect());

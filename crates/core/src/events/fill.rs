@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
+use crate::json::{Put, put};
 use crate::values::{Address, Coin, Decimal, Millis, Side};
 
 /// The values of `dir` for which no order was matched.
@@ -48,6 +49,26 @@ pub struct Fill<'a> {
     pub builder: Option<Address>,
     /// Both sides of a liquidation have it.
     pub liquidation: Option<Liquidation>,
+    /// Read only by those who ask for the [`end_position`](Self::end_position).
+    start_position: Option<&'a RawValue>,
+}
+
+/// How much of a coin an account holds or owes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    /// [`Side::Ask`] if it is short. An empty position is not.
+    pub side: Side,
+    /// Its size.
+    pub sz: Decimal,
+}
+
+/// As a signed size.
+impl Put for Position {
+    fn put(&self, out: &mut Vec<u8>) {
+        put!(out, if self.side == Side::Ask { "\"-" } else { "\"" });
+        self.sz.put_unquoted(out);
+        out.push(b'"');
+    }
 }
 
 /// The part of a fill that says it was a liquidation.
@@ -75,17 +96,47 @@ struct Fields<'a> {
     twap_id: Option<u64>,
     builder: Option<Address>,
     liquidation: Option<Liquidation>,
+    #[serde(borrow)]
+    start_position: Option<&'a RawValue>,
 }
 
 impl<'a> Fill<'a> {
     /// Reads one element of `node_fills`.
     pub fn parse(event: &'a str) -> Option<Self> {
         let (user, fill): (Address, &RawValue) = serde_json::from_str(event).ok()?;
-        let Fields { coin, px, sz, side, time, hash, tid, crossed, dir, twap_id, builder, liquidation } =
-            serde_json::from_str(fill.get()).ok()?;
-        let (json, hash, coin) = (fill.get(), hash.get(), Coin::named(&coin));
-        let (px, sz, side) = (Decimal::parse_rounded(px)?, Decimal::parse_rounded(sz)?, Side::parse(side)?);
-        let is_trade = !NO_TRADES.contains(&&*dir);
-        Some(Self { user, json, coin, px, sz, side, time, hash, tid, crossed, is_trade, twap_id, builder, liquidation })
+        let fields: Fields = serde_json::from_str(fill.get()).ok()?;
+        Some(Self {
+            user,
+            json: fill.get(),
+            coin: Coin::named(&fields.coin),
+            px: Decimal::parse_rounded(fields.px)?,
+            sz: Decimal::parse_rounded(fields.sz)?,
+            side: Side::parse(fields.side)?,
+            time: fields.time,
+            hash: fields.hash.get(),
+            tid: fields.tid,
+            crossed: fields.crossed,
+            is_trade: !NO_TRADES.contains(&&*fields.dir),
+            twap_id: fields.twap_id,
+            builder: fields.builder,
+            liquidation: fields.liquidation,
+            start_position: fields.start_position,
+        })
+    }
+
+    /// For a perp, the user's position after this fill, without the tails of the node's floats. `None` if the fill's
+    /// `startPosition` cannot be read.
+    pub fn end_position(&self) -> Option<Position> {
+        let start = self.start_position?.get().trim_matches('"');
+        let (held, digits) = start.strip_prefix('-').map_or((Side::Bid, start), |digits| (Side::Ask, digits));
+        let (start, filled) = (Decimal::parse_size(digits)?, self.sz.as_size());
+        let (side, sz) = if held == self.side {
+            (held, start + filled)
+        } else if start > filled {
+            (held, start - filled)
+        } else {
+            (self.side, filled - start)
+        };
+        Some(Position { side: if sz == Decimal::ZERO { Side::Bid } else { side }, sz })
     }
 }

@@ -16,7 +16,7 @@ mod twap;
 mod user_items;
 
 pub use diff::{Change, Diff};
-pub use fill::{Fill, Liquidation};
+pub use fill::{Fill, Liquidation, Position};
 pub use line::Line;
 pub use list::{Event, is_empty, parse, read_each};
 pub(crate) use list::{Unreadable, respell_all, scan_all};

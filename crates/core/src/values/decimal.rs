@@ -39,6 +39,12 @@ impl Decimal {
         Self::round_to(text.as_ref(), SIZE_PLACES)
     }
 
+    /// Rounded as by [`parse_size`](Self::parse_size).
+    pub fn as_size(self) -> Self {
+        let step = Self(10u128.pow((PLACES - SIZE_PLACES) as u32));
+        (self + step.midpoint(Self::ZERO)).round_down(step)
+    }
+
     /// Whether the two can be one number that went through a 64-bit float, which keeps 15 digits.
     pub fn is_near(self, other: Self) -> bool {
         self == other || self.0.abs_diff(other.0) <= self.0 / 10u128.pow(15)
