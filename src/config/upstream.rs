@@ -53,7 +53,7 @@ pub struct UpstreamSettings {
     pub account_refresh_ms: u32,
 
     /// Different account subscriptions that the node is polled for
-    #[arg(long, value_name = "N", default_value_t = 2_000, value_parser = value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "N", default_value_t = 20_000, value_parser = value_parser!(u32).range(1..))]
     pub max_account_topics: u32,
 
     /// Posts of one connection that await their answer

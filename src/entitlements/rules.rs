@@ -88,7 +88,8 @@ const RULES: &[(&str, Rule)] = &[
     ("twapHistory", rule(Coins::Events).dated_in_seconds("time").with(&["userTwapHistory"])),
     ("historicalOrders orderStatus", rule(Coins::Events).dated("statusTimestamp").with(ORDERS)),
     ("frontendOpenOrders", rule(Coins::State).with(&["openOrders"])),
-    ("spotClearinghouseState", rule(Coins::State).with(&["spotState"])),
+    ("spotClearinghouseState batchSpotClearinghouseState", rule(Coins::State).with(&["spotState"])),
+    ("batchClearinghouseState", rule(Coins::State).with(&["clearinghouseState"])),
 ];
 
 fn all() -> impl Iterator<Item = (&'static str, Rule)> {

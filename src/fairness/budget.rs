@@ -57,6 +57,12 @@ impl Budget {
         Self { limit: limit.into(), window, ledger: Mutex::default() }
     }
 
+    /// One that is spent evenly, a twentieth of a second's worth at a time. No burst can then make urgent work wait long.
+    pub fn paced(per_second: u32) -> Self {
+        let limit = per_second.div_ceil(20);
+        Self::new(limit, Duration::from_secs(limit.into()) / per_second.max(1))
+    }
+
     /// Spends for a key, or with `None` for the gateway itself. The error is when to try again.
     ///
     /// A `percent` below 100 marks work that must leave room for more urgent work: all such spending together stays

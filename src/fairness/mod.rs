@@ -26,7 +26,7 @@ pub use budget::{Budget, MINUTE, Reservation};
 pub use in_flight::InFlight;
 pub use queue::FairQueue;
 pub use resources::Resources;
-pub use semaphore::FairSemaphore;
+pub use semaphore::{FairSemaphore, Permit, Priority};
 #[cfg(test)]
 pub use share::Shares;
 pub use share::{Holder, Registration, Share, ShareId};

@@ -14,6 +14,9 @@ const MAX_REFUSAL_BYTES: usize = 1_024;
 pub enum Error {
     #[error("invalid request")]
     Invalid,
+    /// Invalid, in a way that is worth naming.
+    #[error("invalid request: {0}")]
+    Malformed(&'static str),
     #[error("the request is too large")]
     TooLarge,
     /// Nothing that the gateway was given answers this type.
@@ -52,7 +55,7 @@ pub enum Error {
 impl Error {
     pub fn status(&self) -> StatusCode {
         match self {
-            Self::Invalid | Self::NoArchive | Self::Unsupported(_) => StatusCode::BAD_REQUEST,
+            Self::Invalid | Self::Malformed(_) | Self::NoArchive | Self::Unsupported(_) => StatusCode::BAD_REQUEST,
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             Self::ReadOnly | Self::NotEntitled(_) | Self::Unsigned => StatusCode::FORBIDDEN,
             Self::NoUpstream | Self::InReplay => StatusCode::NOT_IMPLEMENTED,

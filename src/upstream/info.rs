@@ -6,6 +6,7 @@ use bytes::Bytes;
 
 use super::api::Api;
 use super::asker::{Asker, Purpose};
+use super::batch::Batch;
 use super::cache::Cache;
 use super::error::Error;
 use super::node::NodeInfo;
@@ -25,6 +26,11 @@ impl Info {
 
     /// The answer is valid JSON.
     pub async fn ask(&self, query: &Query, asker: Asker<'_>) -> Result<Bytes, Error> {
+        if let Some(node) = &self.node
+            && let Some(batch) = Batch::parse(query)
+        {
+            return Ok(batch?.answer(node.timeout(), |query| async move { self.fetch(&query, asker).await }).await);
+        }
         self.cache.get(query, self.fetch(query, asker)).await
     }
 

@@ -6,6 +6,7 @@ mod api;
 mod asker;
 mod audience;
 mod backoff;
+mod batch;
 mod cache;
 mod directory;
 mod error;

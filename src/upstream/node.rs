@@ -24,7 +24,7 @@ const ALLOWED: &str = "activeAssetData allBorrowLendReserveStates allPerpMetas a
     userAbstraction userDexAbstraction userFees userRateLimit userRole userToMultiSigSigners userVaultEquities \
     validatorL1Votes vaultSummaries webData2";
 
-const MAX_UNDER_WAY: usize = 4;
+pub(super) const MAX_UNDER_WAY: usize = 4;
 /// How long a query may wait for its turn.
 const MAX_WAIT: Duration = Duration::from_secs(2);
 
@@ -44,11 +44,14 @@ struct Lane {
 
 impl NodeInfo {
     pub fn new(url: Uri, queries_per_second: u32, timeout: Duration, max_lag: Duration) -> Self {
-        let lane = |_| Lane {
-            budget: Budget::new(queries_per_second / 2, Duration::from_secs(1)),
-            places: FairSemaphore::new(MAX_UNDER_WAY),
-        };
-        Self { client: JsonClient::new(url), timeout, lag: NodeLag::new(max_lag), lanes: std::array::from_fn(lane) }
+        let half = queries_per_second / 2;
+        let budgets = [Budget::new(half, Duration::from_secs(1)), Budget::paced(half)];
+        let lanes = budgets.map(|budget| Lane { budget, places: FairSemaphore::new(MAX_UNDER_WAY) });
+        Self { client: JsonClient::new(url), timeout, lag: NodeLag::new(max_lag), lanes }
+    }
+
+    pub(super) fn timeout(&self) -> Duration {
+        self.timeout
     }
 
     pub(super) async fn is_lagging(&self) -> bool {

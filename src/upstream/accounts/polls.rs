@@ -12,11 +12,12 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::topic::AccountTopic;
-use super::watchlist::Watchlist;
-use crate::fairness::{FairSemaphore, Share, pick_victim};
+use super::watchlist::{UserWatch, Watchlist};
+use crate::fairness::{FairSemaphore, Permit, Priority, Share, pick_victim};
 use crate::upstream::audience::{Audience, await_verdict};
 use crate::upstream::error::Error;
 use crate::upstream::info::Info;
+use crate::upstream::node::MAX_UNDER_WAY;
 use crate::upstream::recipient::{Membership, Recipient};
 
 /// Updates that wait to be searched for watched users. If more come, their users are left to the timer.
@@ -25,8 +26,6 @@ const MAX_WAITING_UPDATES: usize = 64;
 const MIN_GAP: Duration = Duration::from_millis(100);
 /// The node's `/info` may be a little behind its files, so a touch is followed by a second look.
 const SECOND_LOOK: Duration = Duration::from_secs(1);
-/// Polls take turns, so over the budget they all slow down alike, and a new topic's first query still gets through.
-const MAX_REFRESHING: usize = 2;
 
 #[derive(Clone, Copy)]
 pub struct AccountLimits {
@@ -41,6 +40,9 @@ pub struct Accounts {
     polls: Mutex<HashMap<AccountTopic, Poll>>,
     /// Whether there is any poll. The book thread reads it, and so must not wait for a lock.
     is_polling: AtomicBool,
+    /// New topics and old ones each have half of the node's places. So nothing queues at the node, where priorities
+    /// would not count, and neither can starve the other.
+    first_turns: FairSemaphore,
     turns: FairSemaphore,
     watchlist: Watchlist,
     updates: mpsc::Sender<Update>,
@@ -64,8 +66,8 @@ impl Accounts {
                 touched.touch(&update);
             }
         });
-        let turns = FairSemaphore::new(MAX_REFRESHING);
-        Self { info, limits, polls: Mutex::default(), is_polling: false.into(), turns, watchlist, updates }
+        let [first_turns, turns] = [MAX_UNDER_WAY / 2; 2].map(FairSemaphore::new);
+        Self { info, limits, polls: Mutex::default(), is_polling: false.into(), first_turns, turns, watchlist, updates }
     }
 
     /// Has the accounts that the update touches asked about. It never waits.
@@ -133,24 +135,44 @@ impl Accounts {
 
     async fn follow(self: Arc<Self>, topic: AccountTopic) {
         let mut watch = self.watchlist.watch(topic.user);
-        let mut is_first = true;
-        let mut was_touched = false;
+        let mut priority = None;
         while let Some(share) = self.payer(&topic) {
-            let turn = if std::mem::take(&mut is_first) { None } else { Some(self.turns.acquire(&share).await) };
+            let turn = self.turn(&share, priority, &mut watch).await;
+            let was_touched = watch.clear();
             let message = share.metered(topic.message(&self.info, &share)).await;
             let outcome = message.map(|message| Frame::text(&message.to_string()));
             drop(turn);
             let looks_again = was_touched || outcome.is_err();
             self.change(&topic, |poll| poll.take(outcome));
-            if self.info.polls_upstream() {
-                // A lagging node's blocks are old news, and no cause to ask again.
-                sleep(self.limits.refresh.max(MIN_GAP)).await;
-                continue;
-            }
-            sleep(MIN_GAP).await;
-            let pause = if looks_again { SECOND_LOOK.min(self.limits.refresh) } else { self.limits.refresh };
-            was_touched = timeout(pause, watch.touched()).await.is_ok();
+            priority = Some(self.rest(looks_again, &mut watch).await);
         }
+    }
+
+    /// A first query has no `priority`. An account that is touched while it waits moves to the front.
+    async fn turn(&self, share: &Share, priority: Option<Priority>, watch: &mut UserWatch) -> Permit {
+        let Some(priority) = priority else { return self.first_turns.acquire(share).await };
+        if priority != Priority::High {
+            tokio::select! {
+                turn = self.turns.acquire_with(share, priority) => return turn,
+                () = watch.touched_urgently() => {}
+            }
+        }
+        self.turns.acquire_with(share, Priority::High).await
+    }
+
+    /// Waits until the account is due again, and says how urgent that is.
+    async fn rest(&self, looks_again: bool, watch: &mut UserWatch) -> Priority {
+        let refresh = self.limits.refresh;
+        if self.info.polls_upstream() {
+            // A lagging node's blocks are old news, and no cause to ask again.
+            sleep(refresh.max(MIN_GAP)).await;
+            watch.clear();
+            return Priority::Low;
+        }
+        sleep(MIN_GAP).await;
+        let (pause, priority) =
+            if looks_again { (SECOND_LOOK.min(refresh), Priority::Normal) } else { (refresh, Priority::Low) };
+        timeout(pause, watch.touched()).await.unwrap_or(priority)
     }
 }
 

@@ -1,5 +1,7 @@
 //! Subscriptions that are served by asking the node's `/info`.
 
+use std::time::Duration;
+
 use hypergate_simulator::{DEMO_USER, Layout, Stream};
 
 use super::*;
@@ -63,6 +65,84 @@ async fn subscribers_share_a_query_that_a_block_sets_off() {
     for client in [&mut first, &mut second] {
         assert_eq!(client.data("openOrders").await["orders"], json!([2]));
     }
+}
+
+/// The mock answers one query at a time, so the others stand in line.
+#[tokio::test]
+async fn a_touched_account_goes_ahead_of_those_that_are_only_due() {
+    const QUIET: usize = 100;
+    let mut node = Node::start(Layout::ByBlock).await;
+    let flags = ["--account-refresh-ms=1", "--node-queries-per-second=100000"];
+    let (mut info, gateway) = with_mock_info(&node, &flags).await;
+    let mut client = gateway.client().await;
+    let subscribe_all = async {
+        for user in (0..QUIET).map(|number| format!("0x{number:040x}")).chain([DEMO_USER.into()]) {
+            client.subscribe(of_user("spotState", &user)).await;
+            client.data("spotState").await;
+        }
+    };
+    info.serve(|_| (200, json!({})), subscribe_all).await;
+
+    // Once it has been asked about, it is last in line.
+    while !info.answer(200, "{}").await.contains(DEMO_USER) {}
+    tokio::time::sleep(Duration::from_millis(300)).await;
+    node.step_until(|block| Node::events(block, Stream::Fills).iter().any(|fill| fill[0] == DEMO_USER));
+    gateway.reach(node.height()).await;
+    let mut others = 0;
+    while !info.answer(200, "{}").await.contains(DEMO_USER) {
+        others += 1;
+    }
+    assert!(others < QUIET / 4, "{others} went ahead of it");
+}
+
+#[tokio::test]
+async fn five_thousand_wallets_are_followed() {
+    let node = Node::start(Layout::ByBlock).await;
+    let gateway = Gateway::start(&node, &[NEVER[0], NEVER[1], "--node-queries-per-second=100000"]).await;
+    let desk = async |first: usize| {
+        let mut client = gateway.client().await;
+        for user in (first..first + 500).map(|number| format!("0x{number:040x}")) {
+            client.subscribe(of_user("clearinghouseState", &user)).await;
+            assert_eq!(client.data("clearinghouseState").await["user"], user);
+        }
+        client
+    };
+    futures_util::future::join_all((0..5_000).step_by(500).map(desk)).await;
+}
+
+#[tokio::test]
+async fn a_batch_has_each_wallets_answer_or_its_error() {
+    let node = Node::start(Layout::ByBlock).await;
+    let (mut info, gateway) = with_mock_info(&node, &[]).await;
+    let echo = |request: &Value| if request["user"] == ALICE { (500, Value::Null) } else { (200, request.clone()) };
+    let users = json!([BOB.to_uppercase().replace('X', "x"), ALICE, BOB, DEMO_USER]);
+    for (batch, kind) in
+        [("batchClearinghouseState", "clearinghouseState"), ("batchSpotClearinghouseState", "spotClearinghouseState")]
+    {
+        let (status, answer) =
+            info.serve(echo, ask(&gateway, json!({"type": batch, "users": users, "dex": "xyz"}))).await;
+        let of = |user| json!({"type": kind, "user": user, "dex": "xyz"});
+        let message = "the node answered 500 Internal Server Error";
+        let expected = json!([of(BOB), {"error": "upstream_error", "user": ALICE, "message": message}, of(DEMO_USER)]);
+        assert_eq!((status, answer.parse::<Value>().unwrap()), (200, expected));
+
+        for users in [json!([]), json!(vec![ALICE; 51]), json!(["0x12"]), Value::Null] {
+            let (status, answer) = ask(&gateway, json!({"type": batch, "users": users})).await;
+            assert_eq!(status, 400);
+            assert_says(&answer, "1 to 50 addresses");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_batch_ends_in_time_though_the_node_hangs() {
+    let node = Node::start(Layout::ByBlock).await;
+    let (_info, gateway) = with_mock_info(&node, &[TIMEOUT, "50"]).await;
+    let users: Vec<_> = (0..50).map(|number| format!("0x{number:040x}")).collect();
+    let (_, answer) = ask(&gateway, json!({"type": "batchClearinghouseState", "users": users})).await;
+    let slots: Vec<Value> = serde_json::from_str(&answer).unwrap();
+    assert!(slots.len() == 50 && slots.iter().all(|slot| slot["error"] == "upstream_error"));
+    assert_eq!(slots[49]["message"], "overall batch timeout exceeded");
 }
 
 #[tokio::test]
