@@ -102,6 +102,11 @@ fn check_streams(folders: &Folders, report: &Report) {
                 report.ok("stream", format!("{name} has had no event yet"));
                 continue;
             }
+            // Few nodes need it, so its absence is no cause for a warning.
+            None if stream == Stream::Oracle => {
+                report.ok("stream", format!("{name} is not written: {} needs {}", purpose(stream), stream.node_flag()));
+                continue;
+            }
             None => format!("{name} is not written"),
         };
         let remedy = format!("run the node with {}, for {}", stream.node_flag(), purpose(stream));
@@ -115,5 +120,6 @@ fn purpose(stream: Stream) -> &'static str {
         Stream::Fills => "trades, candles and fills",
         Stream::Twaps => "TWAPs",
         Stream::Misc => "funding and ledger updates",
+        Stream::Oracle => "perpPrices",
     }
 }

@@ -8,6 +8,7 @@ mod disk;
 mod files;
 pub mod nats;
 mod node;
+mod oracle;
 mod pace;
 mod report;
 mod snapshots;

@@ -72,6 +72,7 @@ const RULES: &[(&str, Rule)] = &[
     ("twapStates clearinghouseState allDexsClearinghouseState openOrders spotState", rule(Coins::State)),
     ("queuePosition", rule(Coins::State)),
     ("positions", rule(Coins::Tagged)),
+    ("perpPrices", rule(Coins::Keys("prices"))),
     ("assetCtxs allDexsAssetCtxs spotAssetCtxs fastAssetCtxs webData2 webData3 notification", rule(Coins::Inseparable)),
     // The rest are only `/info` types.
     ("meta spotMeta perpDexs allPerpMetas outcomeMeta exchangeStatus", rule(Coins::Absent).open()),

@@ -62,7 +62,12 @@ impl Gateway {
             return Ok(relay.join_status(recipient));
         }
         RelayTopic::refuse_resuming(&recipient.subscription)?;
+        let is_ours = catalogue::find(recipient.subscription.kind()).is_some_and(|kind| kind.is_ours);
         let join = async move { relay.join(&RelayTopic::parse(&mut recipient.subscription)?, recipient).await };
-        workers.call(&share, join).await
+        // The upstream's refusal of a type that it has never heard of would hide what is really missing.
+        workers.call(&share, join).await.map_err(|error| match lack.filter(|_| is_ours) {
+            Some(lack) => Error::unavailable(format!("{lack}. Nor does the upstream give it: {error}")),
+            None => error,
+        })
     }
 }

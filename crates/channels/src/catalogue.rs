@@ -31,6 +31,7 @@ use crate::trading::all_fills::AllFills;
 use crate::trading::builder_fills::BuilderFills;
 use crate::trading::candle::CandleSeries;
 use crate::trading::liquidation_fills::LiquidationFills;
+use crate::trading::perp_prices::DexPrices;
 use crate::trading::trades::Trades;
 
 pub const FEED_STATUS: &str = "feedStatus";
@@ -47,7 +48,7 @@ pub static TYPES: &[SubscriptionType] = &[
     channel::<L4Book>("l4Book").resumes(Resuming::Book).shares_socket(Nature::Book, Label::Coin),
     channel::<L4BookUpdates>("l4BookUpdates").resumes(Resuming::Numbered).own_socket(Nature::Events),
     channel::<TriggerBook>("triggerBook"),
-    channel::<QueuePosition>("queuePosition").own_socket(Nature::Opaque { heals_on_subscribing: true }),
+    channel::<QueuePosition>("queuePosition").own_socket(Nature::Opaque { heals_on_subscribing: true }).ours(),
     // Everyone's trades.
     events::<Trades>("trades").needs(Stream::Fills).shares_socket(Nature::History(None), Label::Coin),
     channel::<CandleSeries>("candle").needs(Stream::Fills).shares_socket(Nature::Candles, Label::CoinAndInterval),
@@ -55,13 +56,17 @@ pub static TYPES: &[SubscriptionType] = &[
     events::<LiquidationFills>("liquidationFills").needs(Stream::Fills).own_socket(Nature::Events),
     events::<BuilderFills>("builderFills").needs(Stream::Fills).own_socket(Nature::Events),
     events::<BuilderLiquidations>("builderLiquidations").needs(Stream::Fills).own_socket(Nature::Events),
+    channel::<DexPrices>("perpPrices")
+        .needs(Stream::Oracle)
+        .own_socket(Nature::Opaque { heals_on_subscribing: true })
+        .ours(),
     // Users' events.
     events::<OrderUpdates>("orderUpdates")
         .or_list::<WalletOrders>()
         .shares_socket(Nature::Events, Label::None)
         .private(),
     events::<UserEvents>("userEvents").needs(Stream::Fills).shares_socket(Nature::Events, Label::None),
-    events::<Positions>("positions").needs(Stream::Fills).own_socket(Nature::Events),
+    events::<Positions>("positions").needs(Stream::Fills).own_socket(Nature::Events).ours(),
     channel::<TwapStates>("twapStates").needs(Stream::Twaps).shares_socket(Nature::State, Label::Dex),
     history::<kinds::Fills>().or_list::<WalletFills>().needs(Stream::Fills).private(),
     history::<kinds::Ledger>().or_list::<WalletLedger>().needs(Stream::Misc).private(),
@@ -121,6 +126,8 @@ pub struct SubscriptionType {
     pub relaying: Option<Relaying>,
     /// Whether `/private/ws` serves it.
     pub is_private: bool,
+    /// Whether an upstream has it only if that is a hypergate too.
+    pub is_ours: bool,
 }
 
 /// What `fromHeight` and `fromTime` do.
@@ -190,6 +197,7 @@ const fn relayed(name: &'static str) -> SubscriptionType {
         resuming: Resuming::State,
         relaying: None,
         is_private: false,
+        is_ours: false,
     }
 }
 
@@ -234,6 +242,10 @@ impl SubscriptionType {
 
     const fn own_socket(self, nature: Nature) -> Self {
         Self { relaying: Some(Relaying { nature, label: None }), ..self }
+    }
+
+    const fn ours(self) -> Self {
+        Self { is_ours: true, ..self }
     }
 
     const fn private(self) -> Self {

@@ -13,14 +13,15 @@ pub enum Stream {
     Fills,
     TwapStatuses,
     MiscEvents,
+    OracleUpdates,
     BookDiffs,
     OrderStatuses,
 }
 
 impl Stream {
     /// In the order in which a node writes them.
-    pub const ALL: [Self; 5] =
-        [Self::Fills, Self::TwapStatuses, Self::MiscEvents, Self::BookDiffs, Self::OrderStatuses];
+    pub const ALL: [Self; 6] =
+        [Self::Fills, Self::TwapStatuses, Self::MiscEvents, Self::OracleUpdates, Self::BookDiffs, Self::OrderStatuses];
 
     /// The folder's name, before the layout's suffix.
     pub fn name(self) -> &'static str {
@@ -28,6 +29,7 @@ impl Stream {
             Self::Fills => "node_fills",
             Self::TwapStatuses => "node_twap_statuses",
             Self::MiscEvents => "misc_events",
+            Self::OracleUpdates => "hip3_oracle_updates",
             Self::BookDiffs => "node_raw_book_diffs",
             Self::OrderStatuses => "node_order_statuses",
         }
@@ -66,7 +68,7 @@ pub struct Block {
     pub height: u64,
     pub time_ms: u64,
     block_time: String,
-    streams: [Events; 5],
+    streams: [Events; Stream::ALL.len()],
 }
 
 impl Block {

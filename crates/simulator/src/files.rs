@@ -176,11 +176,11 @@ impl NodeFiles {
 /// Roughly in proportion to what the streams write.
 fn share(stream: Stream, max_bytes: u64) -> u64 {
     let percent = match stream {
-        Stream::OrderStatuses => 65,
+        Stream::OrderStatuses => 63,
         Stream::BookDiffs => 20,
         Stream::Fills => 9,
         Stream::MiscEvents => 4,
-        Stream::TwapStatuses => 2,
+        Stream::TwapStatuses | Stream::OracleUpdates => 2,
     };
     max_bytes / 100 * percent
 }

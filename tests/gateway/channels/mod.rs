@@ -11,6 +11,7 @@ mod goldrush_fills;
 mod l2;
 mod market_data;
 mod oddities;
+mod perp_prices;
 mod positions;
 mod queue_position;
 mod restart;

@@ -5,9 +5,10 @@ use std::time::SystemTime;
 
 use futures_util::future::join_all;
 use hypergate_simulator::{Layout, Stream};
+use serde_json::{Value, json};
 
 use super::stage::{Answer, FaultyNode, in_both_layouts, sleep_ms};
-use crate::harness::hypergate;
+use crate::harness::{Node, hypergate};
 
 struct Outcome {
     has_passed: bool,
@@ -56,6 +57,22 @@ async fn steady(node: &mut FaultyNode) {
 }
 
 const AUDIT: &[&str] = &["--audit", "--audit-secs=1"];
+
+#[tokio::test]
+async fn it_says_whether_it_can_read_the_oracle_stream() {
+    let mut node = Node::start(Layout::ByBlock).await;
+    let flags = vec![format!("--node-dir={}", node.data_dir().display())];
+    doctor(flags.clone(), &[]).await.assert(false, &["ok prices", "set the prices of 1 coins"]);
+
+    let block = node.advance();
+    let mut line: Value = serde_json::from_slice(&block.lines(Stream::OracleUpdates, Layout::ByBlock)).unwrap();
+    line["events"] = json!([{"novelty": 1}]);
+    node.files.append(Stream::OracleUpdates, block.time_ms, format!("{line}\n").as_bytes()).unwrap();
+    doctor(flags.clone(), &[]).await.assert(false, &["warn prices 1 of", "cannot be read"]);
+
+    fs::remove_dir_all(node.data_dir().join("hip3_oracle_updates_by_block")).unwrap();
+    doctor(flags, &[]).await.assert(false, &["perpPrices needs --write-hip3-oracle-updates"]);
+}
 
 #[tokio::test]
 async fn a_sound_node_passes_its_audit() {

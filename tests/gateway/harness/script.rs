@@ -137,6 +137,18 @@ pub fn misc(inner: Value) -> (Stream, Value) {
     (Stream::MiscEvents, json!({"time": TIME, "hash": "0x02", "inner": inner}))
 }
 
+/// Each coin with its mark price. Its other two are 9.4 and 9.3.
+pub fn oracle(marks: &[(&str, &str)]) -> (Stream, Value) {
+    let list = |px: Option<&str>| {
+        let entry = |(coin, mark): &(&str, &str)| json!([coin, {"px": px.unwrap_or(mark), "last_update_time": TIME}]);
+        Value::from_iter(marks.iter().map(entry))
+    };
+    let lists = json!({
+        "coin_to_mark_px": list(None), "coin_to_oracle_px": list(Some("9.4")), "coin_to_external_perp_px": list(Some("9.3")),
+    });
+    (Stream::OracleUpdates, json!({"update_class": "Deployer", "oracle_pxs": lists}))
+}
+
 pub fn twap(id: u64, status: Value) -> (Stream, Value) {
     // As older nodes write it.
     let mut state = twap_state("0.0", "0.0");

@@ -12,7 +12,8 @@ use crate::error::Result;
 use crate::format::{BOOKS, Loss};
 
 /// The order of a block's batches.
-const ORDER: [Stream; 5] = [Stream::Diffs, Stream::Fills, Stream::Twaps, Stream::Misc, Stream::Statuses];
+const ORDER: [Stream; 6] =
+    [Stream::Diffs, Stream::Fills, Stream::Twaps, Stream::Misc, Stream::Statuses, Stream::Oracle];
 
 pub struct Playback {
     archive: Archive,

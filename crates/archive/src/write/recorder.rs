@@ -132,6 +132,10 @@ impl Recorder {
         let (ends, history) = (self.ends(), source.history());
         for stream in Stream::ALL {
             let kept = history.start(stream).ok().filter(|_| source.has(stream));
+            // NATS keeps no past of it, so it begins with the first batch that is heard.
+            if stream == Stream::Oracle && kept.is_none() {
+                continue;
+            }
             let after = ends.zip(kept).map_or(start, |(ends, kept)| ends[stream].max(kept).min(start));
             cutter.lanes[stream].start = Some(after);
             if after == start {

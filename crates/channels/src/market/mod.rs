@@ -8,6 +8,7 @@ pub(crate) mod histories;
 pub(crate) mod history_kinds;
 mod liquidations;
 mod mids;
+mod perp_prices;
 mod queues;
 mod rebuild;
 mod state;

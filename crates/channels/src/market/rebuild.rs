@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use hypergate_core::update::Update;
+use hypergate_core::update::{OraclePrices, Update};
 use hypergate_core::{Cause, Gap, Height, Item, Stamp, Stream};
 
+use super::perp_prices::PerpPrices;
 use super::tape::Tape;
 use crate::error::Error;
 use crate::past::{Cursor, Lane, Missed, Pace, Replayed, Ring, Store};
@@ -22,6 +23,8 @@ pub struct Rebuild {
     pub(super) tape: Tape,
     pub(super) liquidations: Ring,
     pub(super) gaps: Vec<Gap>,
+    /// Only the first pass has any.
+    pub(super) perp_prices: PerpPrices,
     /// The streams that are read from the source, each with the block above which it has them.
     streams: Vec<(Stream, Height)>,
     /// The last block read from there.
@@ -60,7 +63,9 @@ impl Rebuild {
             let began = store.source.stamp_after(leading, height).map_err(Error::unavailable)?;
             tape.whole_since = began.map_or(start.time, |began| began.time.min(start.time));
             let liquidations = Ring::new(Lane::Liquidations, Stamp::new(height, 0));
-            Ok(Self { tape, liquidations, gaps: Vec::new(), streams, height, start: start.height, cursor })
+            let has_prices = pass == 0 && is_written[Stream::Oracle];
+            let perp_prices = if has_prices { last_prices(store, start.height) } else { PerpPrices::default() };
+            Ok(Self { tape, liquidations, gaps: Vec::new(), perp_prices, streams, height, start: start.height, cursor })
         });
         passes.collect()
     }
@@ -96,8 +101,7 @@ impl Rebuild {
         let (mut updates, streams): (Vec<_>, Vec<_>) = (Vec::new(), streams.collect());
         for item in store.source.read(&streams, self.height, through) {
             match item.map_err(Error::unavailable)? {
-                // Nothing shows that a `streaming` node's last block is whole, and it nearly always is.
-                Item::Gap(gap) if gap.cause == Cause::Unwritten && gap.after + 1 == self.start => {}
+                Item::Gap(gap) if is_only_unfinished(gap, self.start) => {}
                 Item::Gap(gap) => updates.push((gap.after, Update::Gap(gap))),
                 // They are large, and their order among the others does not matter.
                 Item::Batch(batch) if batch.stream == Stream::Statuses => {
@@ -134,4 +138,25 @@ impl Rebuild {
             }
         });
     }
+}
+
+/// Those that the blocks just before `start` set. A dex sets them every few seconds, so a failure costs little.
+fn last_prices(store: &Store, start: Height) -> PerpPrices {
+    let mut prices = PerpPrices::default();
+    let Ok(first) = store.first_height(Lane::Node(Stream::Oracle)) else { return prices };
+    let after = start.saturating_sub(FIRST_PASS_BLOCKS).max(first).min(start);
+    for item in store.source.read(&[Stream::Oracle], after, start) {
+        match item {
+            Ok(Item::Batch(batch)) => drop(prices.follow(&OraclePrices::parse(&batch))),
+            Ok(Item::Gap(gap)) if is_only_unfinished(gap, start) => {}
+            Ok(Item::Gap(_)) => prices = PerpPrices::default(),
+            Err(_) => return PerpPrices::default(),
+        }
+    }
+    prices
+}
+
+/// Nothing shows that a `streaming` node's last block is whole, and it nearly always is.
+fn is_only_unfinished(gap: Gap, last: Height) -> bool {
+    gap.cause == Cause::Unwritten && gap.after + 1 == last
 }

@@ -9,6 +9,7 @@ use super::checksums::Checksums;
 use super::copies::Copies;
 use super::early::EarlyState;
 use super::mids::MidPrices;
+use super::perp_prices::PerpPrices;
 use super::queues::Queues;
 use super::rebuild::Rebuild;
 use super::tape::Tape;
@@ -30,6 +31,7 @@ pub struct MarketState {
     pub(crate) checksums: Checksums,
     pub(crate) early: EarlyState,
     pub(crate) mids: MidPrices,
+    pub(crate) perp_prices: PerpPrices,
     pub(crate) queues: Queues,
     pub(crate) tape: Tape,
     whole_blocks: WholeBlocks,
@@ -51,6 +53,7 @@ impl MarketState {
             checksums,
             early,
             mids,
+            perp_prices: PerpPrices::default(),
             queues: Queues::default(),
             tape,
             whole_blocks,
@@ -120,11 +123,15 @@ impl MarketState {
             kept.into_iter().for_each(|(lane, content)| store.push(lane, stamp, content));
         };
         if let Some(gap) = update.loss() {
-            store.recent().add_gap(gap);
+            // The next price mends the loss of one, so no client is told of it.
+            if gap.stream != Stream::Oracle {
+                store.recent().add_gap(gap);
+            }
             publish(Content::Update(Update::Gap(gap)));
         }
         match update {
             Update::Gap(_) => {}
+            Update::Oracle(prices) => publish(Content::Prices(self.perp_prices.follow(prices))),
             Update::Resynced(coins) => publish(Content::Resynced(self.fresh_books(coins, books))),
             _ => publish(Content::Update(update.clone())),
         }
@@ -254,7 +261,7 @@ impl MarketState {
         if !rebuild.is_near(&self.store) || rebuild.finish(&self.store).is_err() {
             return Err(rebuild);
         }
-        let Rebuild { mut tape, mut liquidations, gaps, .. } = *rebuild;
+        let Rebuild { mut tape, mut liquidations, gaps, perp_prices, .. } = *rebuild;
         let mut recent = self.store.recent();
         liquidations.through = recent.through(Stream::Fills);
         gaps.into_iter().for_each(|gap| recent.add_gap(gap));
@@ -267,6 +274,8 @@ impl MarketState {
         self.tape.inherit(old);
         self.tape.trades.coins().iter().for_each(|coin| self.mids.refresh(coin, books, &self.tape.trades));
         publish(Publication::new(Content::Candles(candles), books.stamp, self.epoch.clone()));
+        let prices = Content::Prices(self.perp_prices.inherit(&perp_prices));
+        publish(Publication::new(prices, self.published_through(&[Kind::Prices]), self.epoch.clone()));
         Ok(())
     }
 }

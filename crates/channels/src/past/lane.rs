@@ -42,6 +42,8 @@ impl Lane {
             Self::Node(Stream::Statuses) => 24 << 20,
             Self::Node(Stream::Fills) | Self::Liquidations => 4 << 20,
             Self::Node(Stream::Twaps | Stream::Misc) => 1 << 20,
+            // Only the last prices matter, so this lane just tells how far the stream has come.
+            Self::Node(Stream::Oracle) => 0,
         }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use hypergate_core::update::{BookOrders, PastDiffs, Update};
 use hypergate_core::{Address, Coin};
 
-use super::derived::{Candle, FreshBook, Liquidations, Mids, QueueNews, RunningTwaps};
+use super::derived::{Candle, FreshBook, Liquidations, Mids, PriceList, QueueNews, RunningTwaps};
 use super::kind::Kind;
 use super::subject::Subject;
 use crate::message::Extent;
@@ -19,6 +19,8 @@ pub enum Content {
     Mids(Mids),
     /// For each watched user, what a block did to the places of the user's orders.
     Queues(BTreeMap<Address, QueueNews>),
+    /// The coins on builders' dexes of which a price changed.
+    Prices(PriceList),
     /// The candles that a batch of trades changed, each with the index of its interval.
     Candles(BTreeMap<Coin, Vec<(usize, Candle)>>),
     /// For each user whose TWAPs changed, all that now run.
@@ -53,6 +55,7 @@ impl Content {
             Self::Checksums(..) => Kind::Checksums,
             Self::Mids(_) => Kind::Mids,
             Self::Queues(_) => Kind::Queues,
+            Self::Update(Update::Oracle(_)) | Self::Prices(_) => Kind::Prices,
             Self::Candles(_) => Kind::Candles,
             Self::TwapStates(_) => Kind::TwapStates,
             Self::Liquidations(_) => Kind::Liquidations,
@@ -124,6 +127,7 @@ impl Content {
             Self::Update(Update::Misc(misc)) => 2 * misc.bytes(),
             Self::Mids(mids) => size_of_val(&mids.all[..]),
             Self::Queues(news) => news.values().map(|own| size_of_val(own) + size_of_val(&own.orders[..])).sum(),
+            Self::Prices(prices) => size_of_val(&prices[..]),
             Self::Candles(candles) => candles.values().map(|list| size_of_val(&list[..])).sum(),
             Self::Update(Update::Twaps(twaps)) => twaps.statuses.len() << 11,
             Self::Block(updates, _) => updates.iter().map(|update| Self::Update(update.clone()).bytes()).sum(),

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hypergate_core::book::BookCopy;
+use hypergate_core::events::Prices;
 use hypergate_core::update::Fills;
 use hypergate_core::{Address, Coin, Decimal, Millis, Side};
 use serde_json::Value;
@@ -44,6 +45,9 @@ pub struct Candle {
     pub volume: Decimal,
     pub trades: u64,
 }
+
+/// Sorted by coin.
+pub type PriceList = Vec<(Coin, Prices)>;
 
 /// A resting order, and what is ahead of it at its price.
 #[derive(Clone, PartialEq, Eq)]

@@ -15,6 +15,7 @@ pub enum Kind {
     Checksums,
     Mids,
     Queues,
+    Prices,
     Candles,
     TwapStates,
     Liquidations,
@@ -26,7 +27,7 @@ pub enum Kind {
 
 impl Kind {
     pub const COUNT: usize = Self::ALL.len();
-    pub const ALL: [Self; 18] = [
+    pub const ALL: [Self; 19] = [
         Self::Sync,
         Self::Diffs,
         Self::Orders,
@@ -38,6 +39,7 @@ impl Kind {
         Self::Checksums,
         Self::Mids,
         Self::Queues,
+        Self::Prices,
         Self::Candles,
         Self::TwapStates,
         Self::Liquidations,
@@ -59,6 +61,7 @@ impl Kind {
             Self::Twaps => &[Stream::Twaps],
             Self::TwapStates => &[Stream::Twaps, Stream::Fills],
             Self::Misc => &[Stream::Misc],
+            Self::Prices => &[Stream::Oracle],
             Self::Block => &Stream::EVENTS,
             Self::Sync | Self::Delisted | Self::Status | Self::Gap | Self::Tick => &[],
         }

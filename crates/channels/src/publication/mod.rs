@@ -8,7 +8,7 @@ mod memo;
 mod subject;
 
 pub use content::Content;
-pub use derived::{Candle, FreshBook, Liquidations, Mid, Mids, Place, QueueNews, RunningTwaps};
+pub use derived::{Candle, FreshBook, Liquidations, Mid, Mids, Place, PriceList, QueueNews, RunningTwaps};
 pub use envelope::Publication;
 pub use kind::Kind;
 pub use subject::Subject;

@@ -95,6 +95,7 @@ pub fn read_each<'a>(events: &'a [u8], stream: Stream, mut read: impl FnMut(&'a 
     let start: &[u8] = match stream {
         Stream::Diffs => br#"{"user":"#,
         Stream::Fills => br#"["0x"#,
+        Stream::Oracle => br#"{"update_class":"#,
         Stream::Statuses | Stream::Twaps | Stream::Misc => br#"{"time":"#,
     };
     let mut refused = None;

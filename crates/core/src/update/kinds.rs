@@ -1,3 +1,4 @@
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
@@ -6,7 +7,7 @@ use super::diffs::BookDiffs;
 use super::fills::Fills;
 use super::orders::BookOrders;
 use super::statuses::Statuses;
-use crate::events::{self, Misc, TwapStatus};
+use crate::events::{self, Misc, Prices, TwapStatus};
 use crate::values::{Batch, Coin, Gap, Stamp, Stream};
 
 /// One piece of news. A block gives several, the most urgent first.
@@ -33,6 +34,8 @@ pub enum Update {
     Twaps(Arc<Twaps>),
     /// A block's funding payments and ledger updates.
     Misc(Arc<MiscEvents>),
+    /// The prices that a block set on builders' dexes.
+    Oracle(Arc<OraclePrices>),
     /// The source lost events. See also [`loss`](Self::loss).
     Gap(Gap),
     /// All that this stream has up to this block has been told.
@@ -51,6 +54,7 @@ impl Update {
             Stream::Fills => Some(Self::Fills(Fills::parse(batch).into())),
             Stream::Twaps => Some(Self::Twaps(Twaps::parse(batch).into())),
             Stream::Misc => Some(Self::Misc(MiscEvents::new(batch).into())),
+            Stream::Oracle => Some(Self::Oracle(OraclePrices::parse(batch).into())),
         }
     }
 
@@ -63,6 +67,7 @@ impl Update {
             Self::Fills(fills) if !fills.is_whole => Stream::Fills,
             Self::Twaps(twaps) if !twaps.is_whole => Stream::Twaps,
             Self::Misc(misc) if !misc.parsed().is_whole => Stream::Misc,
+            Self::Oracle(prices) if !prices.is_whole => Stream::Oracle,
             _ => return None,
         };
         Some(Gap::within(stream, self.stamp()?.height, "an event cannot be read"))
@@ -78,6 +83,7 @@ impl Update {
             Self::Fills(fills) => Some(fills.stamp),
             Self::Twaps(twaps) => Some(twaps.stamp),
             Self::Misc(misc) => Some(misc.stamp),
+            Self::Oracle(prices) => Some(prices.stamp),
             Self::Stale(_) | Self::Resynced(_) | Self::Gap(_) | Self::Delisted(_) => None,
         }
     }
@@ -100,6 +106,29 @@ impl Twaps {
         let read = |event| TwapStatus::parse(event).map(|status| statuses.push(status));
         let is_whole = events::read_each(&batch.events, Stream::Twaps, read);
         Self { stamp: batch.stamp, statuses, is_whole }
+    }
+}
+
+/// The prices that a block set on builders' dexes.
+pub struct OraclePrices {
+    /// Their block.
+    pub stamp: Stamp,
+    /// Each coin's last ones.
+    pub by_coin: BTreeMap<Coin, Prices>,
+    /// Whether every price could be read.
+    pub is_whole: bool,
+}
+
+impl OraclePrices {
+    /// What cannot be read is logged and left out.
+    pub fn parse(batch: &Batch) -> Self {
+        let mut by_coin = BTreeMap::<Coin, Prices>::new();
+        let mut take = |coin, prices: Prices| {
+            let known = by_coin.entry(coin).or_default();
+            *known = prices.or(*known);
+        };
+        let is_whole = events::read_each(&batch.events, Stream::Oracle, |it| Prices::read(it, &mut take).then_some(()));
+        Self { stamp: batch.stamp, by_coin, is_whole }
     }
 }
 

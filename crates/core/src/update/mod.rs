@@ -12,7 +12,7 @@ pub use diffs::{BookDiffs, CoinDiffs, LevelChange, PastDiffs};
 pub use fills::{Fills, Trade};
 pub(crate) use fills::{HalfTrades, Unpaired};
 pub use groups::Groups;
-pub use kinds::{MiscEvents, Twaps, Update};
+pub use kinds::{MiscEvents, OraclePrices, Twaps, Update};
 pub use orders::{BookOrders, CoinOrders};
 pub(crate) use parsed::ParsedDiffs;
 pub use statuses::Statuses;

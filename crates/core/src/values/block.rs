@@ -49,15 +49,17 @@ pub enum Stream {
     Twaps,
     /// Funding payments and ledger updates.
     Misc,
+    /// The prices of builders' dexes.
+    Oracle,
 }
 
 impl Stream {
     /// Every stream.
-    pub const ALL: [Self; 5] = [Self::Diffs, Self::Statuses, Self::Fills, Self::Twaps, Self::Misc];
+    pub const ALL: [Self; 6] = [Self::Diffs, Self::Statuses, Self::Fills, Self::Twaps, Self::Misc, Self::Oracle];
     /// The two that the books need.
     pub const BOOKS: [Self; 2] = [Self::Diffs, Self::Statuses];
     /// Those that the books do not need, and a node need not write.
-    pub const OPTIONAL: [Self; 3] = [Self::Fills, Self::Twaps, Self::Misc];
+    pub const OPTIONAL: [Self; 4] = [Self::Fills, Self::Twaps, Self::Misc, Self::Oracle];
 
     /// Those whose events clients get for their own sake.
     pub const EVENTS: [Self; 4] = [Self::Statuses, Self::Fills, Self::Twaps, Self::Misc];
@@ -73,6 +75,7 @@ impl Stream {
             Self::Fills => "fills",
             Self::Twaps => "twaps",
             Self::Misc => "misc",
+            Self::Oracle => "oracle",
         }
     }
 
@@ -84,6 +87,7 @@ impl Stream {
             Self::Fills => "node_fills",
             Self::Twaps => "node_twap_statuses",
             Self::Misc => "misc_events",
+            Self::Oracle => "hip3_oracle_updates",
         }
     }
 
@@ -94,6 +98,7 @@ impl Stream {
             Self::Statuses => "--write-order-statuses",
             Self::Fills | Self::Twaps => "--write-fills",
             Self::Misc => "--write-misc-events",
+            Self::Oracle => "--write-hip3-oracle-updates",
         }
     }
 }

@@ -13,6 +13,7 @@ mod ledger;
 mod margin;
 mod matching;
 mod oddities;
+mod oracle;
 mod order_log;
 mod outcomes;
 mod placing;
@@ -30,6 +31,7 @@ use serde_json::Value;
 pub(super) use self::coin::Coin;
 use self::desk::{Desk, Ids};
 use self::inbox::Inbox;
+use self::oracle::ORACLE_INTERVAL_MS;
 use self::order_log::OrderLog;
 use self::wallets::Wallets;
 use super::block::{Block, Stream, millis};
@@ -153,6 +155,9 @@ impl Market {
         }
         if turned(millis(self.config.funding_interval)).unwrap_or(false) {
             self.pay_funding(&mut block);
+        }
+        if turned(ORACLE_INTERVAL_MS).unwrap_or(true) {
+            self.set_oracle_prices(&mut block);
         }
         let statuses = self.config.statuses_per_block * load_percent / 100;
         while block.event_count(Stream::OrderStatuses) < statuses {

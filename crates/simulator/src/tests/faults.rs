@@ -21,7 +21,7 @@ struct Run {
     /// The index of the first block that the fault touched or delayed.
     first: usize,
     /// The size of each stream's file at the last step of the fault.
-    sizes_during: [u64; 5],
+    sizes_during: [u64; Stream::ALL.len()],
     _dir: TempDir,
 }
 
@@ -34,7 +34,7 @@ impl Run {
         let dir = tempfile::tempdir().unwrap();
         let files = NodeFiles::create(dir.path(), layout).unwrap();
         let mut producer = producer(&files);
-        let mut run = Self { layout, files, blocks: Vec::new(), first: 0, sizes_during: [0; 5], _dir: dir };
+        let mut run = Self { layout, files, blocks: Vec::new(), first: 0, sizes_during: Default::default(), _dir: dir };
         let mut healthy_steps = 0;
         for index in 0.. {
             if index == 40 {

@@ -17,7 +17,7 @@ use futures_util::stream::BoxStream;
 use hypergate_core::book::Books;
 
 use super::link::{Link, failed};
-use super::log::{Log, Retention};
+use super::log::{Broadcast, Log, Retention};
 use super::message::{Message, SnapshotName};
 use super::snapshots::BooksCopy;
 use crate::error::{Error, Result};
@@ -27,8 +27,11 @@ const MAX_PART_BYTES: usize = 512 << 10;
 const MAX_HEADER_BYTES: usize = 1 << 10;
 
 impl Link {
-    fn early_subject(&self) -> String {
-        format!("{}.early", self.name)
+    fn broadcast_subject(&self, broadcast: Broadcast) -> String {
+        match broadcast {
+            Broadcast::Parts => format!("{}.early", self.name),
+            Broadcast::Oracle => format!("{}.oracle", self.name),
+        }
     }
 
     fn subject(&self) -> String {
@@ -87,14 +90,14 @@ impl Log for Link {
         Ok(messages.filter_map(move |message| ready(numbered(message))).boxed())
     }
 
-    async fn announce(&self, payload: Bytes) {
+    async fn announce(&self, broadcast: Broadcast, payload: Bytes) {
         if self.ensure_connected().is_ok() {
-            let _ = self.client.publish(self.early_subject(), payload).await;
+            let _ = self.client.publish(self.broadcast_subject(broadcast), payload).await;
         }
     }
 
-    async fn listen(&self) -> Result<BoxStream<'static, Bytes>> {
-        let messages = self.client.subscribe(self.early_subject()).await.map_err(failed("subscribe"))?;
+    async fn listen(&self, broadcast: Broadcast) -> Result<BoxStream<'static, Bytes>> {
+        let messages = self.client.subscribe(self.broadcast_subject(broadcast)).await.map_err(failed("subscribe"))?;
         Ok(messages.map(|message| message.payload).boxed())
     }
 

@@ -23,6 +23,13 @@ pub struct Retention {
     pub snapshot_interval: Duration,
 }
 
+/// What goes beside the log, each on a subject of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Broadcast {
+    Parts,
+    Oracle,
+}
+
 /// [`Link`](super::Link) is the real one. The simulation has one in memory.
 pub trait Log: Clone + Send + Sync + 'static {
     /// One that exists is left as it is.
@@ -32,9 +39,9 @@ pub trait Log: Clone + Send + Sync + 'static {
     fn subscribe(&self) -> impl Future<Output = Result<BoxStream<'static, (u64, Bytes)>>> + Send;
 
     /// Sends a message to whoever [listens](Self::listen) now. It is not stored, and can get lost.
-    fn announce(&self, payload: Bytes) -> impl Future<Output = ()> + Send;
+    fn announce(&self, broadcast: Broadcast, payload: Bytes) -> impl Future<Output = ()> + Send;
 
-    fn listen(&self) -> impl Future<Output = Result<BoxStream<'static, Bytes>>> + Send;
+    fn listen(&self, broadcast: Broadcast) -> impl Future<Output = Result<BoxStream<'static, Bytes>>> + Send;
 
     /// The numbers of the messages that it holds.
     fn extent(&self) -> impl Future<Output = Result<Range<u64>>> + Send;

@@ -63,6 +63,8 @@ pub enum Kind {
     Fills,
     Twaps,
     Misc,
+    /// It is never in the log, which gateways that do not know it could then not read.
+    Oracle,
 }
 
 impl From<Stream> for Kind {
@@ -73,6 +75,7 @@ impl From<Stream> for Kind {
             Stream::Fills => Self::Fills,
             Stream::Twaps => Self::Twaps,
             Stream::Misc => Self::Misc,
+            Stream::Oracle => Self::Oracle,
         }
     }
 }
@@ -85,6 +88,7 @@ impl From<Kind> for Stream {
             Kind::Fills => Self::Fills,
             Kind::Twaps => Self::Twaps,
             Kind::Misc => Self::Misc,
+            Kind::Oracle => Self::Oracle,
         }
     }
 }

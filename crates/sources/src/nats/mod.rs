@@ -8,6 +8,7 @@ mod jetstream;
 mod link;
 mod log;
 mod message;
+mod oracle;
 mod part;
 mod publisher;
 mod reader;
@@ -21,7 +22,7 @@ mod unpacker;
 
 pub use bucket::{Bucket, BucketChanges, BucketPosition};
 pub use link::{Access, Link, LinkStats};
-pub use log::{Log, Retention};
+pub use log::{Broadcast, Log, Retention};
 pub use message::{Message, SnapshotName};
 pub use publisher::{Progress, Publisher, PublisherStats};
 pub use snapshots::BooksCopy;

@@ -40,7 +40,7 @@ impl Link {
             is_live: info.config.republish.is_some_and(|republish| republish.destination == self.live_subject()),
             bytes: info.state.bytes,
             height: head.as_ref().map(|head| head.height),
-            unwritten: Stream::OPTIONAL.into_iter().filter(is_unwritten).collect(),
+            unwritten: Stream::EVENTS.into_iter().filter(is_unwritten).collect(),
         }))
     }
 

@@ -35,6 +35,8 @@ pub struct LiveReader {
     parts: Parts,
     /// How the files stood when a part was given. The caller is to rest before more is read.
     resting: Option<Progress>,
+    /// A block has ended. Its prices come only now, so that they delay none of its other events.
+    is_oracle_due: bool,
 }
 
 struct Optional {
@@ -59,7 +61,7 @@ impl LiveReader {
             let mut optional =
                 Optional { stream, reader, batches, height, is_written: folders.has(stream), hole: None };
             // The statuses are not read back there, so their holes would not show.
-            if folders.layout == Layout::Streaming && height < start {
+            if folders.layout == Layout::Streaming && optional.is_written && height < start {
                 holes(folders, height, start)?.into_iter().for_each(|hole| optional.share(hole));
             }
             Ok(optional)
@@ -77,6 +79,7 @@ impl LiveReader {
             uses_marks: false,
             parts: Parts::default(),
             resting: None,
+            is_oracle_due: false,
         })
     }
 
@@ -140,14 +143,22 @@ impl LiveReader {
             return Ok(Err(progress));
         }
         if self.held_statuses.is_some() {
-            let next = self.poll_optional(now).ok().or_else(|| self.held_statuses.take().map(Item::Batch));
+            let next = self.poll_optional(now, |stream| stream != Stream::Oracle).ok();
+            let next = next.or_else(|| self.held_statuses.take().map(Item::Batch));
+            self.is_oracle_due = self.held_statuses.is_none();
             return Ok(next.map(Input::from).ok_or(Progress::Busy));
+        }
+        if self.is_oracle_due {
+            match self.poll_optional(now, |stream| stream == Stream::Oracle) {
+                Ok(item) => return Ok(Ok(item.into())),
+                Err(_) => self.is_oracle_due = false,
+            }
         }
         Ok(match self.reader.step(now)? {
             Ok(paired) => Ok(self.begin(paired)),
             Err(Progress::Drained) if self.should_spin(now) => self.hint().ok_or(Progress::Busy),
             Err(Progress::Busy) => Err(Progress::Busy),
-            Err(progress) => match self.poll_optional(now) {
+            Err(progress) => match self.poll_optional(now, |_| true) {
                 Ok(item) => Ok(item.into()),
                 Err(Progress::Busy) => Err(Progress::Busy),
                 Err(_) => self.next_part().inspect(|_| self.resting = Some(progress)).map(Input::Part).ok_or(progress),
@@ -214,9 +225,9 @@ impl LiveReader {
     }
 
     /// Something of an optional stream, from a block that has been given.
-    fn poll_optional(&mut self, now: Instant) -> Result<Item, Progress> {
+    fn poll_optional(&mut self, now: Instant, is_wanted: fn(Stream) -> bool) -> Result<Item, Progress> {
         let mut busiest = Progress::Drained;
-        for optional in &mut self.optional {
+        for optional in self.optional.iter_mut().filter(|optional| is_wanted(optional.stream)) {
             match optional.poll(self.stamp, self.layout, now) {
                 Ok(item) => return Ok(item),
                 Err(progress) => busiest = busiest.max(progress),

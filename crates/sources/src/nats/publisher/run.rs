@@ -6,6 +6,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use hypergate_core::book::Books;
 use hypergate_core::{ByStream, Follower, Height, Item, Output, Stream};
 use tokio::task::JoinHandle;
@@ -17,8 +18,9 @@ use super::progress::Progress;
 use super::writer::Writer;
 use crate::driver::Driver;
 use crate::error::{Error, Result};
-use crate::nats::log::{Log, Retention};
+use crate::nats::log::{Broadcast, Log, Retention};
 use crate::nats::message::{Head, SnapshotName};
+use crate::nats::oracle::OracleSender;
 use crate::nats::part;
 use crate::nats::snapshots::BooksCopy;
 use crate::node::NodeSource;
@@ -52,6 +54,7 @@ pub struct Publisher<L> {
     /// NATS was away for longer than its retention. The backlog is of no use, so it is read and not published.
     is_skipping: bool,
     pending: Pending,
+    oracle: OracleSender,
     /// The log as it was last seen. A log that NATS has lost goes on from this, so that readers see what they lack.
     last_head: Head,
     /// No publisher had the block before this one, so the rest of that gap is not waited for again.
@@ -105,6 +108,7 @@ impl<L: Log> Publisher<L> {
 
             is_skipping: false,
             pending: Pending::default(),
+            oracle: OracleSender::default(),
             last_head: Head::default(),
             crossed_to: None,
             snapshot_due: None,
@@ -168,6 +172,11 @@ impl<L: Log> Publisher<L> {
                 self.pending.push(batch);
                 self.publish(Offer { after: self.height, block: None, is_idle: false }).await;
             }
+            Output::Events(Item::Batch(batch)) if batch.stream == Stream::Oracle => {
+                let payload = self.oracle.send(batch, now()).encode();
+                self.announce(Broadcast::Oracle, payload).await;
+            }
+            Output::Events(Item::Gap(gap)) if gap.stream == Stream::Oracle => self.oracle.note_gap(gap),
             Output::Events(Item::Batch(batch)) => self.pending.push(batch),
             Output::Events(Item::Gap(gap)) => {
                 self.pending.push_gap(gap, now());
@@ -180,15 +189,17 @@ impl<L: Log> Publisher<L> {
             Output::Lost(cause) => return Err(Error::Lost(cause)),
             // The publisher that we take over from may have owed them one.
             Output::Loaded => self.snapshot_due = self.snapshot_due.max(Some(self.height)),
-            Output::Part(part) => {
-                let payload = part::encode(&part).filter(|payload| payload.len() <= self.log.max_part_bytes());
-                if let Some(payload) = payload.filter(|_| !self.is_skipping) {
-                    self.log.announce(payload).await;
-                }
-            }
+            Output::Part(part) => self.announce(Broadcast::Parts, part::encode(&part)).await,
             Output::Update(_) | Output::Timed(..) => {}
         }
         Ok(())
+    }
+
+    /// What does not fit in one message is left out, as if it had been lost.
+    async fn announce(&mut self, broadcast: Broadcast, payload: Option<Bytes>) {
+        if let Some(payload) = payload.filter(|it| it.len() <= self.log.max_part_bytes() && !self.is_skipping) {
+            self.log.announce(broadcast, payload).await;
+        }
     }
 
     /// Called when the node has nothing more for now.
@@ -198,6 +209,8 @@ impl<L: Log> Publisher<L> {
         if self.starts.is_some() {
             self.publish(Offer { after: self.height, block: None, is_idle: self.writer.idle_for() > QUIET }).await;
         }
+        let heartbeat = self.oracle.heartbeat(now()).and_then(|message| message.encode());
+        self.announce(Broadcast::Oracle, heartbeat).await;
         if let Some(what) = &self.driver.follower().health().waiting {
             self.progress.wait_for(what.clone());
         }

@@ -10,13 +10,14 @@ use hypergate_core::{Height, History, Input, Part, Stream};
 use tokio::runtime;
 use tokio::sync::mpsc;
 
-use super::consumer::{Consumer, News};
+use super::consumer::{Broadcasts, Consumer, News};
 use super::history::NatsHistory;
 use super::shared::Shared;
 use crate::error::Result;
 use crate::nats::link::{Access, Link, LinkStats};
 use crate::nats::log::Log;
 use crate::nats::message::Marks;
+use crate::nats::oracle::{self, OracleMessage, OracleReceiver};
 use crate::source::Source;
 use crate::waker::Waker;
 
@@ -33,6 +34,8 @@ pub struct NatsSource<L> {
     parts: mpsc::Receiver<Box<Part>>,
     /// Those that have overtaken the block before theirs.
     waiting_parts: VecDeque<Box<Part>>,
+    oracle_messages: mpsc::Receiver<OracleMessage>,
+    oracle: OracleReceiver,
     /// The rest of the last record.
     inputs: VecDeque<Input>,
     written: Marks,
@@ -66,7 +69,9 @@ impl<L: Log> NatsSource<L> {
         let shared = Arc::new(Shared { log: OnceLock::new(), least_snapshot: 0.into() });
         let (sender, news) = mpsc::channel(MAX_RECORDS);
         let (part_sender, parts) = mpsc::channel(MAX_PARTS);
-        let consumer = Consumer::new(shared.clone(), sender, part_sender, waker);
+        let (oracle_sender, oracle_messages) = mpsc::channel(oracle::MAX_WAITING);
+        let broadcasts = Broadcasts { parts: part_sender, oracle: oracle_sender };
+        let consumer = Consumer::new(shared.clone(), sender, broadcasts, waker);
         let (inputs, written, waiting_parts) = Default::default();
         let waiting = Some("connecting to NATS".into());
         (
@@ -76,6 +81,8 @@ impl<L: Log> NatsSource<L> {
                 news,
                 parts,
                 waiting_parts,
+                oracle_messages,
+                oracle: OracleReceiver::default(),
                 inputs,
                 written,
                 waiting,
@@ -97,6 +104,13 @@ impl<L: Log> NatsSource<L> {
         self.waiting_parts.remove(next)
     }
 
+    fn next_prices(&mut self, now: Instant) -> Option<Input> {
+        while let Ok(message) = self.oracle_messages.try_recv() {
+            self.oracle.push(message, now);
+        }
+        self.oracle.pop(self.height, now).map(Input::from)
+    }
+
     fn idle(&self) -> Input {
         match &self.waiting {
             Some(what) => Input::Waiting(what.clone()),
@@ -110,7 +124,7 @@ impl<L: Log> NatsSource<L> {
 }
 
 impl<L: Log> Source for NatsSource<L> {
-    fn poll(&mut self, _: Instant) -> Input {
+    fn poll(&mut self, now: Instant) -> Input {
         loop {
             if let Some(input) = self.inputs.pop_front() {
                 match &input {
@@ -124,7 +138,10 @@ impl<L: Log> Source for NatsSource<L> {
                 return input;
             }
             match self.news.try_recv() {
-                Err(_) => return self.next_part().map_or_else(|| self.idle(), Input::Part),
+                Err(_) => {
+                    let beside = self.next_part().map(Input::Part).or_else(|| self.next_prices(now));
+                    return beside.unwrap_or_else(|| self.idle());
+                }
                 Ok(News::Inputs(inputs)) => self.inputs.extend(inputs),
                 Ok(News::Written(written)) => self.written = written,
                 Ok(News::Waiting(what)) => self.waiting = what,
@@ -140,7 +157,10 @@ impl<L: Log> Source for NatsSource<L> {
     }
 
     fn has(&self, stream: Stream) -> bool {
-        !Stream::OPTIONAL.contains(&stream) || self.written.contains_key(&stream.into())
+        match stream {
+            Stream::Oracle => self.oracle.is_written(),
+            _ => !Stream::OPTIONAL.contains(&stream) || self.written.contains_key(&stream.into()),
+        }
     }
 
     fn history(&self) -> Arc<dyn History> {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use futures_util::StreamExt;
 use hypergate_core::book::Books;
 use hypergate_core::{Height, Input, Item, Part, Stream};
@@ -15,8 +16,9 @@ use super::shared::Shared;
 use super::tail::Tail;
 use crate::catch_up::CatchUp;
 use crate::error::{Error, Result};
-use crate::nats::log::{self, Log};
+use crate::nats::log::{self, Broadcast, Log};
 use crate::nats::message::{Marks, SnapshotName};
+use crate::nats::oracle::OracleMessage;
 use crate::nats::part;
 use crate::nats::reader::Reader;
 use crate::nats::record::Record;
@@ -33,10 +35,17 @@ pub enum News {
     Waiting(Option<String>),
 }
 
+/// Where the messages go that come beside the log.
+#[derive(Clone)]
+pub struct Broadcasts {
+    pub parts: mpsc::Sender<Box<Part>>,
+    pub oracle: mpsc::Sender<OracleMessage>,
+}
+
 pub struct Consumer<L> {
     shared: Arc<Shared<L>>,
     news: mpsc::Sender<News>,
-    parts: mpsc::Sender<Box<Part>>,
+    broadcasts: Broadcasts,
     waker: Waker,
     /// `None` until the first snapshot.
     unpacker: Option<Unpacker>,
@@ -52,16 +61,11 @@ pub struct Consumer<L> {
 }
 
 impl<L: Log> Consumer<L> {
-    pub(super) fn new(
-        shared: Arc<Shared<L>>,
-        news: mpsc::Sender<News>,
-        parts: mpsc::Sender<Box<Part>>,
-        waker: Waker,
-    ) -> Self {
+    pub(super) fn new(shared: Arc<Shared<L>>, news: mpsc::Sender<News>, broadcasts: Broadcasts, waker: Waker) -> Self {
         Self {
             shared,
             news,
-            parts,
+            broadcasts,
             waker,
             unpacker: None,
             newest_snapshot: SnapshotName::default(),
@@ -76,12 +80,27 @@ impl<L: Log> Consumer<L> {
     /// Returns when the source is dropped.
     pub async fn run(self, connect: impl AsyncFn() -> Result<L>) {
         let news = self.news.clone();
-        let forwarding = forward_parts(self.shared.clone(), self.parts.clone(), self.waker.clone());
+        let (shared, waker, Broadcasts { parts, oracle }) =
+            (self.shared.clone(), self.waker.clone(), self.broadcasts.clone());
+        let take_part = |payload| {
+            if part::decode(payload).is_some_and(|part| parts.try_send(part).is_ok()) {
+                waker.wake();
+            }
+        };
+        // An empty batch can wait for the book thread's next turn.
+        let take_prices = |payload| {
+            let Some(message) = OracleMessage::decode(payload) else { return };
+            let has_events = message.has_events();
+            if oracle.try_send(message).is_ok() && has_events {
+                waker.wake();
+            }
+        };
         tokio::select! {
             biased;
             () = news.closed() => {}
             () = self.keep_following(connect) => {}
-            () = forwarding => {}
+            () = listen(&shared, Broadcast::Parts, take_part) => {}
+            () = listen(&shared, Broadcast::Oracle, take_prices) => {}
         }
     }
 
@@ -214,16 +233,14 @@ impl<L: Log> Consumer<L> {
     }
 }
 
-/// Never returns. A part for which the book thread has no room is dropped.
-async fn forward_parts<L: Log>(shared: Arc<Shared<L>>, parts: mpsc::Sender<Box<Part>>, waker: Waker) {
+/// Never returns. A message for which the book thread has no room is dropped.
+async fn listen<L: Log>(shared: &Shared<L>, broadcast: Broadcast, take: impl Fn(Bytes)) {
     loop {
         if let Some(log) = shared.log.get()
-            && let Ok(mut payloads) = log.listen().await
+            && let Ok(mut payloads) = log.listen(broadcast).await
         {
             while let Some(payload) = payloads.next().await {
-                if part::decode(payload).is_some_and(|part| parts.try_send(part).is_ok()) {
-                    waker.wake();
-                }
+                take(payload);
             }
         }
         sleep(RETRY).await;

@@ -91,7 +91,10 @@ impl<L: Log> History for NatsHistory<L> {
         }))
     }
 
-    fn start(&self, _: Stream) -> Result<Height, hypergate_core::Error> {
+    fn start(&self, stream: Stream) -> Result<Height, hypergate_core::Error> {
+        if stream == Stream::Oracle {
+            return Err(Error::nats("NATS does not store the oracle stream").unavailable());
+        }
         let first = self.records(0).next().unwrap_or_else(|| Err(Error::nats("the stream in NATS is empty")));
         first.map(|record| record.after).map_err(Error::unavailable)
     }

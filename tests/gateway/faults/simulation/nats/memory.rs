@@ -10,7 +10,7 @@ use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, StreamExt};
 use hypergate_core::book::Books;
 use hypergate_sources::Error;
-use hypergate_sources::nats::{BooksCopy, Log, Message, Retention, SnapshotName};
+use hypergate_sources::nats::{BooksCopy, Broadcast, Log, Message, Retention, SnapshotName};
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
@@ -29,7 +29,7 @@ struct Server {
     messages: BTreeMap<u64, Bytes>,
     snapshots: BTreeMap<u64, Bytes>,
     subscribers: Vec<mpsc::UnboundedSender<(u64, Bytes)>>,
-    listeners: Vec<mpsc::UnboundedSender<Bytes>>,
+    listeners: Vec<(Broadcast, mpsc::UnboundedSender<Bytes>)>,
     is_down: bool,
     starts: u64,
     rng: Rng,
@@ -85,16 +85,18 @@ impl Log for MemoryLog {
         Ok(stream::poll_fn(move |cx| receiver.poll_recv(cx)).boxed())
     }
 
-    async fn announce(&self, payload: Bytes) {
+    async fn announce(&self, broadcast: Broadcast, payload: Bytes) {
         if let Ok(mut server) = self.reach() {
             let Server { listeners, rng, .. } = &mut *server;
-            listeners.retain(|listener| rng.u8(..30) == 0 || listener.send(payload.clone()).is_ok());
+            listeners.retain(|(own, listener)| {
+                *own != broadcast || rng.u8(..30) == 0 || listener.send(payload.clone()).is_ok()
+            });
         }
     }
 
-    async fn listen(&self) -> Result<BoxStream<'static, Bytes>, Error> {
+    async fn listen(&self, broadcast: Broadcast) -> Result<BoxStream<'static, Bytes>, Error> {
         let (sender, mut receiver) = mpsc::unbounded_channel();
-        self.reach()?.listeners.push(sender);
+        self.reach()?.listeners.push((broadcast, sender));
         Ok(stream::poll_fn(move |cx| receiver.poll_recv(cx)).boxed())
     }
 
