@@ -6,6 +6,7 @@ mod block_times;
 mod compare;
 mod disk;
 mod files;
+mod mempool;
 pub mod nats;
 mod node;
 mod oracle;

@@ -7,7 +7,7 @@ use anyhow::Result;
 use hypergate_core::lines::Layout;
 
 use super::report::Report;
-use super::{audit, block_times, disk, files, oracle, pace, snapshots};
+use super::{audit, block_times, disk, files, mempool, oracle, pace, snapshots};
 use crate::upstream::NodeSnapshots;
 
 pub struct NodeChecks {
@@ -33,6 +33,7 @@ impl NodeChecks {
             disk::check(&folders.data_dir, report);
             pace::check(folders, self.watch, report);
             oracle::check(folders, report);
+            mempool::check(&folders.data_dir, self.watch, report);
             if folders.layout == Layout::Streaming {
                 block_times::check(folders, self.watch, report);
             }

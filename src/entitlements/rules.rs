@@ -73,6 +73,8 @@ const RULES: &[(&str, Rule)] = &[
     ("queuePosition", rule(Coins::State)),
     ("positions", rule(Coins::Tagged)),
     ("perpPrices", rule(Coins::Keys("prices"))),
+    // One signed action can name several coins, and cannot be cut.
+    ("mempool", rule(Coins::Inseparable)),
     ("assetCtxs allDexsAssetCtxs spotAssetCtxs fastAssetCtxs webData2 webData3 notification", rule(Coins::Inseparable)),
     // The rest are only `/info` types.
     ("meta spotMeta perpDexs allPerpMetas outcomeMeta exchangeStatus", rule(Coins::Absent).open()),

@@ -12,7 +12,7 @@ use crate::delivery::Shards;
 use crate::engine::EngineHandle;
 use crate::fairness::Resources;
 use crate::history::Past;
-use crate::upstream::{Accounts, Api, Directory, Info, Relay, UpstreamMids};
+use crate::upstream::{Accounts, Api, Directory, Info, Mempool, Relay, UpstreamMids};
 use crate::usage::Ledger;
 
 /// All that a request may need.
@@ -45,6 +45,8 @@ pub struct Backends {
     pub relay: Option<Arc<Relay>>,
     /// Set if there are books, and a node to ask.
     pub accounts: Option<Arc<Accounts>>,
+    /// Set if there is a node, or NATS.
+    pub mempool: Option<Arc<Mempool>>,
     /// Set if there are books, and an upstream.
     pub mids: Option<Arc<UpstreamMids>>,
 }

@@ -1,10 +1,11 @@
-//! Where a subscription is served from: the books, the account poller or the relay.
+//! Where a subscription is served from: the books, the account poller, the mempool or the relay.
 
 use std::sync::Arc;
 
 use hypergate_channels::catalogue::Resuming;
 use hypergate_channels::protocol::{Dialect, Subscription, refuse_mistyped_resume};
-use hypergate_channels::{Error, Topic, catalogue};
+use hypergate_channels::{Error, Topic, catalogue, mempool};
+use hypergate_core::Coin;
 
 use super::gateway::Gateway;
 use crate::upstream::{AccountTopic, Membership, Recipient, RelayTopic};
@@ -14,6 +15,8 @@ use crate::upstream::{AccountTopic, Membership, Recipient, RelayTopic};
 pub enum Wanted {
     Channel(Topic),
     Account(Arc<AccountTopic>),
+    /// Of these coins, or of all if there are none.
+    Mempool(Arc<[Coin]>),
     Other(Arc<RelayTopic>),
 }
 
@@ -25,6 +28,9 @@ impl Wanted {
         }
         if let Some(topic) = kind.and_then(|kind| kind.topic(subscription, dialect)) {
             return topic.map(Self::Channel);
+        }
+        if subscription.kind() == catalogue::MEMPOOL {
+            return Ok(Self::Mempool(mempool::parse_coins(subscription)?.into()));
         }
         match kind.and_then(|kind| kind.account_state) {
             Some(state) => Ok(Self::Account(AccountTopic::parse(state, subscription)?.into())),
@@ -43,7 +49,7 @@ impl Gateway {
     pub(super) async fn join_elsewhere(
         &self,
         wanted: &Wanted,
-        lack: Option<Error>,
+        mut lack: Option<Error>,
         mut recipient: Recipient,
     ) -> Result<Membership, Error> {
         let (workers, share) = (&self.resources.workers, recipient.outbox.share.clone());
@@ -51,9 +57,24 @@ impl Gateway {
             let topic = topic.clone();
             return workers.call(&share, async move { accounts.join(&topic, recipient).await }).await;
         }
+        if let Wanted::Mempool(coins) = wanted {
+            if self.past.as_ref().is_some_and(|past| past.is_replay) {
+                return Err(Error::unavailable("a replay has no mempool, since the archive holds only blocks"));
+            }
+            if let Some(mempool) = self.backends.mempool.clone() {
+                let (opener, coins) = (mempool.clone(), coins.clone());
+                match workers.call(&share, async move { opener.feed().await }).await {
+                    Ok(feed) => {
+                        return workers.call(&share, async move { mempool.join(feed, &coins, recipient).await }).await;
+                    }
+                    Err(cause) => lack = Some(cause),
+                }
+            }
+        }
         let Some(relay) = self.backends.relay.clone() else {
             return Err(lack.unwrap_or_else(|| match wanted {
                 Wanted::Account(_) => Error::unavailable("this type needs --node-info or --upstream"),
+                Wanted::Mempool(_) => Error::unavailable("this type needs --node-dir or --nats"),
                 _ if !RelayTopic::is_known(&recipient.subscription) => Error::Invalid,
                 _ => Error::unavailable("no node gives this type: it needs --upstream"),
             }));

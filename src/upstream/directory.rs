@@ -5,7 +5,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use hypergate_core::{Coin, MarketType};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
@@ -28,6 +28,12 @@ const TIMEOUT: Duration = Duration::from_secs(3);
 /// Many times the dexes that mainnet has.
 const MAX_LISTS: usize = 1_024;
 
+/// An action names a coin by its number in its list, counted from one of these.
+const FIRST_SPOT_ASSET: u64 = 10_000;
+const FIRST_BUILDER_ASSET: u64 = 100_000;
+const ASSETS_PER_DEX: u64 = 10_000;
+const FIRST_OUTCOME_ASSET: u64 = 100_000_000;
+
 pub struct Directory {
     info: Arc<Info>,
     shelves: Mutex<HashMap<List, Arc<Shelf>>>,
@@ -49,7 +55,8 @@ enum List {
     Outcomes,
 }
 
-type Names = Arc<HashSet<String>>;
+/// Each with its number in the list.
+type Names = Arc<HashMap<String, u64>>;
 
 #[derive(Default)]
 struct Shelf {
@@ -65,41 +72,48 @@ impl Directory {
     }
 
     pub async fn find_coin(&self, coin: &Coin, share: &Share) -> Listing {
-        let list = match coin.market_type() {
-            MarketType::Spot => List::Spot,
-            MarketType::Outcome => List::Outcomes,
+        self.asset(coin, share).await.err().unwrap_or(Listing::Listed)
+    }
+
+    /// The number by which actions name the coin.
+    pub async fn asset(&self, coin: &Coin, share: &Share) -> Result<u64, Listing> {
+        let dex = String::from_utf8_lossy(coin.dex()).into_owned();
+        let (first, list) = match coin.market_type() {
+            MarketType::Spot => (FIRST_SPOT_ASSET, List::Spot),
+            MarketType::Outcome => (FIRST_OUTCOME_ASSET, List::Outcomes),
+            MarketType::Perp if dex.is_empty() => (0, List::Perps { dex }),
             MarketType::Perp => {
-                let dex = String::from_utf8_lossy(coin.dex()).into_owned();
-                match self.find_dex(&dex, share).await {
-                    Listing::Listed => List::Perps { dex },
-                    other => return other,
-                }
+                let number = self.find(List::Dexes, &dex, share).await?;
+                (FIRST_BUILDER_ASSET + ASSETS_PER_DEX * number, List::Perps { dex })
             }
         };
-        self.find(list, &coin.name(), share).await
+        Ok(first.saturating_add(self.find(list, &coin.name(), share).await?))
     }
 
     pub async fn find_dex(&self, dex: &str, share: &Share) -> Listing {
-        if dex.is_empty() { Listing::Listed } else { self.find(List::Dexes, dex, share).await }
+        if dex.is_empty() {
+            return Listing::Listed;
+        }
+        self.find(List::Dexes, dex, share).await.err().unwrap_or(Listing::Listed)
     }
 
     /// The builders' dexes, which are all but the first.
     pub async fn builder_dexes(&self, share: &Share) -> Vec<String> {
         let names = self.names(&List::Dexes, MAX_AGE, share).await;
-        names.iter().flat_map(|names| names.iter().cloned()).collect()
+        names.iter().flat_map(|names| names.keys().cloned()).collect()
     }
 
-    async fn find(&self, list: List, name: &str, share: &Share) -> Listing {
+    async fn find(&self, list: List, name: &str, share: &Share) -> Result<u64, Listing> {
         let max_age_on_miss = if self.info.has_node() { MAX_AGE_ON_MISS_WITH_NODE } else { MAX_AGE_ON_MISS };
         let mut listing = Listing::Unknown;
         for max_age in [MAX_AGE, max_age_on_miss] {
-            match self.names(&list, max_age, share).await {
-                Some(names) if names.contains(name) => return Listing::Listed,
-                Some(_) => listing = Listing::Unlisted,
+            match self.names(&list, max_age, share).await.map(|names| names.get(name).copied()) {
+                Some(Some(number)) => return Ok(number),
+                Some(None) => listing = Listing::Unlisted,
                 None => {}
             }
         }
-        listing
+        Err(listing)
     }
 
     /// If a fetch fails, the list from before stands.
@@ -141,21 +155,22 @@ impl List {
         }
     }
 
-    fn read(&self, answer: &Value) -> Option<HashSet<String>> {
-        let names = |entries: &Value| {
-            Some(entries.as_array()?.iter().filter_map(|entry| entry["name"].as_str().map(Into::into)).collect())
+    fn read(&self, answer: &Value) -> Option<HashMap<String, u64>> {
+        // Spot pairs have numbers of their own. All others count by their places.
+        let numbered = |(entry, place): (&Value, u64)| {
+            let own = entry["index"].as_u64().filter(|_| *self == Self::Spot);
+            Some((entry["name"].as_str()?.to_owned(), own.unwrap_or(place)))
         };
+        let names = |entries: &Value| Some(entries.as_array()?.iter().zip(0..).filter_map(numbered).collect());
         match self {
             Self::Dexes => names(answer),
             Self::Perps { .. } | Self::Spot => names(&answer["universe"]),
             Self::Outcomes => {
                 let outcomes = answer["outcomes"].as_array()?.iter().filter_map(|entry| entry["outcome"].as_u64());
                 // A coin's number is ten times its outcome's, plus its side.
-                Some(
-                    outcomes
-                        .flat_map(|outcome| [0, 1].map(|side| format!("#{}", 10 * u128::from(outcome) + side)))
-                        .collect(),
-                )
+                let numbers =
+                    outcomes.flat_map(|outcome| [0, 1].map(|side| outcome.checked_mul(10)?.checked_add(side)));
+                Some(numbers.flatten().map(|number| (format!("#{number}"), number)).collect())
             }
         }
     }

@@ -1,4 +1,4 @@
-//! What the node's files cannot give: the node's `/info`, and the API named by `--upstream`.
+//! What the blocks cannot give: the node's `/info` and its mempool, and the API named by `--upstream`.
 
 mod accounts;
 mod actions;
@@ -12,6 +12,7 @@ mod directory;
 mod error;
 mod info;
 mod kind;
+mod mempool;
 mod mids;
 mod node;
 mod node_lag;
@@ -30,6 +31,7 @@ pub use directory::{Directory, Listing};
 pub use error::Error;
 pub use info::Info;
 pub use kind::UpstreamKind;
+pub use mempool::Mempool;
 pub use mids::UpstreamMids;
 pub use node::NodeInfo;
 pub use query::{MAX_QUERY_BYTES, Query};

@@ -4,13 +4,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use hypergate_sources::MempoolSource;
 
 use crate::config::{NodeSettings, UpstreamSettings};
 use crate::engine::EngineHandle;
+use crate::fairness::Workers;
 use crate::metrics::Metrics;
 use crate::server::Backends;
 use crate::upstream::{
-    AccountLimits, Accounts, Api, Directory, Info, NodeInfo, Relay, RelayLimits, UpstreamKind, UpstreamMids,
+    AccountLimits, Accounts, Api, Directory, Info, Mempool, NodeInfo, Relay, RelayLimits, UpstreamKind, UpstreamMids,
     UpstreamUrl,
 };
 
@@ -24,7 +26,7 @@ pub fn backends(settings: &UpstreamSettings, node: &NodeSettings) -> Result<Back
     let info = Arc::new(Info::new(node, api.clone()));
     let directory = Arc::new(Directory::new(info.clone()));
     let relay = url.map(|url| Arc::new(Relay::new(relay_limits(settings, url.kind), url, directory.clone())));
-    Ok(Backends { info, directory, api, relay, accounts: None, mids: None })
+    Ok(Backends { info, directory, api, relay, accounts: None, mempool: None, mids: None })
 }
 
 fn relay_limits(settings: &UpstreamSettings, kind: UpstreamKind) -> RelayLimits {
@@ -61,6 +63,11 @@ pub fn start(backends: &mut Backends, settings: &UpstreamSettings, engine: Optio
         }
         metrics.on_scrape(move |scrape| relay.report(scrape));
     }
+}
+
+pub fn add_mempool(backends: &mut Backends, source: MempoolSource, workers: Workers, metrics: &Metrics) {
+    let mempool = backends.mempool.insert(Arc::new(Mempool::new(source, backends.directory.clone(), workers))).clone();
+    metrics.on_scrape(move |scrape| mempool.report(scrape));
 }
 
 fn timeout(settings: &UpstreamSettings) -> Duration {

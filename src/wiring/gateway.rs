@@ -62,6 +62,9 @@ pub async fn serve(
     let (engine, handle) = source.map(|source| Engine::with_history(source, extended, waker, max_page_bytes)).unzip();
     backends::start(&mut backends, &settings.upstream, handle.as_ref(), &metrics);
 
+    if let Some(source) = sources::mempool(settings)? {
+        backends::add_mempool(&mut backends, source, resources.workers.clone(), &metrics);
+    }
     let cores = || thread::available_parallelism().map_or(1, NonZero::get);
     let shard_count = settings.operations.shards.map_or_else(cores, usize::from);
     let shards = Arc::new(Shards::start(shard_count, handle.as_ref(), &resources)?);

@@ -8,7 +8,7 @@ use axum::http::StatusCode;
 use axum::routing::get;
 use axum::{Json, Router};
 use hypergate_sources::Waker;
-use hypergate_sources::nats::{Progress, Publisher, PublisherStats, Retention};
+use hypergate_sources::nats::{Progress, Publisher, PublisherStats, Retention, publish_mempool};
 use serde_json::json;
 use tokio::net::TcpListener;
 use tokio::runtime::Handle;
@@ -47,6 +47,11 @@ pub async fn publish(
     else {
         return Ok(());
     };
+    if let Some(data_dir) = settings.node.node_dir.clone() {
+        let access = access.clone();
+        let publish = async move { publish_mempool(&access, &data_dir).await };
+        tokio::spawn(shutdown.clone().run_until_cancelled_owned(publish));
+    }
     let publish = move || {
         let publish = async {
             Publisher::connect(async || access.connect().await, retention, source, progress)

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use hypergate_sources::nats::{Access, LinkStats, NatsSource};
 use hypergate_sources::node::{NodeSource, Recovery};
-use hypergate_sources::{Source, Waker, snapshot_file};
+use hypergate_sources::{MempoolSource, Source, Waker, snapshot_file};
 
 use crate::config::{NatsSettings, NodeSettings, ServeSettings};
 use crate::disk::Disk;
@@ -33,6 +33,12 @@ pub async fn source(settings: &ServeSettings, waker: &Waker, metrics: &Metrics) 
         return Ok(None);
     }
     Ok(Some(Box::new(node_source(&settings.node, waker, metrics).await?)))
+}
+
+/// From wherever the blocks come.
+pub fn mempool(settings: &ServeSettings) -> Result<Option<MempoolSource>> {
+    let on_nats = nats_access(&settings.nats)?.map(|access| MempoolSource::Nats(access, Default::default()));
+    Ok(on_nats.or_else(|| settings.node.node_dir.clone().map(MempoolSource::Files)))
 }
 
 /// `None` without `--nats`.

@@ -35,6 +35,7 @@ use crate::trading::perp_prices::DexPrices;
 use crate::trading::trades::Trades;
 
 pub const FEED_STATUS: &str = "feedStatus";
+pub const MEMPOOL: &str = "mempool";
 
 pub static TYPES: &[SubscriptionType] = &[
     channel::<FeedStatuses>(FEED_STATUS),
@@ -80,6 +81,8 @@ pub static TYPES: &[SubscriptionType] = &[
     polled("openOrders", AccountState::Orders).shares_socket(Nature::State, Label::Dex).private(),
     polled("spotState", AccountState::Spot).shares_socket(Nature::State, Label::None).private(),
     polled("activeAssetData", AccountState::Asset).shares_socket(Nature::State, Label::Coin).private(),
+    // What is in no block, and is read beside the books.
+    relayed(MEMPOOL).own_socket(Nature::Events).ours(),
     // What only an upstream has.
     relayed("activeAssetCtx").shares_socket(Nature::State, Label::Coin),
     relayed("assetCtxs").shares_socket(Nature::State, Label::Dex),

@@ -27,6 +27,7 @@ mod joiner;
 mod levels;
 mod market;
 pub mod memory;
+pub mod mempool;
 mod message;
 mod mirror;
 mod past;

@@ -92,6 +92,6 @@ pub fn lowest(stamps: impl IntoIterator<Item = Stamp>) -> Option<Stamp> {
     stamps.into_iter().min_by_key(|stamp| stamp.height)
 }
 
-fn millis(time: Micros) -> f64 {
+pub(crate) fn millis(time: Micros) -> f64 {
     time as f64 / 1_000.0
 }

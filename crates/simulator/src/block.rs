@@ -91,6 +91,13 @@ impl Block {
         self.streams[stream as usize].ends.len()
     }
 
+    /// The JSON of each.
+    pub(super) fn events(&self, stream: Stream) -> impl Iterator<Item = &[u8]> {
+        let Events { json, ends } = &self.streams[stream as usize];
+        let starts = [0].into_iter().chain(ends.iter().map(|end| end + 1));
+        starts.zip(ends).map(|(start, &end)| &json[start..end])
+    }
+
     pub(super) fn event_bytes(&self) -> usize {
         self.streams.iter().map(|events| events.json.len()).sum()
     }
@@ -114,12 +121,10 @@ impl Block {
             return [&head, json, TAIL].concat();
         }
         let mut lines = Vec::with_capacity(json.len() + ends.len() * (head.len() + TAIL.len()));
-        let mut start = 0;
-        for &end in ends {
+        for event in self.events(stream) {
             lines.extend_from_slice(&head);
-            lines.extend_from_slice(&json[start..end]);
+            lines.extend_from_slice(event);
             lines.extend_from_slice(TAIL);
-            start = end + 1;
         }
         lines
     }

@@ -16,6 +16,8 @@ const DRAFT: &str = ".draft";
 const OVERLAP_DIVISOR: u64 = 8;
 
 const BLOCK_TIMES: &str = "node_fast_block_times";
+const MEMPOOL: &str = "mempool_txs";
+const MEMPOOL_PERCENT: u64 = 2;
 const MAX_BLOCK_TIMES_BYTES: u64 = 256 << 10;
 
 /// Files are opened anew for every write, so a test may delete or replace them at any time.
@@ -34,7 +36,8 @@ impl NodeFiles {
         let files = Self { data_dir: data_dir.into(), layout, max_bytes: None, spared_ms: None };
         let marker = files.data_dir.join(MARKER);
         if !marker.exists()
-            && let Some(foreign) = files.all_stream_dirs().find(|dir| dir.exists())
+            && let Some(foreign) =
+                files.all_stream_dirs().chain([files.data_dir.join(MEMPOOL)]).find(|dir| dir.exists())
         {
             let message = format!("{} was not written by the simulator; choose an empty folder", foreign.display());
             return Err(io::Error::new(ErrorKind::AlreadyExists, message));
@@ -53,7 +56,11 @@ impl NodeFiles {
 
     /// Deletes what was written before, in either layout.
     pub fn clear(&self) -> io::Result<()> {
-        for dir in self.all_stream_dirs().chain([self.data_dir.join(BLOCK_TIMES)]).filter(|dir| dir.exists()) {
+        for dir in self
+            .all_stream_dirs()
+            .chain([BLOCK_TIMES, MEMPOOL].map(|it| self.data_dir.join(it)))
+            .filter(|dir| dir.exists())
+        {
             fs::remove_dir_all(dir)?;
         }
         self.create_stream_dirs()
@@ -92,6 +99,18 @@ impl NodeFiles {
         OpenOptions::new().append(true).create(true).open(path)?.write_all(format!("{line}\n").as_bytes())
     }
 
+    /// Appends any bytes to the mempool. Within a bound, a file that would outgrow its share is replaced.
+    pub fn write_mempool(&self, time_ms: u64, bytes: &[u8]) -> io::Result<()> {
+        let hourly = self.data_dir.join(MEMPOOL).join("hourly");
+        let path = hour_path(&hourly, time_ms);
+        if let Some(share) = self.max_bytes.map(|max_bytes| max_bytes / 100 * MEMPOOL_PERCENT)
+            && !fs::metadata(&path).is_ok_and(|file| file.len() + bytes.len() as u64 <= share)
+        {
+            prune(&hourly, &[])?;
+        }
+        append(&path, bytes)
+    }
+
     /// Appends within the bound.
     pub(super) fn write_lines(&self, stream: Stream, time_ms: u64, lines: &[u8]) -> io::Result<()> {
         if lines.is_empty() {
@@ -106,23 +125,12 @@ impl NodeFiles {
 
     /// Appends any bytes to the stream's file for that time, creating it if need be.
     pub fn append(&self, stream: Stream, time_ms: u64, bytes: &[u8]) -> io::Result<()> {
-        let path = self.path(stream, time_ms);
-        let open = || OpenOptions::new().append(true).create(true).open(&path);
-        let mut file = match (open(), path.parent()) {
-            (Err(error), Some(day_dir)) if error.kind() == ErrorKind::NotFound => {
-                fs::create_dir_all(day_dir)?;
-                open()?
-            }
-            (opened, _) => opened?,
-        };
-        file.write_all(bytes)
+        append(&self.path(stream, time_ms), bytes)
     }
 
     /// The stream's file for that time, whether or not it exists.
     pub fn path(&self, stream: Stream, time_ms: u64) -> PathBuf {
-        let time = utc(time_ms);
-        let day = format!("{:04}{:02}{:02}", time.year(), time.month(), time.day());
-        self.hourly_dir(stream).join(day).join(time.hour().to_string())
+        hour_path(&self.hourly_dir(stream), time_ms)
     }
 
     /// Leaves at most `room` bytes in the stream's file for that time, and no other file but the spared one.
@@ -173,10 +181,28 @@ impl NodeFiles {
     }
 }
 
-/// Roughly in proportion to what the streams write.
+fn hour_path(hourly: &Path, time_ms: u64) -> PathBuf {
+    let time = utc(time_ms);
+    let day = format!("{:04}{:02}{:02}", time.year(), time.month(), time.day());
+    hourly.join(day).join(time.hour().to_string())
+}
+
+fn append(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let open = || OpenOptions::new().append(true).create(true).open(path);
+    let mut file = match (open(), path.parent()) {
+        (Err(error), Some(day_dir)) if error.kind() == ErrorKind::NotFound => {
+            fs::create_dir_all(day_dir)?;
+            open()?
+        }
+        (opened, _) => opened?,
+    };
+    file.write_all(bytes)
+}
+
+/// Roughly in proportion to what the streams write. The mempool has the rest.
 fn share(stream: Stream, max_bytes: u64) -> u64 {
     let percent = match stream {
-        Stream::OrderStatuses => 63,
+        Stream::OrderStatuses => 61,
         Stream::BookDiffs => 20,
         Stream::Fills => 9,
         Stream::MiscEvents => 4,

@@ -148,6 +148,8 @@ impl Producer {
     }
 
     fn write(&mut self, block: &Block, began: Option<Fault>) -> io::Result<()> {
+        let pending = self.node.market().mempool_line(block);
+        pending.map_or(Ok(()), |line| self.files.write_mempool(block.time_ms, &line))?;
         self.write_events(block, began)?;
         let is_lost = matches!(self.state, State::LosingBlocks { .. }) || began == Some(Fault::Crash);
         if self.files.layout() == Layout::Streaming && !is_lost {

@@ -13,6 +13,8 @@ pub enum Error {
     Files(io::Error),
     #[error("cannot read the snapshot {}: {cause}", path.display())]
     SnapshotFile { path: PathBuf, cause: String },
+    #[error("the node does not write mempool_txs: set split_client_blocks to true in its gossip config")]
+    NoMempool,
     /// The node did not write a snapshot.
     #[error("{0}")]
     NoSnapshot(String),

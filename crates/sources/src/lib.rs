@@ -8,6 +8,7 @@
 mod catch_up;
 mod driver;
 mod error;
+mod mempool;
 pub mod nats;
 pub mod node;
 pub mod snapshot_file;
@@ -16,5 +17,6 @@ mod waker;
 
 pub use driver::{Driver, Turn};
 pub use error::Error;
+pub use mempool::{MEMPOOL_FOLDER, MempoolSource};
 pub use source::Source;
 pub use waker::Waker;

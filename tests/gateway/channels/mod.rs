@@ -10,6 +10,7 @@ mod gaps;
 mod goldrush_fills;
 mod l2;
 mod market_data;
+pub mod mempool;
 mod oddities;
 mod perp_prices;
 mod positions;

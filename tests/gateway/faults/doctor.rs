@@ -8,6 +8,7 @@ use hypergate_simulator::{Layout, Stream};
 use serde_json::{Value, json};
 
 use super::stage::{Answer, FaultyNode, in_both_layouts, sleep_ms};
+use crate::harness::script::TIME;
 use crate::harness::{Node, hypergate};
 
 struct Outcome {
@@ -72,6 +73,26 @@ async fn it_says_whether_it_can_read_the_oracle_stream() {
 
     fs::remove_dir_all(node.data_dir().join("hip3_oracle_updates_by_block")).unwrap();
     doctor(flags, &[]).await.assert(false, &["perpPrices needs --write-hip3-oracle-updates"]);
+}
+
+#[tokio::test]
+async fn it_says_whether_it_can_read_the_mempool() {
+    let mut node = FaultyNode::start(Layout::ByBlock).await;
+    doctor_on(&mut node, &[], steady)
+        .await
+        .assert(true, &["ok mempool the node does not write", "split_client_blocks"]);
+    let good = json!([TIME, {"tx_hash": "0x01", "signed_actions": [{"action": {"orders": [{"a": 0}]}}]}]);
+    for (text, finding) in [
+        (String::new(), "got no line"),
+        (format!("{good}\n"), "actions name a coin"),
+        ("{}\n".into(), "cannot be read"),
+    ] {
+        let step = async |node: &mut FaultyNode| {
+            node.files.write_mempool(node.time_ms, text.as_bytes()).unwrap();
+            node.run(1);
+        };
+        doctor_on(&mut node, &[], step).await.assert(true, &[finding]);
+    }
 }
 
 #[tokio::test]

@@ -12,6 +12,7 @@ mod inbox;
 mod ledger;
 mod margin;
 mod matching;
+mod mempool;
 mod oddities;
 mod oracle;
 mod order_log;

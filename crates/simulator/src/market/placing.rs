@@ -53,6 +53,19 @@ impl Market {
         job(&mut self.desk(coin, block)).map_err(|error| format!("{error} asset={asset}"))
     }
 
+    /// The reverse of [`coin_of_asset`](Self::coin_of_asset).
+    pub(super) fn asset_of(&self, name: &str) -> Option<u64> {
+        let listing = &self.coin(name)?.listing;
+        let on_venue = self.coins.iter().filter(|coin| coin.listing.venue == listing.venue);
+        let place = on_venue.take_while(|coin| coin.listing.name != name).count() as u64;
+        Some(match listing.venue {
+            Venue::Perp => place,
+            Venue::Spot => FIRST_SPOT_ASSET + listing.number(),
+            Venue::DexPerp => FIRST_DEX_ASSET + place,
+            Venue::Outcome => FIRST_OUTCOME_ASSET + listing.number(),
+        })
+    }
+
     /// A perp's id counts from the start of its dex's list. A spot pair's and an outcome coin's follow their names.
     pub(super) fn coin_of_asset(&self, asset: u64) -> Result<usize, String> {
         let on = |venue| (0..self.coins.len()).filter(move |&coin| self.coins[coin].listing.venue == venue);

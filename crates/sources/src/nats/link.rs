@@ -13,7 +13,7 @@ use super::log::Log;
 use crate::error::{Error, Result};
 
 /// A request that a dying server took is never answered, and blocks wait for as long as this.
-const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
+pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 /// A server that hangs is left after a few of these.
 const PING_INTERVAL: Duration = Duration::from_secs(2);
 const MAX_RECONNECT_DELAY: Duration = Duration::from_secs(1);

@@ -3,7 +3,7 @@
 
 use std::io;
 use std::os::fd::OwnedFd;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -35,10 +35,13 @@ impl Watcher {
 
     /// Watching a folder again changes nothing, unless it was made anew.
     pub fn watch(&mut self, folders: &Folders, with_marks: bool) {
-        let Some(events) = self.events.clone() else { return };
         let hourlies = Stream::ALL.map(|stream| folders.hourly(stream));
         let dirs = hourlies.iter().flat_map(|hourly| last_days(hourly)).map(|(_, dir)| dir).chain(hourlies.clone());
-        let dirs = dirs.chain(with_marks.then(|| folders.data_dir.join(marks::FOLDER)));
+        self.watch_folders(dirs.chain(with_marks.then(|| folders.data_dir.join(marks::FOLDER))));
+    }
+
+    pub fn watch_folders(&mut self, dirs: impl Iterator<Item = PathBuf>) {
+        let Some(events) = self.events.clone() else { return };
         let mut failures = dirs.filter_map(|dir| kernel::watch(&events, &dir).err());
         if let Some(error) = failures.find(|error| error.kind() == io::ErrorKind::StorageFull) {
             self.give_up(&error);
