@@ -1,10 +1,11 @@
 //! `hypergate demo`, as a newcomer meets it.
 
+use hypergate_simulator::DEMO_USER;
 use rustix::process::Signal;
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::harness::{Client, Process, eventually, hypergate};
+use crate::harness::{Client, Gateway, Process, eventually, hypergate};
 
 #[tokio::test]
 async fn its_printed_line_works_and_it_leaves_nothing_behind() {
@@ -28,6 +29,27 @@ async fn its_printed_line_works_and_it_leaves_nothing_behind() {
         demo.signal(signal);
         let (status, code) = tokio::join!(demo.exit(), async move { client.close_code().await });
         assert_eq!((status.code(), code, files()), (Some(0), 1001, 0));
+    }
+}
+
+#[tokio::test]
+async fn it_shows_what_only_a_node_knows_and_so_does_a_relay_of_it() {
+    let demo = Process::start(hypergate(&["demo", "--listen", "127.0.0.1:0"]));
+    let line = demo.says("wscat -c ").await;
+    let url = line.split('\'').nth(1).unwrap();
+    let direct = eventually("the books", async || Client::connect(url).await.ok()).await;
+    let relay = Gateway::launch(&["--upstream", url]).await;
+    for mut client in [direct, relay.client().await] {
+        for (subscription, list) in [
+            (json!({"type": "queuePosition", "user": DEMO_USER}), "/data/orders/0"),
+            (json!({"type": "positions"}), "/data/positions/0"),
+            (json!({"type": "perpPrices", "dex": "xyz"}), "/data/prices/xyz:GOLD"),
+            (json!({"type": "mempool", "coin": ["BTC"]}), "/data/actions/0"),
+        ] {
+            client.subscribe(subscription.clone()).await;
+            client.next_where(|message| message.pointer(list).is_some()).await;
+            client.unsubscribe(subscription).await;
+        }
     }
 }
 

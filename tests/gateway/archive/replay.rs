@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::{Site, busiest_user, fills, info};
 use crate::harness::script::{diff, order};
-use crate::harness::{Client, Gateway, KEY, Process, eventually, hypergate};
+use crate::harness::{Client, Gateway, KEY, Node, Places, Process, eventually, hypergate};
 
 async fn replay(site: &Site, flags: &[&str]) -> (Process, Gateway) {
     let own = ["replay", "--archive", &site.archive, "--listen", "127.0.0.1:0", "--key", KEY];
@@ -85,12 +85,42 @@ async fn two_runs_at_max_are_the_same_and_skip_no_block() {
     assert_eq!(runs[0], runs[1]);
     let has_btc = |block: &&hypergate_simulator::Block| {
         let [diffs, statuses] =
-            [Stream::BookDiffs, Stream::OrderStatuses].map(|it| crate::harness::Node::events(block, it));
+            [Stream::BookDiffs, Stream::OrderStatuses].map(|it| Node::events(block, it));
         diffs.iter().any(|diff| diff["coin"] == "BTC") || statuses.iter().any(|it| it["order"]["coin"] == "BTC")
     };
     let updates =
         runs[0].iter().filter(|message| message["channel"] == "l4Book" && message["data"]["Updates"].is_object());
     assert_eq!(updates.count(), blocks.iter().filter(has_btc).count());
+}
+
+#[tokio::test]
+async fn places_positions_and_prices_replay_and_the_mempool_is_refused() {
+    let (site, blocks) = Site::imported(120).await;
+    let (_process, gateway) = replay(&site, &["--speed", "max"]).await;
+    assert!(gateway.client().await.refused(json!({"type": "mempool"})).await.contains("a replay has no mempool"));
+    let user = &site.node.queue("BTC")[0][0].user;
+    let subscriptions = [
+        json!({"type": "queuePosition", "user": user}),
+        json!({"type": "positions"}),
+        json!({"type": "perpPrices", "dex": "xyz"}),
+    ];
+    let messages = hear(subscribed(&gateway, &subscriptions).await).await;
+    let of = |channel: &'static str| messages.iter().filter(move |it| it["channel"] == channel).map(|it| &it["data"]);
+
+    let (mut places, mut expected) = (Places::default(), Places::default());
+    of("queuePosition").for_each(|data| places.take(data));
+    let coins: Vec<String> = site.node.simulated.market().coins().map(String::from).collect();
+    coins.iter().for_each(|coin| expected.add_book(user, coin, &site.node.queue(coin)));
+    assert_eq!(places, expected);
+
+    let is_perp = |fill: &Value| !fill[1]["coin"].as_str().unwrap().contains(['@', '/']);
+    let traded = blocks.iter().filter(|block| Node::events(block, Stream::Fills).iter().any(is_perp));
+    let heights = of("positions").map(|data| data["block_height"].as_u64().unwrap());
+    assert_eq!(Vec::from_iter(heights), Vec::from_iter(traded.map(|block| block.height)));
+
+    let last = blocks.iter().flat_map(|block| Node::events(block, Stream::OracleUpdates)).last().unwrap();
+    let mark = &last["oracle_pxs"]["coin_to_mark_px"][0][1]["px"];
+    assert_eq!(&of("perpPrices").next_back().unwrap()["prices"]["xyz:XYZ100"]["markPx"], mark);
 }
 
 #[tokio::test]

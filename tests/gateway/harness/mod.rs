@@ -18,7 +18,7 @@ pub use gateway::{Gateway, KEY};
 pub use keys_file::KeysFile;
 pub use mirror::{Mirror, Queue, Resting};
 pub use node::Node;
-pub use places::Places;
+pub use places::{Places, spell};
 pub use process::{Process, hypergate, run};
 pub use raw::{RawClient, request};
 pub use service::Service;

@@ -7,7 +7,8 @@ use super::failover::Twins;
 use super::servers::free_address;
 use super::{Nats, Service, Watcher, pair};
 use crate::channels::early::OpenBlock;
-use crate::harness::script::{ALICE, COIN, Stage, order, place, trade};
+use crate::channels::mempool::{hear, signed};
+use crate::harness::script::{ALICE, COIN, Stage, keys, order, place, trade};
 use crate::harness::{Client, Gateway, Node, eventually};
 
 async fn subscribed(gateway: &Gateway, subscription: &Value) -> Client {
@@ -56,6 +57,83 @@ async fn snapshots_updates_and_replays_are_the_same_bytes() {
     for clients in &mut clients {
         assert_same_until(clients, height).await;
     }
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn places_positions_and_prices_are_the_same_bytes_and_the_log_has_no_new_stream() {
+    let (nats, mut node) = (Nats::start().await, Node::start(Layout::ByBlock).await);
+    let (_first, on_nats) = pair(&nats, &node, &[]).await;
+    let _second = Service::publisher(&nats.url(), &node, &node.data_dir(), &[]).await.ready().await;
+    let on_files = Gateway::start(&node, &[]).await;
+    let prices = json!({"type": "perpPrices", "dex": "xyz"});
+    let has_prices = async || {
+        node.run(10);
+        let mut client = on_nats.http.client().await;
+        client.send(json!({"method": "subscribe", "subscription": prices})).await;
+        (client.next().await["channel"] != "error" && client.data("perpPrices").await["prices"] != json!({})).then_some(())
+    };
+    eventually("prices", has_prices).await;
+
+    let maker = json!({"type": "queuePosition", "user": node.queue("BTC")[0][0].user});
+    let mut clients = Vec::new();
+    for gateway in [&on_files, &on_nats.http] {
+        gateway.reach(node.height()).await;
+        for subscription in [&maker, &json!({"type": "positions"}), &prices] {
+            clients.push(subscribed(gateway, subscription).await);
+        }
+    }
+    let start = node.height();
+    node.run(400);
+    let mut heard = Vec::new();
+    for client in &mut clients {
+        let mut messages = Vec::new();
+        while messages.len() < 3 {
+            let message = client.next().await;
+            messages.extend((message["data"]["block_height"].as_u64() > Some(start)).then_some(message));
+        }
+        heard.push(messages);
+    }
+    assert_eq!(heard[..3], heard[3..]);
+
+    let jetstream = async_nats::jetstream::new(async_nats::connect(nats.url()).await.unwrap());
+    let last = jetstream.get_stream("hypergate").await.unwrap().get_last_raw_message_by_subject("hypergate.log").await;
+    let header: Value = serde_json::from_slice(last.unwrap().payload.split(|&byte| byte == b'\n').next().unwrap()).unwrap();
+    assert_eq!([keys(&header["next"]), keys(&header["through"])], ["statuses fills twaps misc"; 2]);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn the_mempool_comes_once_from_two_publishers_and_in_lines_of_many_messages() {
+    let (nats, node) = (Nats::start().await, Node::start(Layout::ByBlock).await);
+    let (_first, gateway) = pair(&nats, &node, &[]).await;
+    let _second = Service::publisher(&nats.url(), &node, &node.data_dir(), &[]).await.ready().await;
+    let (mut client, subscription) = (gateway.http.client().await, json!({"type": "mempool"}));
+    assert!(client.refused(subscription.clone()).await.contains("split_client_blocks"));
+
+    hear(&node, "0xold", &[]);
+    let is_served = async || {
+        client.send(json!({"method": "subscribe", "subscription": subscription})).await;
+        (client.next().await["channel"] != "error").then_some(())
+    };
+    eventually("the mempool", is_served).await;
+    let of_btc = json!({"type": "mempool", "coin": "BTC"});
+    assert!(client.refused(of_btc).await.contains("--node-info or --upstream"));
+
+    let noise = |_| signed(json!({"noise": String::from_iter((0..1_000).map(|_| fastrand::alphanumeric()))}));
+    let mut sent = 0;
+    // The second publisher may take a second to join in.
+    while gateway.metric("mempool_lines_total").await.unwrap() as usize <= sent + 1 {
+        let (hash, actions) = (format!("0x{sent}"), Vec::from_iter((0..1_500).map(noise)));
+        hear(&node, &hash, &actions);
+        let data = client.data("mempool").await;
+        assert!(data["tx_hash"] == hash && data["actions"] == json!(actions));
+        sent += 1;
+        assert!(sent < 500, "only one publisher sends");
+    }
+    node.files.write_mempool(node.time_ms, b"{}\n").unwrap();
+    let is_counted = async || (gateway.metric("mempool_unreadable_lines_total").await? > 0.0).then_some(());
+    eventually("the count of unreadable lines", is_counted).await;
 }
 
 /// Each fill with its block, through `height`. How a block's fills are cut into messages depends on timing.

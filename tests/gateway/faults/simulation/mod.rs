@@ -1,5 +1,6 @@
-//! Random faults, restarts, joins, resumes and slow readers. Every client's book is checked at every height, and every
-//! client of fills and order updates gets each event once and in order, or learns what it missed.
+//! Random faults, restarts, joins, resumes and slow readers. Every client's book and every maker's places are checked
+//! at every height. Every client of fills, positions and order updates gets each event once and in order, or learns what
+//! it missed.
 //!
 //! Most seeds run in virtual time, where a seed always goes the same way. A few run on the real server, where it fixes
 //! what the node and the clients do, but not how the threads interleave. `SIMULATION_SEEDS=100..200` picks the seeds,
@@ -12,6 +13,7 @@ mod early_client;
 mod event_client;
 mod nats;
 mod pace;
+mod queue_client;
 mod real;
 mod sabotage;
 mod scenario;

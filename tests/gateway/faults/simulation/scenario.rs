@@ -4,14 +4,14 @@ use std::pin::pin;
 use std::rc::Rc;
 
 use fastrand::Rng;
-use futures_util::future::{join_all, join3};
+use futures_util::future::{join_all, join4};
 use hypergate_simulator::Layout;
 
 use super::deployment::Deployment;
 use super::sabotage::Sabotage;
 use super::shared::Shared;
 use super::tally::Tally;
-use super::{book_client, early_client, event_client};
+use super::{book_client, early_client, event_client, queue_client};
 use crate::faults::stage::{Answer, Fault, FaultyNode, Feed, Form, Kind};
 use crate::harness::PATIENCE;
 
@@ -20,7 +20,7 @@ const FLOOD_STATUSES: usize = 160;
 
 /// Each client of events has these subscriptions on one connection.
 const EVENT_CLIENTS: [&[Form]; 4] = [
-    &[Form::AllFills],
+    &[Form::AllFills, Form::Positions],
     &[Form::WalletOrders],
     &[Form::Trades, Form::UserFills],
     &[Form::UserOrders, Form::WalletFills],
@@ -65,7 +65,8 @@ pub async fn play<D: Deployment>(seed: u64, sabotage: Option<Sabotage>, tally: &
         event_client::run(feeds, scenario.node.height(), rng.fork(), &shared)
     }));
     let early_clients = join_all(["l4Book", "l2BookDiff"].map(|kind| early_client::run(kind, rng.fork(), &shared)));
-    let mut clients = pin!(join3(book_clients, event_clients, early_clients));
+    let maker = queue_client::run(rng.fork(), &shared);
+    let mut clients = pin!(join4(book_clients, event_clients, early_clients, maker));
     tokio::select! {
         biased;
         outcome = scenario.misbehave() => outcome?,

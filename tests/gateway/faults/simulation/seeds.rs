@@ -78,6 +78,8 @@ pub fn simulate_chosen_or<D: Deployment>(quick_seeds: Range<u64>, clock: Clock) 
         for what in books.into_iter().chain(events).chain([
             "early messages of a block's part",
             "early events",
+            "events on Positions",
+            "places checked",
             "seeds with marks",
         ]) {
             assert!(counts[what] > 0, "the quick seeds brought no {what}");

@@ -1,14 +1,19 @@
 //! One subscription to events: how to ask for it, and what it must bring of each block.
 
+use std::collections::BTreeMap;
+
 use fastrand::Rng;
 use hypergate_simulator::Stream;
+use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
 use super::model::{COINS, Model, Moment};
+use crate::harness::spell;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
     AllFills,
+    Positions,
     Trades,
     UserFills,
     WalletFills,
@@ -42,6 +47,7 @@ impl Feed {
     pub fn channel(&self) -> &'static str {
         match self.form {
             Form::AllFills => "allFills",
+            Form::Positions => "positions",
             Form::Trades => "trades",
             Form::UserFills | Form::WalletFills => "userFills",
             Form::UserOrders | Form::WalletOrders => "orderUpdates",
@@ -50,7 +56,7 @@ impl Feed {
 
     pub fn subscription(&self) -> Value {
         match self.form {
-            Form::AllFills => json!({"type": self.channel()}),
+            Form::AllFills | Form::Positions => json!({"type": self.channel()}),
             Form::Trades => json!({"type": self.channel(), "coin": self.coin}),
             Form::UserFills | Form::UserOrders => json!({"type": self.channel(), "user": self.users[0]}),
             Form::WalletFills | Form::WalletOrders => json!({"type": self.channel(), "addresses": self.users}),
@@ -62,6 +68,10 @@ impl Feed {
         let events = moment.events(self.stream()).iter();
         match self.form {
             Form::AllFills => events.map(|pair| fill(&pair[1])).collect(),
+            Form::Positions => {
+                let owners = events.map(|pair| ((pair[0].to_string(), pair[1]["coin"].to_string()), pair));
+                BTreeMap::from_iter(owners).into_values().map(|pair| position(&position_after(pair))).collect()
+            }
             Form::Trades => {
                 let takers =
                     events.map(|pair| &pair[1]).filter(|fill| fill["coin"] == self.coin && fill["crossed"] == true);
@@ -80,6 +90,7 @@ impl Feed {
     pub fn sent(&self, message: &Value) -> Vec<String> {
         let (events, gist): (_, fn(&Value) -> String) = match self.form {
             Form::AllFills | Form::WalletFills => (&message["fills"], |pair| fill(&pair[1])),
+            Form::Positions => (&message["data"]["positions"], position),
             Form::Trades => (&message["data"], trade),
             Form::UserFills => (&message["data"]["fills"], fill),
             Form::UserOrders => (&message["data"], status),
@@ -95,6 +106,16 @@ fn trade(trade: &Value) -> String {
 
 fn fill(fill: &Value) -> String {
     format!("{} of {}", trade(fill), fill["oid"])
+}
+
+fn position_after(pair: &Value) -> Value {
+    let [start, size] = ["startPosition", "sz"].map(|key| pair[1][key].as_str().unwrap().parse::<Decimal>().unwrap());
+    let szi = if pair[1]["side"] == "B" { start + size } else { start - size };
+    json!({"user": pair[0], "coin": pair[1]["coin"], "szi": spell(szi)})
+}
+
+fn position(position: &Value) -> String {
+    format!("{} has {} {}", position["user"], position["szi"], position["coin"])
 }
 
 fn status(status: &Value) -> String {

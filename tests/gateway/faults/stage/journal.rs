@@ -3,7 +3,7 @@
 use hypergate_simulator::Stream;
 use serde_json::Value;
 
-use super::feed::Feed;
+use super::feed::{Feed, Form};
 use super::model::Model;
 
 /// What a client resumes from.
@@ -96,14 +96,19 @@ impl Journal {
     }
 
     fn take_events(&mut self, message: &Value) {
-        let (form, height) = (self.feed.form, message["block_height"].as_u64().unwrap());
+        let form = self.feed.form;
+        let height = if form == Form::Positions { &message["data"] } else { message }["block_height"].as_u64().unwrap();
         assert!(self.acknowledged_at.is_some(), "{form:?}: events came before the acknowledgement");
         self.last_message = Some(height);
         let Some(position) = self.position else { return self.position = Some(height) };
         assert!(height > position, "{form:?}: events of block {height} came after block {position}");
         self.pass_through(height - 1, "a message");
 
-        let (due, sent) = (self.feed.due(&self.model.at(height)), self.feed.sent(message));
+        let (due, mut sent) = (self.feed.due(&self.model.at(height)), self.feed.sent(message));
+        // If a wallet's last fill of the block was lost, its position is that after the fill before.
+        if form == Form::Positions && self.is_in_gap(height) {
+            sent.retain(|position| due.contains(position));
+        }
         let mut rest = due.iter();
         let is_in_order = sent.iter().all(|event| rest.any(|due| due == event));
         assert!(is_in_order, "{form:?}: block {height} has wrong events, or is out of order: {sent:?} for {due:?}");
@@ -120,10 +125,14 @@ impl Journal {
         }
     }
 
+    fn is_in_gap(&self, height: u64) -> bool {
+        self.gaps.iter().any(|&(after, before)| after < height && height < before)
+    }
+
     fn miss(&mut self, height: u64, events: usize, by: &str) {
         let (form, from, gaps) = (self.feed.form, self.resumed_from, &self.gaps);
         assert!(
-            events == 0 || gaps.iter().any(|&(after, before)| after < height && height < before),
+            events == 0 || self.is_in_gap(height),
             "{form:?}: {by} passed over {events} events of block {height} with no feedGap (from {from:?}, in {gaps:?})"
         );
         self.missed += events;
