@@ -34,13 +34,19 @@ pub struct Clients {
 
 impl Clients {
     pub fn connect(address: SocketAddr, count: usize, subscriptions: &[Value]) -> Self {
-        let requests: Vec<u8> = subscriptions.iter().flat_map(request).collect();
+        Self::connect_each(address, &vec![subscriptions.to_vec(); count])
+    }
+
+    /// One connection for each list.
+    pub fn connect_each(address: SocketAddr, subscriptions: &[Vec<Value>]) -> Self {
+        let requests: Vec<Vec<u8>> = subscriptions.iter().map(|own| own.iter().flat_map(request).collect()).collect();
+        let buffer = (1 << 24) / requests.len();
         let (stop, (connected, all_connected)) = (CancellationToken::new(), mpsc::channel());
         let stopped = stop.clone();
         let run = async move {
             let mut tasks = JoinSet::new();
-            for client in 0..count {
-                let (mut socket, stopped) = (subscribe(address, &requests, (1 << 24) / count).await, stopped.clone());
+            for (client, requests) in requests.iter().enumerate() {
+                let (mut socket, stopped) = (subscribe(address, requests, buffer).await, stopped.clone());
                 tasks.spawn(async move {
                     let mut arrivals = Vec::new();
                     stopped.run_until_cancelled_owned(read(client, &mut socket, &mut arrivals)).await;

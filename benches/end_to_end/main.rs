@@ -5,6 +5,7 @@
 mod age;
 mod clients;
 mod keys;
+mod makers;
 mod rig;
 
 use std::collections::HashMap;
@@ -72,6 +73,9 @@ fn main() {
     }
     if is_wanted("keys") {
         keys::measure();
+    }
+    if is_wanted("makers") {
+        makers::measure();
     }
     if is_wanted("threads") {
         measure_threads();

@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant, SystemTime};
 use std::{env, fs, thread};
 
@@ -16,6 +18,8 @@ pub struct Rig {
     pub address: SocketAddr,
     market: Market,
     pub files: NodeFiles,
+    /// The last block that has been written, for other threads.
+    pub written_height: Arc<AtomicU64>,
     gateway: Child,
     _folder: TempDir,
 }
@@ -40,7 +44,7 @@ impl Rig {
             .stdout(Stdio::null())
             .spawn()
             .unwrap();
-        let mut rig = Self { address, market, files, gateway, _folder: folder };
+        let mut rig = Self { address, market, files, written_height: Arc::default(), gateway, _folder: folder };
         while !rig.is_ready() {
             assert_eq!(rig.gateway.try_wait().unwrap(), None, "the gateway ended");
             rig.play(1);
@@ -58,6 +62,15 @@ impl Rig {
     /// Busiest first.
     pub fn coins(&self) -> Vec<String> {
         self.market.coins().map(String::from).collect()
+    }
+
+    /// How many resting orders each user has.
+    pub fn order_counts(&self) -> BTreeMap<String, usize> {
+        let mut counts = BTreeMap::new();
+        for entry in self.market.coins().flat_map(|coin| self.market.resting(coin)).flatten() {
+            *counts.entry(entry[0].as_str().unwrap().to_owned()).or_default() += 1;
+        }
+        counts
     }
 
     pub fn height(&self) -> u64 {
@@ -80,6 +93,7 @@ impl Rig {
                 written.insert(block.height, Instant::now());
                 self.files.append(stream, block.time_ms, &lines).unwrap();
             }
+            self.written_height.store(block.height, Ordering::Relaxed);
             thread::sleep(BLOCK_TIME * 7 / 8);
         }
         written

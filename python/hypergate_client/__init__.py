@@ -3,6 +3,7 @@
 from .books import L2Book, L4Book, Level, Order
 from .client import Client
 from .errors import ChecksumError, Gap, GapError, HypergateError, IncompleteError, RefusedError
+from .places import Place, Places
 
 __all__ = [
     "ChecksumError",
@@ -15,5 +16,7 @@ __all__ = [
     "L4Book",
     "Level",
     "Order",
+    "Place",
+    "Places",
     "RefusedError",
 ]

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from .books import Book, Json, L2Book, L4Book
 from .errors import IncompleteError
 from .events import Cursor, OnGap, OnSubscribed
+from .places import Places
 from .transport import Transport
 
 AnyBook = TypeVar("AnyBook", bound=Book)
@@ -36,6 +37,14 @@ class Client:
                 yield book
             elif message["channel"] == "subscriptionResponse" and on_subscribed:
                 on_subscribed(book.height)
+
+    def places(self, user: str) -> Iterator[Places]:
+        """Yields one and the same `Places`, after each block that changes what is ahead of the user's orders."""
+        places = Places()
+        for message in self._transport.follow(lambda: [{"type": "queuePosition", "user": user}]):
+            if message["channel"] == "queuePosition":
+                places.apply(message["data"])
+                yield places
 
     def events(
         self,

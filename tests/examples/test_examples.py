@@ -1,5 +1,6 @@
 """Runs the example clients against a simulated market, cuts their connection, and kills their gateway."""
 
+import os
 import socket
 import sys
 import time
@@ -42,6 +43,15 @@ def test_a_client_resumes_with_a_right_book(demo_port, language):
             read_until("resumed")
         read_until("verified", 10)
     assert events.count("snapshot") == 1
+
+
+def test_a_maker_moves_up_from_the_back_of_a_queue(demo_port):
+    command = [sys.executable, "maker.py", f"http://127.0.0.1:{demo_port}/demo", "ETH", "0.01", "0.1"]
+    with running(command, cwd=EXAMPLES, env=os.environ | {"PRIVATE_KEY": "0x" + "11" * 32}) as maker:
+        read_until = reader(maker, [])
+        read_until("joined")
+        read_until("requoted")
+        assert any(" behind 0 orders" in line for line in maker.stdout)
 
 
 @pytest.mark.parametrize("layout", ["by_block", "streaming"])

@@ -66,6 +66,13 @@ def test_events_come_once_through_cuts(demo_port):
     assert received == list(islice(client_of(demo_port).events(subscription, from_height=start), 30))
 
 
+def test_positions_resume_by_the_height_in_their_data():
+    cursor = Cursor({"type": "positions"}, 5, None, None)
+    message = {"channel": "positions", "data": {"time": 1, "block_height": 7, "positions": []}}
+    assert cursor.take(message) == [message]
+    assert cursor.subscriptions()[1] == {"type": "positions", "fromHeight": 7}
+
+
 def test_half_a_block_is_held_back_and_asked_for_again():
     cursor = Cursor({"type": "userEvents"}, 5, None, None)
     first, last = {"channel": "user", "more": True, "block_height": 6}, {"channel": "user", "block_height": 6}
