@@ -52,6 +52,8 @@ pub struct Mailbox {
     /// For each need, how many of the shard's tenants have it.
     interest: [[AtomicUsize; Kind::COUNT]; 2],
     pub busy_nanos: AtomicU64,
+    /// The views that its tenants have asked the book thread for, and that are not in the mail yet.
+    pub awaited_views: AtomicUsize,
 }
 
 impl Mailbox {

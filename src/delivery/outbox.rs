@@ -300,7 +300,7 @@ impl Outbox {
 
     /// `None` if there is no memory for it.
     async fn advance(&self, deferred: Deferred, resources: &Resources) -> Option<Made> {
-        resources.run_with_memory(&self.share, deferred, Deferred::needs, make_some).await
+        resources.run_with_memory(&resources.workers, &self.share, deferred, Deferred::needs, make_some).await
     }
 
     fn take_made(&self, made: Option<Made>) {

@@ -90,9 +90,12 @@ impl Shards {
         self.mailboxes.iter().map(|mailbox| Duration::from_nanos(mailbox.busy_nanos.load(Ordering::Relaxed)))
     }
 
-    /// Whether no shard has anything left to do.
+    /// Whether no shard has anything left to do, or waits for a view. Only the book thread gets a sure answer.
     pub fn are_idle(&self) -> bool {
-        self.mailboxes.iter().all(|mailbox| mailbox.run_queue.is_asleep())
+        let is_idle = |mailbox: &Arc<Mailbox>| {
+            mailbox.run_queue.is_asleep() && mailbox.awaited_views.load(Ordering::Relaxed) == 0
+        };
+        self.mailboxes.iter().all(is_idle)
     }
 
     /// Wakes only the shards that have a subscriber for it.

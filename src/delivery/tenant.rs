@@ -6,6 +6,7 @@
 use std::cell::{Cell, RefCell, RefMut};
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use hypergate_channels::catalogue::SubscriptionType;
@@ -351,8 +352,10 @@ impl Tenant {
     fn request_view(&self, purpose: Purpose, kind: Option<&'static SubscriptionType>, topic: Topic, start: Start) {
         let Some(engine) = &self.engine else { return };
         let (mailbox, key, id) = (self.mailbox.clone(), self.share.id, self.id);
+        mailbox.awaited_views.fetch_add(1, Ordering::Relaxed);
         let reply = move |topic, start, view| {
-            mailbox.send(Mail::Reply(key, id, Box::new(Reply { purpose, topic, start, view })))
+            mailbox.send(Mail::Reply(key, id, Box::new(Reply { purpose, topic, start, view })));
+            mailbox.awaited_views.fetch_sub(1, Ordering::Relaxed);
         };
         engine.request_view(&self.share, ViewRequest { kind, topic, start, reply: Box::new(reply) });
     }

@@ -45,6 +45,10 @@ impl EngineHandle {
         let _ = self.rebuilt.subscribe().wait_for(|&rebuilt| rebuilt >= wanted).await;
     }
 
+    pub fn is_rebuilt(&self) -> bool {
+        *self.rebuilt.borrow() == Rebuilt::All
+    }
+
     /// Nothing more will be known of the time before the start.
     pub fn end_rebuild(&self) {
         self.rebuilt.send_replace(Rebuilt::All);

@@ -19,11 +19,13 @@ pub struct MiscReader {
     waiting: VecDeque<Update>,
     /// Set while a thread parses the first of those. It hangs up when it is done.
     parsing: Option<Receiver<()>>,
+    /// Whether the large batches too are parsed on the book thread.
+    pub is_inline: bool,
 }
 
 impl MiscReader {
     pub fn new(waker: Waker) -> Self {
-        Self { waker, waiting: VecDeque::new(), parsing: None }
+        Self { waker, waiting: VecDeque::new(), parsing: None, is_inline: false }
     }
 
     /// Gives back an update that is of another stream.
@@ -40,7 +42,7 @@ impl MiscReader {
     /// The next update, once it is parsed.
     pub fn pop(&mut self) -> Option<Update> {
         let Update::Misc(first) = self.waiting.front()? else { return self.waiting.pop_front() };
-        if self.parsing.is_none() && first.bytes() > MAX_INLINE_BYTES {
+        if !self.is_inline && self.parsing.is_none() && first.bytes() > MAX_INLINE_BYTES {
             self.parsing = Some(self.parse_elsewhere(first.clone()));
         }
         let is_parsing = self.parsing.as_ref().is_some_and(|done| done.try_recv() == Err(TryRecvError::Empty));

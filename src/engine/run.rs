@@ -94,6 +94,11 @@ impl Engine {
         (engine, handle)
     }
 
+    /// From now on no block overtakes a large batch of misc events, so the same inputs give the same publications.
+    pub fn keep_order(&mut self) {
+        self.misc.is_inline = true;
+    }
+
     /// Returns after [`EngineHandle::stop`].
     pub fn run(mut self, mut listener: impl Listener) {
         loop {

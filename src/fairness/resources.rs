@@ -13,21 +13,24 @@ pub struct Resources {
     pub workers: Workers,
     /// For work that reads the past. It may wait for a disk or for NATS, which must not hold up a snapshot.
     pub readers: Workers,
+    /// For the archive's queries. One may take seconds, which must not hold up a resume.
+    pub searchers: Workers,
 }
 
 impl Resources {
     pub fn new(max_memory_bytes: usize, runtime: Handle) -> Self {
         let shares = Arc::<Shares>::default();
-        let (workers, readers) = (Workers::new(runtime.clone(), 1), Workers::new(runtime, 2));
-        Self { memory: MemoryPool::new(max_memory_bytes, shares.clone()), shares, workers, readers }
+        let [workers, readers, searchers] = [1, 2, 2].map(|least| Workers::new(runtime.clone(), least));
+        Self { memory: MemoryPool::new(max_memory_bytes, shares.clone()), shares, workers, readers, searchers }
     }
 
-    /// Runs a job on a worker thread, once there is memory for it. `None` if that memory cannot be had.
+    /// Runs a job on one of `workers`, once there is memory for it. `None` if that memory cannot be had.
     ///
     /// `needs` says how much the job will allocate. It is asked when the job's turn has come, since another client may
     /// have done the same work by then.
     pub async fn run_with_memory<J: Send + 'static, T: Send + 'static>(
         &self,
+        workers: &Workers,
         share: &Arc<Share>,
         job: J,
         needs: impl Fn(&J) -> usize,
@@ -35,7 +38,7 @@ impl Resources {
     ) -> Option<T> {
         let mut reserved = None;
         loop {
-            let turn = self.workers.turn(share).await;
+            let turn = workers.turn(share).await;
             let bytes = needs(&job);
             reserved = reserved.or_else(|| self.memory.try_reserve(share, bytes));
             if bytes == 0 || reserved.is_some() {

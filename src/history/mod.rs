@@ -3,8 +3,10 @@
 mod answers;
 mod books;
 mod list;
+mod metadata;
 mod past;
 mod request;
 
+pub use metadata::metadata_request;
 pub use past::Past;
 pub use request::names_moment;

@@ -4,19 +4,25 @@ use std::sync::Arc;
 
 use axum::http::StatusCode;
 use bytes::Bytes;
-use hypergate_archive::{Archive, When};
+use hypergate_archive::Archive;
 use hypergate_channels::catalogue;
 use hypergate_channels::protocol::{Dialect, Subscription};
 use hypergate_core::{Height, History, Millis, Stamp};
 use serde_json::Value;
 
 use super::answers::Collector;
-use super::books;
 use super::list::List;
 use super::request::{ListRequest, Shape, moment, names_moment};
+use super::{books, metadata};
 use crate::engine::EngineHandle;
-use crate::fairness::{Share, Workers};
+use crate::fairness::{Resources, Share};
 use crate::upstream::{Api, Asker, Error, Query};
+
+/// What a query is taken to hold while it runs. A list needs a frame of blocks or a group of rows, and its items.
+const LIST_BYTES: usize = 16 << 20;
+/// A frame of each book stream, and a book of BTC's size with its text.
+const BOOK_BYTES: usize = 48 << 20;
+const METADATA_BYTES: usize = 2 << 20;
 
 pub struct Past {
     pub archive: Archive,
@@ -26,7 +32,7 @@ pub struct Past {
     pub engine: Option<EngineHandle>,
     pub upstream: Option<Arc<Api>>,
     pub is_replay: bool,
-    pub workers: Workers,
+    pub resources: Arc<Resources>,
 }
 
 /// JSON, and the times that it may lack.
@@ -52,6 +58,23 @@ impl Past {
     /// `None` until the gateway has a block.
     fn now(&self) -> Option<Stamp> {
         self.engine.as_ref().map(|engine| engine.health().stamp).filter(|stamp| stamp.height > 0)
+    }
+
+    /// Runs a job in the key's turn, with `bytes` charged to the key meanwhile.
+    async fn search<T: Send + 'static>(
+        &self,
+        share: &Arc<Share>,
+        bytes: usize,
+        job: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Error> {
+        let (resources, owner) = (&self.resources, share.clone());
+        // An estimate must not keep a gateway with little memory from answering at all.
+        let bytes = bytes.min(resources.memory.max_bytes() / 4);
+        let run = move |()| {
+            let _owned = owner.memory.allocate(bytes);
+            job()
+        };
+        resources.run_with_memory(&resources.searchers, share, (), |()| bytes, run).await.ok_or(Error::NoMemory)
     }
 
     /// `None` if the request is not about the past.
@@ -81,7 +104,7 @@ impl Past {
     ) -> Result<Answer, Error> {
         let (archive, recent, asked) = (self.archive.clone(), self.recent.clone(), request.clone());
         let read = move || read_list(&archive, &asked, recent.as_deref(), now);
-        let mut list = self.workers.run(share, read).await.map_err(failed)?;
+        let mut list = self.search(share, LIST_BYTES, read).await?.map_err(failed)?;
 
         let theirs = match self.upstream.as_ref().filter(|_| !list.missing.is_empty()) {
             Some(upstream) => upstream.ask(query, Asker::request(share)).await.ok(),
@@ -99,7 +122,7 @@ impl Past {
             theirs.inspect(|theirs| list.complete(&request, theirs));
             (list.json().into(), list.missing_header())
         };
-        Ok(self.workers.run_sized(share, bytes, finish).await)
+        Ok(self.resources.searchers.run_sized(share, bytes, finish).await)
     }
 
     async fn book(
@@ -115,36 +138,23 @@ impl Past {
         let (answer, coin) = catalogue::find_query(query.kind()).zip(request.coin().ok()).ok_or_else(|| {
             refuse("atHeight and atTime are for one coin's l2Book, l2BookDiffSnapshot or l4BookSnapshot")
         })?;
-        let is_ahead = |now: Stamp| match when {
-            When::Height(height) => height > now.height,
-            When::Time(time) => time > now.time,
-        };
-        if now.is_some_and(|now| self.is_replay && is_ahead(now)) {
+        if now.is_some_and(|now| self.is_replay && when.is_after(now)) {
             return Err(refuse(&format!("the replay has not reached {when}")));
         }
         let archive = self.archive.clone();
+        let live = self.recent.clone().zip(self.engine.as_ref().map(|engine| engine.health()));
         let read = move || {
-            let books = archive.book_height(when).and_then(|height| archive.books_at(height, Some(&coin)));
+            let books = archive.book_at(when, &coin, live.as_ref().map(|(recent, health)| (&**recent, health)));
             books::answer(&archive, books.map_err(failed)?, answer, request, dialect)
         };
-        self.workers.run(share, read).await
+        self.search(share, BOOK_BYTES, read).await?
     }
 
     /// The node's answer of the time to a request such as `meta`, for a gateway that has nobody to ask.
     pub async fn metadata(&self, query: &Query, share: &Arc<Share>) -> Option<Bytes> {
         let request: Value = serde_json::from_str(query.json()).ok().filter(|_| !query.names_user())?;
-        let key = Self::metadata_request(query.kind(), request["dex"].as_str().unwrap_or_default());
         let (archive, height) = (self.archive.clone(), self.now().map_or(Height::MAX, |now| now.height));
-        self.workers.run(share, move || archive.info_at(&key, height)).await.ok()?
-    }
-
-    /// The one spelling under which such an answer is kept.
-    pub fn metadata_request(kind: &str, dex: &str) -> String {
-        let mut request = serde_json::json!({"type": kind});
-        if !dex.is_empty() {
-            request["dex"] = dex.into();
-        }
-        request.to_string()
+        self.search(share, METADATA_BYTES, move || metadata::answer(&archive, &request, height)).await.ok()?
     }
 }
 

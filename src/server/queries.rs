@@ -46,7 +46,6 @@ impl Gateway {
             return Err(Error::Unsigned);
         }
         if let Some(past) = &self.past {
-            self.resources.memory.reserve(share, 0).await.ok_or(Error::NoMemory)?;
             if let Some(answer) = Box::pin(past.answer(query, key.dialect, share)).await {
                 return answer.map(|(json, missing)| Json { missing, ..Json::new(json, share) });
             }
@@ -90,7 +89,11 @@ impl Gateway {
                     let _owned = owner.memory.allocate(bytes);
                     Json { bytes: encode().into(), missing: None, _owned }
                 };
-                self.resources.run_with_memory(share, encode, |_| bytes, run).await.ok_or(Error::NoMemory)
+                let resources = &self.resources;
+                resources
+                    .run_with_memory(&resources.workers, share, encode, |_| bytes, run)
+                    .await
+                    .ok_or(Error::NoMemory)
             }
             Err(engine::Error::Refused(hypergate_channels::Error::Stale)) => Err(Error::NotReady),
             Err(engine::Error::Refused(_)) => Err(Error::Invalid),

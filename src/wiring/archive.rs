@@ -18,7 +18,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::sources::{nats_access, node_source};
 use crate::config::{ArchiveSettings, CadenceSettings, NatsSettings, NodeSettings, RecordSettings, RecordingSettings};
-use crate::history::Past;
+use crate::history::metadata_request;
 use crate::http::JsonClient;
 use crate::metrics::Metrics;
 use crate::server::{MAX_ADMIN_SOCKETS, Site, metrics_route};
@@ -127,15 +127,15 @@ fn metadata(node_info: Option<Uri>) -> Metadata {
     let (client, runtime) = (node_info.map(JsonClient::new), Handle::current());
     Box::new(move || {
         let Some(client) = &client else { return Vec::new() };
-        let mut requests: Vec<_> = METADATA.iter().rev().map(|kind| Past::metadata_request(kind, "")).collect();
+        let mut requests: Vec<_> = METADATA.iter().rev().map(|kind| metadata_request(kind, "")).collect();
         let mut answers: Vec<(String, Bytes)> = Vec::new();
         while let Some(request) = requests.pop() {
             let Ok(reply) = runtime.block_on(client.post(request.clone(), REQUEST_TIMEOUT)) else { break };
             let json = serde_json::from_slice::<Value>(&reply.body).ok();
             let Some(json) = json.filter(|_| reply.status.is_success()) else { continue };
-            if request == Past::metadata_request("perpDexs", "") {
+            if request == metadata_request("perpDexs", "") {
                 let dexes = json.as_array().into_iter().flatten().filter_map(|dex| dex["name"].as_str());
-                requests.extend(dexes.map(|dex| Past::metadata_request("meta", dex)));
+                requests.extend(dexes.map(|dex| metadata_request("meta", dex)));
             }
             answers.push((request, reply.body));
         }

@@ -18,7 +18,7 @@ use super::{archive, backends, descriptors, keys, progress, sources};
 use crate::config::{LimitSettings, PrivateSettings, ServeSettings};
 use crate::delivery::Shards;
 use crate::engine::{self, Engine, EngineHandle};
-use crate::fairness::{Resources, Workers};
+use crate::fairness::Resources;
 use crate::history::Past;
 use crate::metrics::Metrics;
 use crate::server::private::{IpLimits, Network, Private, PrivateOptions};
@@ -72,8 +72,8 @@ pub async fn serve(
     let (connections, mut books) = (Connections::default(), None);
     if let Some((engine, handle)) = engine.zip(handle.clone()) {
         let outlets = Outlets::new(shards.clone(), backends.accounts.clone(), &metrics);
-        let (clients, closing) =
-            (Clients { connections: connections.clone(), shards: shards.clone() }, closing.clone());
+        let clients = Clients { connections: connections.clone(), shards: shards.clone(), engine: handle.clone() };
+        let closing = closing.clone();
         let run = move || match player {
             Some(player) => player.run(engine, outlets, clients, closing),
             None => {
@@ -104,7 +104,7 @@ pub async fn serve(
         engine: handle.clone(),
         upstream: backends.api.clone(),
         is_replay: settings.playback.is_some(),
-        workers: Workers::new(Handle::current(), 2),
+        resources: resources.clone(),
     });
 
     announce(&listeners, tls.is_some())?;

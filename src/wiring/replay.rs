@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::config::PlaybackSettings;
 use crate::delivery::Shards;
-use crate::engine::{Engine, Listener, Next};
+use crate::engine::{Engine, EngineHandle, Listener, Next};
 use crate::server::Connections;
 
 pub struct Player {
@@ -25,11 +25,13 @@ pub struct Player {
 pub struct Clients {
     pub connections: Connections,
     pub shards: Arc<Shards>,
+    pub engine: EngineHandle,
 }
 
 impl Audience for Clients {
-    fn has_subscribers(&self) -> bool {
-        self.connections.all().iter().any(|open| open.outbox.subscriptions() > 0)
+    /// Blocks that ran beside the rebuild would give other candles and first messages in each run.
+    fn is_ready(&self) -> bool {
+        self.engine.is_rebuilt() && self.connections.all().iter().any(|open| open.outbox.subscriptions() > 0)
     }
 
     /// A message is in a shard's hands or in an outbox, and may pass between the two while they are looked at.
@@ -59,6 +61,7 @@ impl Player {
         closing: CancellationToken,
     ) -> Result<()> {
         let _ = self.clock.audience.set(Box::new(clients.clone()));
+        engine.keep_order();
         let (began, mut outcome) = (Instant::now(), None);
         loop {
             // What the gateway does once in a while then falls on the same blocks in every run.

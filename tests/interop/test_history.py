@@ -75,12 +75,9 @@ def test_the_python_sdk_and_duckdb_agree(archive, url):
 def test_ccxt_fetches_candles_fills_and_orders(archive, url):
     exchange = ccxt.hyperliquid({"walletAddress": busiest_user(archive)})
     exchange.urls["api"] = {"public": url, "private": url}
-    # It loads its markets from asset contexts, which no node has.
-    btc = {"id": "0", "baseId": "0", "baseName": "BTC", "symbol": "BTC/USDC:USDC", "type": "swap", "swap": True}
-    exchange.set_markets([{**btc, "base": "BTC", "quote": "USDC", "settle": "USDC", "spot": False}])
-    assert exchange.fetch_ohlcv(btc["symbol"], "1m")[-1][5] > 0
-    assert exchange.fetch_my_trades(btc["symbol"])[0]["amount"] > 0
-    assert exchange.fetch_orders(btc["symbol"])[0]["id"]
+    assert exchange.fetch_ohlcv("BTC/USDC:USDC", "1m")[-1][5] > 0
+    assert exchange.fetch_my_trades("BTC/USDC:USDC")[0]["amount"] > 0
+    assert exchange.fetch_orders("BTC/USDC:USDC")[0]["id"]
 
 
 def test_hftbacktest_ends_with_the_exported_quote(archive, run, tmp_path):

@@ -21,10 +21,13 @@ use crate::format::{CHECKPOINTS, Catalog, Commit, Entry, Holding, Loss, Span, VE
 use crate::store::{Place, Store};
 
 const FORMAT: &str = "format.json";
+const LOG: &str = "log";
 const SUMMARIES: &str = "catalog";
 const COMMITS_PER_SUMMARY: u64 = 1_024;
 /// A reader that opens the archive looks this far past the log's end, in case commits were deleted.
 const LOOK_AHEAD: u64 = 8;
+/// A stray file in the log must not start an endless search.
+const MAX_LOOK_AHEAD: u64 = 4 * COMMITS_PER_SUMMARY;
 /// How old a reader's knowledge of the log may be.
 const FRESH: Duration = Duration::from_secs(1);
 
@@ -55,7 +58,12 @@ pub(crate) struct Change {
 }
 
 fn commit_name(number: u64) -> String {
-    format!("log/{number:012}.json.zst")
+    format!("{LOG}/{number:012}.json.zst")
+}
+
+/// Of a commit or a summary.
+fn file_number(name: &str) -> Option<u64> {
+    name.rsplit_once('/')?.1.split_once('.')?.0.parse().ok()
 }
 
 impl Archive {
@@ -115,7 +123,7 @@ impl Archive {
     /// The stream's last stored block. Its height is zero if there is none.
     pub fn end(&self, stream: Stream) -> Result<Stamp> {
         self.refresh_if_old()?;
-        Ok(self.catalog().runs(stream).last().map_or_else(Stamp::default, |run| Stamp::new(run.through, run.to_time)))
+        Ok(self.catalog().runs(stream).last().map_or_else(Stamp::default, |run| run.end()))
     }
 
     /// Learns what other processes have stored.
@@ -126,6 +134,13 @@ impl Archive {
     pub(crate) fn refresh_if_old(&self) -> Result<()> {
         let is_old = self.0.refreshed_at.lock().elapsed() > FRESH;
         if is_old { self.refresh() } else { Ok(()) }
+    }
+
+    /// Reads on past a long run of lost commits. It lists the whole log, which is too slow for every start.
+    pub(crate) fn read_whole_log(&self) -> Result<()> {
+        let last = self.store().list(LOG)?.iter().filter_map(|name| file_number(name)).max().unwrap_or(0);
+        let known = self.catalog().number;
+        self.read_log(last.saturating_sub(known).min(MAX_LOOK_AHEAD))
     }
 
     fn read_log(&self, look_ahead: u64) -> Result<()> {
@@ -260,6 +275,5 @@ fn check_version(store: &dyn Store, place: &Place) -> Result<()> {
 }
 
 fn read_summary(store: &dyn Store, name: &str) -> Option<(u64, Commit)> {
-    let number = name.rsplit_once('/')?.1.split_once('.')?.0.parse().ok()?;
-    Some((number, Commit::decode(name, &store.get(name, None).ok()?).ok()?))
+    Some((file_number(name)?, Commit::decode(name, &store.get(name, None).ok()?).ok()?))
 }

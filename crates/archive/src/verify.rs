@@ -12,6 +12,7 @@ const CHUNK_BYTES: u64 = 16 << 20;
 impl Archive {
     /// Returns what is wrong, in words.
     pub fn verify(&self, progress: Progress) -> Result<Vec<String>> {
+        self.read_whole_log()?;
         let catalog = self.catalog();
         let (entries, checkpoints) = (Vec::from_iter(catalog.all().cloned()), catalog.entries(CHECKPOINTS).to_vec());
         let mut faults: Vec<_> =

@@ -21,6 +21,24 @@ async fn files_are_imported_once_and_export_again_exactly() {
 }
 
 #[tokio::test]
+async fn streaming_files_import_as_the_others_do() {
+    let mut site = Site::unwritten(hypergate_simulator::Layout::Streaming).await;
+    let blocks = site.node.run(60);
+    let (height, _) = site.node.settle("BTC");
+    site.import().unwrap();
+    assert_eq!(site.stored_fills(&blocks), without_users(&fills(&blocks)));
+
+    let statuses: usize = blocks.iter().map(|block| block.event_count(Stream::OrderStatuses)).sum();
+    assert_eq!(site.export(&["--table", "orders", "--to", &blocks[59].height.to_string()]).len(), 1 + statuses);
+    let list = site.command(&["list"]).unwrap();
+    let last: u64 =
+        list.split_once(&format!("books at {} to ", blocks[0].height - 1)).unwrap().1.trim().parse().unwrap();
+    // Nothing shows that the files' last block is whole.
+    assert!((height..site.node.height()).contains(&last), "{list}");
+    site.command(&["verify"]).unwrap();
+}
+
+#[tokio::test]
 async fn compressed_fills_import_with_no_books_beside_them() {
     let mut site = Site::new(hypergate_simulator::Layout::ByBlock).await;
     let blocks = site.node.run(40);

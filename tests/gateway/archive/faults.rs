@@ -37,7 +37,7 @@ async fn a_store_that_fails_for_a_while_loses_nothing() {
     let mut site = Site::new(Layout::ByBlock).await;
     let mut recorder = site.recorder(&[]);
     recorder.says("stored a checkpoint").await;
-    // As on a full disk, no new file can be made.
+    // No new file can be made.
     let scratch = site.path("archive/tmp");
     fs::remove_dir_all(&scratch).unwrap();
     fs::write(&scratch, "").unwrap();
@@ -48,6 +48,27 @@ async fn a_store_that_fails_for_a_while_loses_nothing() {
     recorder.signal(Signal::TERM);
     assert!(recorder.exit().await.success());
     assert_eq!(site.stored_fills(&blocks), without_users(&fills(&blocks)));
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn writes_that_are_cut_short_as_on_a_full_disk_lose_nothing() {
+    let mut site = Site::new(Layout::ByBlock).await;
+    // Past the limit on a file's size, a write is cut short and the next fails, if that signal is ignored.
+    let (record, mut shell) = (site.record(&[]), std::process::Command::new("/bin/sh"));
+    shell.env_clear().args(["-c", r#"trap '' XFSZ; exec "$0" "$@""#]).arg(record.get_program()).args(record.get_args());
+    let recorder = crate::harness::Process::start(shell);
+    recorder.says("stored a checkpoint").await;
+
+    recorder.limit_file_bytes(Some(4_096));
+    let blocks = site.node.run(60);
+    recorder.says("trying again").await;
+    site.command(&["verify"]).unwrap();
+    recorder.limit_file_bytes(None);
+
+    site.store().await;
+    assert_eq!(site.stored_fills(&blocks), without_users(&fills(&blocks)));
+    site.command(&["verify"]).unwrap();
 }
 
 #[tokio::test]
@@ -115,4 +136,23 @@ async fn what_is_too_old_goes_and_so_do_the_nodes_stored_files() {
     let book = |height: u64| json!({"type": "l2Book", "coin": "BTC", "atHeight": height});
     assert_eq!(gateway.post(&format!("/info?key={KEY}"), book(hours[0].0[1].height)).await.0, 400);
     super::info(&gateway, book(hours[2].0[0].height)).await;
+}
+
+#[tokio::test]
+async fn the_oldest_goes_while_the_archive_is_too_large() {
+    let (site, blocks) = Site::imported(260).await;
+    let bytes = || -> u64 {
+        let objects = ["blocks", "checkpoints", "tables"].into_iter().flat_map(|folder| site.objects(folder));
+        objects.filter_map(|path| fs::metadata(path).ok()).map(|about| about.len()).sum()
+    };
+    assert!(bytes() > 1 << 20);
+    let recorder = site.recorder(&["--archive-max-mb", "1"]);
+    eventually("the archive to shrink", async || (bytes() <= 1 << 20).then_some(())).await;
+    drop(recorder);
+
+    site.command(&["verify"]).unwrap();
+    let gateway = Gateway::launch(&["--archive", &site.archive]).await;
+    let book = |at: usize| json!({"type": "l2Book", "coin": "BTC", "atHeight": blocks[at].height});
+    assert_eq!(gateway.post(&format!("/info?key={KEY}"), book(0)).await.0, 400);
+    super::info(&gateway, book(259)).await;
 }

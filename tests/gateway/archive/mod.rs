@@ -2,8 +2,11 @@
 
 mod commands;
 mod faults;
+mod keys;
+mod log;
 mod queries;
 mod replay;
+mod sameness;
 mod servers;
 
 use std::fs::{self, File};
@@ -12,6 +15,7 @@ use std::path::{Path, PathBuf};
 use hypergate_simulator::{Block, Layout, Stream};
 use serde_json::Value;
 
+use crate::harness::script::{Events, lines_with};
 use crate::harness::{Gateway, KEY, Node, Process, eventually, hypergate};
 
 /// Several objects of each kind in a few dozen blocks.
@@ -40,14 +44,30 @@ impl Site {
         self.node.simulated.market().write_snapshot(&mut file, true).unwrap();
     }
 
-    /// One whose archive has the books of now, and then these blocks.
-    async fn imported(blocks: usize) -> (Self, Vec<Block>) {
-        let mut site = Self::new(Layout::ByBlock).await;
+    /// One with a snapshot of now, and no files yet.
+    async fn unwritten(layout: Layout) -> Self {
+        let site = Self::new(layout).await;
         site.node.files.clear().unwrap();
         site.snapshot();
+        site
+    }
+
+    /// One whose archive has the books of now, and then these blocks.
+    async fn imported(blocks: usize) -> (Self, Vec<Block>) {
+        let mut site = Self::unwritten(Layout::ByBlock).await;
         let blocks = site.node.run(blocks);
         site.import().unwrap();
         (site, blocks)
+    }
+
+    /// Writes the next block with these events added.
+    fn play(&mut self, events: Events) -> Block {
+        let block = self.node.advance();
+        for stream in Stream::ALL {
+            let lines = lines_with(&block, (stream, self.node.layout), &events);
+            self.node.files.append(stream, block.time_ms, lines.as_bytes()).unwrap();
+        }
+        block
     }
 
     fn import(&self) -> Result<String, String> {
@@ -70,6 +90,10 @@ impl Site {
     }
 
     fn recorder(&self, flags: &[&str]) -> Process {
+        Process::start(self.record(flags))
+    }
+
+    fn record(&self, flags: &[&str]) -> std::process::Command {
         let own = [
             "record",
             "--archive",
@@ -79,24 +103,14 @@ impl Site {
             "--node-info",
             &self.node.info_url,
         ];
-        Process::start(self.hypergate(&[&own[..], &OFTEN, flags].concat()))
+        self.hypergate(&[&own[..], &OFTEN, flags].concat())
     }
 
     /// Lets the node run until all that it has written so far is stored. Gives the blocks that this took.
     async fn store(&mut self) -> Vec<Block> {
         let height = self.node.height();
         let blocks = self.node.run(170);
-        let is_stored = |list: &str, stream: &str| {
-            let own =
-                list.split_once(&format!("blocks/{stream}"))?.1.lines().skip(1).take_while(|it| it.starts_with(' '));
-            let last: u64 = own.last()?.split([' ', ',']).filter_map(|word| word.parse().ok()).nth(1)?;
-            (last >= height).then_some(())
-        };
-        eventually("the blocks to be stored", async || {
-            let list = self.command(&["list"]).ok()?;
-            ["diffs", "statuses", "fills", "twaps", "misc"].into_iter().try_for_each(|stream| is_stored(&list, stream))
-        })
-        .await;
+        eventually("the blocks to be stored", async || is_stored(&self.command(&["list"]).ok()?, height)).await;
         blocks
     }
 
@@ -117,11 +131,25 @@ impl Site {
 
     /// Sorted, and so oldest first.
     fn objects(&self, folder: &str) -> Vec<PathBuf> {
-        let entries = |folder: &Path| fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-        let mut files: Vec<_> = entries(&Path::new(&self.archive).join(folder)).flat_map(|day| entries(&day)).collect();
-        files.sort();
-        files
+        files_in(&Path::new(&self.archive).join(folder))
     }
+}
+
+/// At any depth, and sorted.
+fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let mut files: Vec<_> = paths.flat_map(|path| if path.is_dir() { files_in(&path) } else { vec![path] }).collect();
+    files.sort();
+    files
+}
+
+/// Gives something if `archive list` shows every stream up to this block.
+fn is_stored(list: &str, height: u64) -> Option<()> {
+    ["diffs", "statuses", "fills", "twaps", "misc"].into_iter().try_for_each(|stream| {
+        let own = list.split_once(&format!("blocks/{stream}"))?.1.lines().skip(1).take_while(|it| it.starts_with(' '));
+        let last: u64 = own.last()?.split([' ', ',']).filter_map(|word| word.parse().ok()).nth(1)?;
+        (last >= height).then_some(())
+    })
 }
 
 /// Each as `[user, fill]`.

@@ -25,7 +25,7 @@ pub async fn with_missing(gateway: &Gateway, request: Value) -> (String, Option<
 async fn lists_reach_from_the_archives_start_to_the_newest_block() {
     let (mut site, mut blocks) = Site::imported(260).await;
     site.node.files.clear().unwrap();
-    blocks.extend(site.node.run(40));
+    blocks.extend(site.node.run(140));
     let gateway = Gateway::start(&site.node, &["--archive", &site.archive]).await;
     let mut all = fills(&blocks);
     let user = busiest_user(&all);
@@ -53,7 +53,12 @@ async fn lists_reach_from_the_archives_start_to_the_newest_block() {
     assert_eq!(info(&gateway, json!({"type": "userFills", "user": user})).await, json!(own));
 
     let statuses = blocks.iter().flat_map(|block| Node::events(block, Stream::OrderStatuses));
-    let kept = |status: &Value| status["user"] == user && !status["status"].as_str().unwrap().ends_with("ejected");
+    let is_refusal = |status: &Value| {
+        let placed = blocks.iter().find(|block| status["order"]["timestamp"] == block.time_ms);
+        status["status"].as_str().unwrap().ends_with("ejected")
+            && placed.is_some_and(|block| Node::events(block, Stream::OrderStatuses).contains(status))
+    };
+    let kept = |status: &Value| status["user"] == user && !is_refusal(status);
     let expected: Vec<_> = statuses.filter(kept).rev().map(|it| [it["order"].clone(), it["status"].clone()]).collect();
     let orders = info(&gateway, json!({"type": "historicalOrders", "user": user})).await;
     let got = orders.as_array().unwrap().iter().map(|it| [it["order"].clone(), it["status"].clone()]);
@@ -92,6 +97,57 @@ async fn a_past_book_is_the_one_that_was_served_then() {
     let request = json!({"type": "l2Book", "coin": "BTC", "atHeight": 1});
     let (status, body) = gateway.post(&format!("/info?key={KEY}"), request).await;
     assert!(status == 400 && body.contains("it has those of blocks"), "{body}");
+}
+
+#[tokio::test]
+async fn a_past_book_reaches_the_blocks_that_are_not_stored_yet() {
+    for layout in Layout::ALL {
+        let mut site = Site::unwritten(layout).await;
+        site.node.run(10);
+        site.import().unwrap();
+        let gateway = Gateway::start(&site.node, &["--archive", &site.archive]).await;
+        let mut moments = Vec::new();
+        for _ in 0..3 {
+            site.node.run(7);
+            moments.push((site.node.height(), site.node.time_ms, site.node.queue("BTC")));
+        }
+        gateway.reach(site.node.settle("BTC").0).await;
+
+        for (height, time, queue) in moments {
+            for (key, moment) in [("atHeight", height), ("atTime", time + 30)] {
+                let book = info(&gateway, json!({"type": "l4BookSnapshot", "coin": "BTC", key: moment})).await;
+                let oids = |side: usize| book["levels"][side].as_array().unwrap().iter().map(|order| &order["oid"]);
+                assert!((0..2).all(|side| oids(side).eq(queue[side].iter().map(|order| order.oid))), "{book}");
+            }
+        }
+        let future = json!({"type": "l2Book", "coin": "BTC", "atHeight": site.node.height() + 1});
+        assert_eq!(gateway.post(&format!("/info?key={KEY}"), future).await.0, 400);
+    }
+}
+
+#[tokio::test]
+async fn no_past_book_is_served_across_a_fault_that_the_archive_does_not_know() {
+    let (mut site, _) = Site::imported(10).await;
+    let gateway = Gateway::start(&site.node, &["--archive", &site.archive]).await;
+    let lost = site.node.advance().height;
+    site.node.run(3);
+    gateway.reach(site.node.height()).await;
+    let request = json!({"type": "l2Book", "coin": "BTC", "atHeight": lost + 2});
+    let (status, body) = gateway.post(&format!("/info?key={KEY}"), request).await;
+    assert!(status == 400 && body.contains("it has those of blocks"), "{body}");
+}
+
+#[tokio::test]
+async fn a_stop_that_is_rejected_later_does_not_stay_open() {
+    use crate::harness::script::{ALICE, order, status, with};
+    let mut site = Site::unwritten(Layout::ByBlock).await;
+    let stop = with(order(1, "B", "9.0", "1.0"), json!({"isTrigger": true, "timestamp": site.node.time_ms + 70}));
+    site.play(vec![status("open", &stop)]);
+    site.play(vec![status("minTradeNtlRejected", &stop)]);
+    site.import().unwrap();
+    let gateway = Gateway::launch(&["--archive", &site.archive]).await;
+    let answer = info(&gateway, json!({"type": "orderStatus", "user": ALICE, "oid": 1})).await;
+    assert_eq!(answer["order"]["status"], "minTradeNtlRejected");
 }
 
 #[tokio::test]

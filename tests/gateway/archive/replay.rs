@@ -1,14 +1,14 @@
-//! A replay gives what clients got live.
+//! A replay's clock, and what it shows.
 
 use hypergate_simulator::{Layout, Stream};
 use serde_json::{Value, json};
 
 use super::{Site, busiest_user, fills, info};
-use crate::harness::script::{diff, order};
-use crate::harness::{Client, Gateway, KEY, Node, Places, Process, eventually, hypergate};
+use crate::harness::script::{ALICE, funding, keys, trade};
+use crate::harness::{Client, Gateway, KEY, Node, Places, Process, hypergate};
 
-async fn replay(site: &Site, flags: &[&str]) -> (Process, Gateway) {
-    let own = ["replay", "--archive", &site.archive, "--listen", "127.0.0.1:0", "--key", KEY];
+pub async fn replay(archive: &str, flags: &[&str]) -> (Process, Gateway) {
+    let own = ["replay", "--archive", archive, "--listen", "127.0.0.1:0", "--key", KEY];
     let process = Process::start(hypergate(&[&own[..], flags].concat()));
     let gateway = Gateway::at(process.says("listening on ").await.parse().unwrap());
     gateway.comes_to_answer("/readyz", 200).await;
@@ -16,7 +16,7 @@ async fn replay(site: &Site, flags: &[&str]) -> (Process, Gateway) {
 }
 
 /// All messages up to the close, which must be a normal one.
-async fn hear(mut client: Client) -> Vec<Value> {
+pub async fn hear(mut client: Client) -> Vec<Value> {
     let mut messages = Vec::new();
     loop {
         match client.try_text().await {
@@ -36,41 +36,52 @@ async fn subscribed(gateway: &Gateway, subscriptions: &[Value]) -> Client {
 }
 
 #[tokio::test]
-async fn a_faulty_run_replays_with_the_same_events_and_gaps() {
-    let mut site = Site::new(Layout::ByBlock).await;
+async fn a_block_waits_for_its_time_at_the_chosen_speed() {
+    let mut site = Site::unwritten(Layout::ByBlock).await;
+    let before = site.node.settle("BTC").0;
+    site.node.time_ms += 3_600_000;
+    let after = site.node.settle("BTC").0;
+    site.import().unwrap();
+    let book = [json!({"type": "l4Book", "coin": "BTC"})];
+    let height = |message: &Value| message["data"]["Updates"]["block_height"].as_u64();
+
+    let (_process, gateway) = replay(&site.archive, &[]).await;
+    let mut client = subscribed(&gateway, &book).await;
+    client.next_where(|message| height(message) == Some(before)).await;
+    // A replay that did not wait would have ended by then.
+    tokio::time::sleep(std::time::Duration::from_millis(300)).await;
+    assert_eq!(info(&gateway, json!({"type": "l4BookSnapshot", "coin": "BTC"})).await["height"], before);
+
+    let (mut process, gateway) = replay(&site.archive, &["--speed", "10000"]).await;
+    assert_eq!(hear(subscribed(&gateway, &book).await).await.last().and_then(height), Some(after));
+    assert!(process.exit().await.success());
+}
+
+#[tokio::test]
+async fn a_large_funding_keeps_its_place_among_the_blocks() {
+    let mut site = Site::unwritten(Layout::ByBlock).await;
+    let others = (0..5_000).map(|user| format!("0x{user:040x}"));
+    site.play(vec![funding(others.chain([ALICE.into()]))]);
+    site.play(trade("10.0", "1.0", 1));
+    site.import().unwrap();
+
+    let (_process, gateway) = replay(&site.archive, &["--speed", "max"]).await;
+    let heard = hear(subscribed(&gateway, &[json!({"type": "userEvents", "user": ALICE})]).await).await;
+    assert_eq!(Vec::from_iter(heard[1..].iter().map(|message| keys(&message["data"]))), ["funding", "fills"]);
+}
+
+#[tokio::test]
+async fn sdks_get_the_markets_with_no_node_even_in_imported_blocks() {
+    let (site, _) = Site::imported(5).await;
     let recorder = site.recorder(&[]);
     recorder.says("stored a checkpoint").await;
-    let gateway = Gateway::start(&site.node, &[]).await;
-    let subscriptions = [json!({"type": "feedStatus"}), json!({"type": "allFills"})];
-    let mut live = subscribed(&gateway, &subscriptions).await;
-    live.next_where(|message| message["data"]["subscription"]["type"] == "allFills").await;
+    drop(recorder);
+    let meta = info(&Gateway::start(&site.node, &[]).await, json!({"type": "meta"})).await;
 
-    site.node.run(30);
-    let lost = site.node.advance();
-    let mut line: Value = serde_json::from_slice(&lost.lines(Stream::BookDiffs, Layout::ByBlock)).unwrap();
-    line["events"].as_array_mut().unwrap().push(diff(&order(u64::MAX >> 20, "B", "9.0", "1.0"), json!("remove")).1);
-    site.node.files.append(Stream::BookDiffs, lost.time_ms, format!("{line}\n").as_bytes()).unwrap();
-    for stream in [Stream::OrderStatuses, Stream::TwapStatuses, Stream::MiscEvents] {
-        site.node.files.append(stream, lost.time_ms, &lost.lines(stream, Layout::ByBlock)).unwrap();
-    }
-    site.node.run(3);
-    eventually("a recovery", async || (recorder.log().matches("loaded a snapshot").count() > 1).then_some(())).await;
-    site.node.run(30);
-    let last = site.node.step_until(|block| block.event_count(Stream::Fills) > 0);
-    let book = site.node.simulated.market().resting("BTC");
-    site.store().await;
-
-    let (mut process, gateway) = replay(&site, &["--speed", "max", "--to", &last.height.to_string()]).await;
-    let books = subscribed(&gateway, &[json!({"type": "l2Book", "coin": "BTC"})]).await;
-    let (mut events, books) = tokio::join!(hear(subscribed(&gateway, &subscriptions).await), hear(books));
-    let is_event = |message: &Value| message["channel"] == "allFills" || message["channel"] == "feedGap";
-    events.retain(is_event);
-    assert!(events.iter().any(|message| message["data"]["after"] == lost.height - 1));
-    for message in &events {
-        assert_eq!(&live.next_where(is_event).await, message);
-    }
-    assert_eq!(books.last().unwrap()["data"]["levels"][0][0]["px"], book[0][0][1]["limitPx"]);
-    assert!(process.exit().await.success());
+    let (_process, gateway) = replay(&site.archive, &[]).await;
+    assert_eq!(info(&gateway, json!({"type": "meta"})).await, meta);
+    let contexts = vec![json!({}); meta["universe"].as_array().unwrap().len()];
+    assert_eq!(info(&gateway, json!({"type": "metaAndAssetCtxs", "dex": ""})).await, json!([meta, contexts]));
 }
 
 #[tokio::test]
@@ -79,7 +90,7 @@ async fn two_runs_at_max_are_the_same_and_skip_no_block() {
     let subscriptions = ["l4Book", "l2Book", "bbo", "trades"].map(|kind| json!({"type": kind, "coin": "BTC"}));
     let mut runs = Vec::new();
     for _ in 0..2 {
-        let (_process, gateway) = replay(&site, &["--speed", "max"]).await;
+        let (_process, gateway) = replay(&site.archive, &["--speed", "max"]).await;
         runs.push(hear(subscribed(&gateway, &subscriptions).await).await);
     }
     assert_eq!(runs[0], runs[1]);
@@ -96,7 +107,7 @@ async fn two_runs_at_max_are_the_same_and_skip_no_block() {
 #[tokio::test]
 async fn places_positions_and_prices_replay_and_the_mempool_is_refused() {
     let (site, blocks) = Site::imported(120).await;
-    let (_process, gateway) = replay(&site, &["--speed", "max"]).await;
+    let (_process, gateway) = replay(&site.archive, &["--speed", "max"]).await;
     assert!(gateway.client().await.refused(json!({"type": "mempool"})).await.contains("a replay has no mempool"));
     let user = &site.node.queue("BTC")[0][0].user;
     let subscriptions = [
@@ -126,7 +137,7 @@ async fn places_positions_and_prices_replay_and_the_mempool_is_refused() {
 #[tokio::test]
 async fn nothing_of_its_future_shows_and_actions_are_refused() {
     let (site, blocks) = Site::imported(120).await;
-    let (_process, gateway) = replay(&site, &["--from", &blocks[59].height.to_string()]).await;
+    let (_process, gateway) = replay(&site.archive, &["--from", &blocks[59].height.to_string()]).await;
     let mut past = fills(&blocks[..60]);
     let user = busiest_user(&past);
     past.retain(|fill| fill[0] == user);

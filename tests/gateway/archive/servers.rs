@@ -6,6 +6,7 @@ use std::process::Command;
 use hypergate_simulator::Layout;
 
 use super::{OFTEN, Site, fills, without_users};
+use crate::harness::script::misc;
 use crate::harness::{Gateway, Process, eventually, hypergate};
 
 /// Ports that were free a moment ago.
@@ -16,7 +17,7 @@ fn free_ports<const N: usize>() -> [u16; N] {
 #[tokio::test]
 #[ignore = "needs seaweedfs"]
 async fn two_recorders_lose_nothing_while_s3_goes_away() {
-    let mut site = Site::new(Layout::ByBlock).await;
+    let mut site = Site::unwritten(Layout::ByBlock).await;
     let (ports, folder) = (free_ports::<8>(), site.path("s3"));
     std::fs::create_dir(&folder).unwrap();
     let mut weed = Command::new("weed");
@@ -31,10 +32,11 @@ async fn two_recorders_lose_nothing_while_s3_goes_away() {
     site.variables.push(("AWS_ENDPOINT_URL", format!("http://127.0.0.1:{}", ports[0])));
     site.archive = "s3://history/main".into();
 
+    // This does not compress, so its segment is uploaded in three parts.
+    let noise: String = std::iter::repeat_with(fastrand::alphanumeric).take(24 << 20).collect();
+    let mut blocks = vec![site.play(vec![misc(serde_json::json!({"Noise": noise}))])];
+    blocks.extend(site.node.run(30));
     // seaweedfs makes a bucket at its first write.
-    site.node.files.clear().unwrap();
-    site.snapshot();
-    let mut blocks = site.node.run(30);
     eventually("S3", async || site.import().ok()).await;
     let recorders = [site.recorder(&[]), site.recorder(&[])];
     blocks.extend(site.node.run(60));
@@ -48,6 +50,8 @@ async fn two_recorders_lose_nothing_while_s3_goes_away() {
 
     assert_eq!(site.stored_fills(&blocks), without_users(&fills(&blocks)));
     site.command(&["verify"]).unwrap();
+    let list = site.command(&["list"]).unwrap();
+    assert!(list.lines().any(|line| line.starts_with("blocks/misc") && line.contains("MiB")), "{list}");
     drop(server);
     assert!(site.command(&["list"]).unwrap_err().contains("cannot reach format.json"));
 }

@@ -9,4 +9,4 @@ mod readiness;
 mod resources;
 mod simulation;
 mod snapshots;
-mod stage;
+pub mod stage;

@@ -105,6 +105,21 @@ impl Client {
         }
     }
 
+    /// Everything that it has been sent so far: a request to the engine comes after it.
+    pub async fn rest(&mut self) -> Vec<Value> {
+        let marker = json!({"type": "orderUpdates", "user": format!("0x{:040x}", 7)});
+        self.send(json!({"method": "subscribe", "subscription": marker})).await;
+        let mut messages = Vec::new();
+        loop {
+            match self.next().await {
+                message if message["channel"] == "subscriptionResponse" => break,
+                message => messages.push(message),
+            }
+        }
+        messages.extend(self.unsubscribe(marker).await);
+        messages
+    }
+
     /// Reads on to the end, and gives the close code.
     pub async fn close_code(&mut self) -> u16 {
         loop {

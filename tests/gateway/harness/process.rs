@@ -69,6 +69,14 @@ impl Process {
         self.child = self.command.spawn().unwrap();
     }
 
+    #[cfg(target_os = "linux")]
+    pub fn limit_file_bytes(&self, current: Option<u64>) {
+        use rustix::process::{Resource, Rlimit, getrlimit, prlimit};
+        let maximum = getrlimit(Resource::Fsize).maximum;
+        let limit = Rlimit { current: current.or(maximum), maximum };
+        prlimit(Some(Pid::from_child(&self.child)), Resource::Fsize, limit).unwrap();
+    }
+
     /// What each of its descriptors is open on.
     pub fn open_files(&self) -> Vec<String> {
         let descriptors = fs::read_dir(format!("/proc/{}/fd", self.child.id())).unwrap().flatten();

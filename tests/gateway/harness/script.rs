@@ -1,6 +1,6 @@
 //! Events written by hand.
 
-use hypergate_simulator::{Layout, Stream};
+use hypergate_simulator::{Block, Layout, Stream};
 use serde_json::{Value, json};
 
 use super::{Client, Gateway, Node};
@@ -43,13 +43,9 @@ impl Stage {
     pub async fn play_except(&mut self, events: Events, left_out: Option<Stream>) -> u64 {
         let block = self.node.advance();
         for stream in Stream::ALL.into_iter().filter(|&stream| Some(stream) != left_out) {
-            let mut line: Value = serde_json::from_slice(&block.lines(stream, Layout::ByBlock)).unwrap();
-            let mut all = Node::events(&block, stream);
-            all.extend(events.iter().filter(|(own, _)| *own == stream).map(|(_, event)| event.clone()));
-            let lines = if self.node.layout == Layout::ByBlock { vec![&all[..]] } else { all.chunks(1).collect() };
-            for events in lines {
-                line["events"] = events.into();
-                self.node.files.append(stream, block.time_ms, format!("{line}\n").as_bytes()).unwrap();
+            let lines = lines_with(&block, (stream, self.node.layout), &events);
+            if !lines.is_empty() {
+                self.node.files.append(stream, block.time_ms, lines.as_bytes()).unwrap();
             }
         }
         if self.node.layout == Layout::Streaming {
@@ -59,20 +55,18 @@ impl Stage {
         block.height
     }
 
-    /// Everything that the client has been sent so far: a request to the engine comes after it.
     pub async fn rest(&mut self) -> Vec<Value> {
-        let marker = json!({"type": "orderUpdates", "user": format!("0x{:040x}", 7)});
-        self.client.send(json!({"method": "subscribe", "subscription": marker})).await;
-        let mut messages = Vec::new();
-        loop {
-            match self.client.next().await {
-                message if message["channel"] == "subscriptionResponse" => break,
-                message => messages.push(message),
-            }
-        }
-        messages.extend(self.client.unsubscribe(marker).await);
-        messages
+        self.client.rest().await
     }
+}
+
+/// One stream's lines of a block, with that stream's `events` added.
+pub fn lines_with(block: &Block, (stream, layout): (Stream, Layout), events: &Events) -> String {
+    let line: Value = serde_json::from_slice(&block.lines(stream, Layout::ByBlock)).unwrap();
+    let mut all = Node::events(block, stream);
+    all.extend(events.iter().filter(|(own, _)| *own == stream).map(|(_, event)| event.clone()));
+    let lists = if layout == Layout::ByBlock { vec![&all[..]] } else { all.chunks(1).collect() };
+    lists.into_iter().map(|events| format!("{}\n", with(line.clone(), json!({"events": events})))).collect()
 }
 
 /// `value` with these keys set.

@@ -59,8 +59,8 @@ pub fn play(
     let (mut playback, first) = Playback::open(archive, streams, range, coin)?;
     let (mut inputs, now) = (Some(first), Instant::now());
     let mut follower = Follower::new(now);
-    while let Some(block) = inputs {
-        for input in block {
+    while let Some(step) = inputs {
+        for input in step {
             for output in follower.step(input, now) {
                 match output {
                     Output::Update(Update::Gap(gap)) => tracing::warn!("{gap}"),
@@ -71,7 +71,7 @@ pub fn play(
             }
         }
         progress(playback.stamp.height);
-        inputs = playback.next_block()?;
+        inputs = playback.next_step()?;
     }
     Ok(())
 }

@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::sink::Sink;
 use super::{books, hftbacktest};
 use crate::error::{Error, Result};
-use crate::read::narrow;
+use crate::read::{narrow, with_complement};
 use crate::tables::{Candles, Row, Table, rows};
 use crate::{Archive, Progress, When};
 
@@ -99,8 +99,7 @@ impl Export {
         sink: &mut Sink,
         progress: &dyn Fn(Height),
     ) -> Result<()> {
-        let coins = self.coin.iter().flat_map(|coin| [Some(coin.clone()), coin.complement()]).flatten();
-        let coins: Vec<_> = coins.collect();
+        let coins: Vec<_> = self.coin.iter().flat_map(with_complement).collect();
         let names: Vec<_> = coins.iter().map(Coin::json).collect();
         let mut candles = Candles::new(self.interval);
         let mut write = |rows: Vec<Row>, stamp| {

@@ -48,9 +48,17 @@ fn extend(runs: &mut Vec<Span>, span: Span) {
 impl Folder {
     fn insert(&mut self, entry: Entry) {
         let span = entry.span;
-        let at = self.entries.partition_point(|other| other.span.after <= span.after);
-        self.entries.insert(at, entry.into());
-        if at + 1 == self.entries.len() { extend(&mut self.runs, span) } else { self.find_runs() }
+        if self.entries.last().is_none_or(|last| last.span.through <= span.after) {
+            self.entries.push(entry.into());
+            return extend(&mut self.runs, span);
+        }
+        // After a lost commit, a merged file can meet files with some of its rows. It stands for them.
+        if !self.entries.iter().any(|other| other.span.contains(span) && !span.contains(other.span)) {
+            self.entries.retain(|other| !span.contains(other.span));
+            let at = self.entries.partition_point(|other| other.span.after <= span.after);
+            self.entries.insert(at, entry.into());
+            self.find_runs();
+        }
     }
 
     fn find_runs(&mut self) {

@@ -30,6 +30,15 @@ impl Span {
         Self { after: stamp.height, through: stamp.height, from_time: stamp.time, to_time: stamp.time }
     }
 
+    /// Its last block.
+    pub(crate) fn end(self) -> Stamp {
+        Stamp::new(self.through, self.to_time)
+    }
+
+    pub(crate) fn contains(self, other: Self) -> bool {
+        self.after <= other.after && other.through <= self.through
+    }
+
     /// Both, and what lies between them.
     pub(crate) fn join(self, later: Self) -> Self {
         let (from_time, to_time) = (self.from_time.min(later.from_time), self.to_time.max(later.to_time));

@@ -1,17 +1,18 @@
 //! The books at any height: a checkpoint, and the blocks since.
 
 use std::io::{self, Read};
+use std::iter::Peekable;
 use std::time::Instant;
 
 use bytes::{Buf, Bytes};
 use hypergate_core::book::Books;
-use hypergate_core::{Coin, Follower, Height, Input, Item, Stream, snapshot};
+use hypergate_core::{Batch, Coin, Follower, Height, Input, Item, Output, Stream, snapshot};
 
-use super::narrow;
+use super::{When, narrow};
 use crate::Archive;
 use crate::error::{Error, Result};
+use crate::format::Entry;
 use crate::format::frames::{self, Frame, Label};
-use crate::format::{CHECKPOINTS, Entry};
 
 /// An error names no more ranges than this.
 const MAX_NAMED_RANGES: usize = 20;
@@ -55,36 +56,8 @@ impl Archive {
 
     /// Applies the blocks up to `height`.
     pub(crate) fn advance(&self, books: Books, height: Height, coins: Option<&[Coin]>) -> Result<Books> {
-        let (after, now) = (books.stamp.height, Instant::now());
-        let names: Option<Vec<_>> = coins.map(|coins| coins.iter().map(Coin::json).collect());
-        let broken =
-            |cause: String| Error::Uncovered(format!("the blocks do not lead from {after} to {height}: {cause}"));
-        let mut follower = Follower::without_updates(now);
-        follower.step(Input::Snapshot(Box::new(books)), now);
-
-        let [mut diffs, mut statuses] = Stream::BOOKS.map(|stream| self.stream(stream, after, height));
-        loop {
-            let pair = match (diffs.next().transpose()?, statuses.next().transpose()?) {
-                (None, None) => break,
-                (Some(Item::Gap(gap)), _) | (_, Some(Item::Gap(gap))) => return Err(broken(gap.to_string())),
-                (Some(Item::Batch(one)), Some(Item::Batch(other))) if one.stamp.height == other.stamp.height => {
-                    [one, other]
-                }
-                _ => return Err(broken("the diffs and the statuses are not of the same blocks".into())),
-            };
-            for batch in pair {
-                let batch = if let Some(names) = &names { narrow(batch, names) } else { batch };
-                for output in follower.step(Input::Batch(batch), now) {
-                    if let hypergate_core::Output::Desync(cause) = output {
-                        return Err(broken(cause));
-                    }
-                }
-            }
-        }
-        let mut books = follower.into_books().ok_or_else(|| broken("a block is cut short".into()))?;
-        // An empty block may have left no trace.
-        books.stamp.height = height;
-        Ok(books)
+        let streams = Stream::BOOKS.map(|stream| self.stream(stream, books.stamp.height, height));
+        apply_blocks(books, streams, When::Height(height), coins)
     }
 
     pub(crate) fn read_checkpoint(&self, entry: &Entry, coins: Option<&[Coin]>) -> Result<Books> {
@@ -115,14 +88,68 @@ impl Archive {
         frames::decompress(&entry.name, &self.store().get(&entry.name, Some(frame.range()))?)
     }
 
-    /// What the node answered to an `/info` request such as `{"type":"meta"}`, as near to that block as is known.
+    /// What the node answered to an `/info` request such as `{"type":"meta"}`, at that block.
+    ///
+    /// Imported blocks have no answers. The newest stands in for them, since an SDK cannot start without one.
     pub fn info_at(&self, request: &str, height: Height) -> Result<Option<Bytes>> {
-        let catalog = self.catalog();
-        let checkpoint = catalog.checkpoint(height).or(catalog.entries(CHECKPOINTS).first()).cloned();
-        drop(catalog);
-        let Some(checkpoint) = checkpoint else { return Ok(None) };
+        self.refresh_if_old()?;
+        let checkpoints = [height, Height::MAX].map(|height| self.catalog().checkpoint(height).cloned());
         let label = Label::Info(request.into());
-        let frame = self.frames(&checkpoint)?.into_iter().find(|frame| frame.label == label);
-        frame.map(|frame| self.read_frame(&checkpoint, &frame)).transpose()
+        for checkpoint in checkpoints.iter().flatten() {
+            if let Some(frame) = self.frames(checkpoint)?.iter().find(|frame| frame.label == label) {
+                return self.read_frame(checkpoint, frame).map(Some);
+            }
+        }
+        Ok(None)
     }
+}
+
+/// Applies the diffs and the statuses of the blocks up to `until`. A gap, or a diff that does not fit, is an error.
+pub(super) fn apply_blocks(
+    books: Books,
+    streams: [impl Iterator<Item = Result<Item>>; 2],
+    until: When,
+    coins: Option<&[Coin]>,
+) -> Result<Books> {
+    let (after, now) = (books.stamp.height, Instant::now());
+    let names: Option<Vec<_>> = coins.map(|coins| coins.iter().map(Coin::json).collect());
+    let broken = |cause| Error::Uncovered(format!("the blocks do not lead from block {after} to {until}: {cause}"));
+    let mut follower = Follower::without_updates(now);
+    follower.step(Input::Snapshot(Box::new(books)), now);
+    let mut streams = streams.map(Iterator::peekable);
+    while let Some(block) = next_block(&mut streams)?.filter(|[diffs, _]| !until.is_before(diffs.stamp)) {
+        for batch in block {
+            let batch = if let Some(names) = &names { narrow(batch, names) } else { batch };
+            for output in follower.step(Input::Batch(batch), now) {
+                if let Output::Desync(cause) = output {
+                    return Err(broken(cause));
+                }
+            }
+        }
+    }
+    let mut books = follower.into_books().ok_or_else(|| broken("a block is cut short".into()))?;
+    // An empty block may have left no trace.
+    if let When::Height(height) = until {
+        books.stamp.height = height;
+    }
+    Ok(books)
+}
+
+/// The next block's diffs and statuses. A stream may leave out a block in which it has no events.
+fn next_block(streams: &mut [Peekable<impl Iterator<Item = Result<Item>>>; 2]) -> Result<Option<[Batch; 2]>> {
+    let mut stamps = Vec::new();
+    for stream in streams.iter_mut() {
+        stream.next_if(Result::is_err).transpose()?;
+        match stream.peek() {
+            Some(Ok(Item::Gap(gap))) => return Err(Error::Uncovered(format!("that moment is in a gap: {gap}"))),
+            Some(Ok(Item::Batch(batch))) => stamps.push(batch.stamp),
+            _ => {}
+        }
+    }
+    let Some(stamp) = stamps.into_iter().min_by_key(|stamp| stamp.height) else { return Ok(None) };
+    let is_due = |item: &Result<Item>| matches!(item, Ok(Item::Batch(batch)) if batch.stamp.height == stamp.height);
+    Ok(Some([0, 1].map(|at| match streams[at].next_if(is_due) {
+        Some(Ok(Item::Batch(batch))) => batch,
+        _ => Batch::empty(Stream::BOOKS[at], stamp),
+    })))
 }

@@ -2,6 +2,7 @@
 
 use std::iter::Peekable;
 
+use hypergate_core::book::Books;
 use hypergate_core::{Batch, Coin, Gap, Height, Input, Item, Stamp, Stream};
 
 use super::blocks::StreamReader;
@@ -43,22 +44,18 @@ impl Playback {
         Ok((playback, vec![Input::Snapshot(Box::new(books)), Input::DRAINED]))
     }
 
-    /// The next block, with the gaps and the checkpoint before it. `None` at the end.
-    pub fn next_block(&mut self) -> Result<Option<Vec<Input>>> {
-        let mut inputs = Vec::new();
-        let stamp = loop {
-            let Some((at, item)) = self.peek_lowest()? else {
-                return Ok(Some(inputs).filter(|inputs| !inputs.is_empty()));
-            };
-            match item {
-                Item::Batch(batch) => break batch.stamp,
-                Item::Gap(gap) => {
-                    self.readers[at].1.next();
-                    self.give_gap(gap, &mut inputs);
-                }
-            }
+    /// The inputs of the next gap, recovery or block. Clients can be shown each of them alone. `None` at the end.
+    pub fn next_step(&mut self) -> Result<Option<Vec<Input>>> {
+        let stamp = match self.peek_lowest()? {
+            None => return Ok(None),
+            Some((at, Item::Gap(gap))) => return Ok(Some(self.take_gap(at, gap))),
+            Some((_, Item::Batch(batch))) => batch.stamp,
         };
-        self.recover(stamp.height, &mut inputs)?;
+        if let Some(books) = self.recover(stamp.height)? {
+            self.stamp = books.stamp;
+            return Ok(Some(vec![Input::Snapshot(Box::new(books)), Input::DRAINED]));
+        }
+        let mut inputs = Vec::new();
 
         let loss = self.book_losses.iter().find(|loss| loss.after + 1 == stamp.height).cloned();
         if let Some(loss) = &loss {
@@ -86,28 +83,32 @@ impl Playback {
         }))
     }
 
-    fn give_gap(&mut self, gap: Gap, inputs: &mut Vec<Input>) {
+    fn take_gap(&mut self, reader: usize, gap: Gap) -> Vec<Input> {
+        self.readers[reader].1.next();
         if Stream::BOOKS.contains(&gap.stream) {
             self.least_checkpoint = self.least_checkpoint.max(Some(gap.last()));
         }
-        inputs.push(Input::Gap(gap));
+        vec![Input::Gap(gap), Input::DRAINED]
     }
 
-    fn recover(&mut self, next: Height, inputs: &mut Vec<Input>) -> Result<()> {
-        let Some(least) = self.least_checkpoint else { return Ok(()) };
+    /// The checkpoint that the books wait for, if it comes before block `next`.
+    fn recover(&mut self, next: Height) -> Result<Option<Books>> {
+        let Some(least) = self.least_checkpoint else { return Ok(None) };
         let checkpoint = self.archive.catalog().checkpoint(next.saturating_sub(1)).cloned();
         let Some(checkpoint) = checkpoint.filter(|it| it.span.through >= least.max(self.stamp.height)) else {
-            return Ok(());
+            return Ok(None);
         };
         match self.archive.read_checkpoint(&checkpoint, self.coins.as_deref()) {
             Ok(books) => {
                 self.least_checkpoint = None;
-                inputs.extend([Input::Snapshot(Box::new(books)), Input::DRAINED]);
+                Ok(Some(books))
             }
-            Err(error) if error.is_loss() => tracing::warn!("{error}"),
-            Err(error) => return Err(error),
+            Err(error) if error.is_loss() => {
+                tracing::warn!("{error}");
+                Ok(None)
+            }
+            Err(error) => Err(error),
         }
-        Ok(())
     }
 
     fn give_batches(&mut self, stamp: Stamp, inputs: &mut Vec<Input>) {

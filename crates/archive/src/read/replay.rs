@@ -15,7 +15,7 @@ use super::{Playback, When};
 use crate::Archive;
 use crate::error::Result;
 
-const READ_AHEAD_BLOCKS: usize = 16;
+const READ_AHEAD_STEPS: usize = 16;
 /// Between the first subscription and the first block, so that a client can make its others.
 const HEAD_START: Duration = Duration::from_secs(1);
 const IDLE_WAIT: Duration = Duration::from_millis(5);
@@ -40,7 +40,8 @@ impl FromStr for Speed {
 
 /// The clients of a replay.
 pub trait Audience: Send + Sync {
-    fn has_subscribers(&self) -> bool;
+    /// Whether someone has subscribed, and the clock may start.
+    fn is_ready(&self) -> bool;
 
     /// Whether their sockets have taken all that has been published.
     fn has_caught_up(&self) -> bool;
@@ -78,15 +79,16 @@ impl ReplayClock {
     }
 }
 
-type Block = (Stamp, Vec<Input>);
+/// A block, a gap or a recovery, with the block that is the last after it.
+type Step = (Stamp, Vec<Input>);
 
 pub struct Replay {
     archive: Archive,
     streams: Vec<Stream>,
     speed: Speed,
     clock: Arc<ReplayClock>,
-    blocks: Receiver<Result<Block>>,
-    next: Option<Block>,
+    steps: Receiver<Result<Step>>,
+    next: Option<Step>,
     inputs: VecDeque<Input>,
     /// When the clock starts, once that is known.
     starts_at: Option<Instant>,
@@ -110,28 +112,28 @@ impl Replay {
         let (mut playback, inputs) = Playback::open(archive, &streams, range, None)?;
         let start_time = playback.stamp.time;
 
-        let (sender, blocks) = mpsc::sync_channel(READ_AHEAD_BLOCKS);
+        let (sender, steps) = mpsc::sync_channel(READ_AHEAD_STEPS);
         thread::Builder::new().name("replay".into()).spawn(move || {
-            while let Some(block) = playback.next_block().transpose() {
-                let has_failed = block.is_err();
-                if sender.send(block.map(|inputs| (playback.stamp, inputs))).is_err() || has_failed {
+            while let Some(step) = playback.next_step().transpose() {
+                let has_failed = step.is_err();
+                if sender.send(step.map(|inputs| (playback.stamp, inputs))).is_err() || has_failed {
                     break;
                 }
                 waker.wake();
             }
         })?;
         let (archive, inputs) = (archive.clone(), inputs.into());
-        Ok(Self { archive, streams, speed, clock, blocks, next: None, inputs, starts_at: None, start_time, range })
+        Ok(Self { archive, streams, speed, clock, steps, next: None, inputs, starts_at: None, start_time, range })
     }
 
-    /// Queues the next block if it is due. The error says how long to wait.
+    /// Queues the next step if it is due. The error says how long to wait.
     fn advance(&mut self) -> Result<(), Duration> {
         let (now, audience) = (Instant::now(), self.clock.audience.get().ok_or(IDLE_WAIT)?);
-        self.starts_at = self.starts_at.or_else(|| audience.has_subscribers().then(|| now + HEAD_START));
+        self.starts_at = self.starts_at.or_else(|| audience.is_ready().then(|| now + HEAD_START));
         let running = self.starts_at.and_then(|at| now.checked_duration_since(at)).ok_or(IDLE_WAIT)?;
 
-        let block = match self.next.take().map_or_else(|| self.blocks.try_recv(), |block| Ok(Ok(block))) {
-            Ok(Ok(block)) => block,
+        let step = match self.next.take().map_or_else(|| self.steps.try_recv(), |step| Ok(Ok(step))) {
+            Ok(Ok(step)) => step,
             Err(TryRecvError::Empty) => return Err(IDLE_WAIT),
             Err(TryRecvError::Disconnected) if !audience.has_caught_up() => return Err(IDLE_WAIT),
             end => {
@@ -139,7 +141,7 @@ impl Replay {
                 return Err(IDLE_WAIT);
             }
         };
-        let played = Duration::from_millis(block.0.time.saturating_sub(self.start_time));
+        let played = Duration::from_millis(step.0.time.saturating_sub(self.start_time));
         let wait = match self.speed {
             Speed::Times(times) => {
                 Duration::try_from_secs_f64(played.as_secs_f64() / times).unwrap_or(Duration::MAX).checked_sub(running)
@@ -147,12 +149,12 @@ impl Replay {
             Speed::Max => (!audience.has_caught_up()).then_some(DELIVERY_WAIT),
         };
         if let Some(wait) = wait {
-            self.next = Some(block);
+            self.next = Some(step);
             return Err(wait.min(IDLE_WAIT));
         }
         let mut state = self.clock.state.lock();
         state.played = state.played.max(played);
-        self.inputs.extend(block.1);
+        self.inputs.extend(step.1);
         Ok(())
     }
 }

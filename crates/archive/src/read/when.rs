@@ -1,9 +1,10 @@
 //! A moment as people name it, and its block.
 
+use std::cmp::Ordering;
 use std::fmt;
 use std::str::FromStr;
 
-use hypergate_core::{Height, Item, Millis, Stream};
+use hypergate_core::{Height, Item, Millis, Stamp, Stream};
 use jiff::Timestamp;
 
 use crate::Archive;
@@ -15,6 +16,23 @@ use crate::format::frames::Label;
 pub enum When {
     Height(Height),
     Time(Millis),
+}
+
+impl When {
+    pub fn is_after(self, block: Stamp) -> bool {
+        self.compare(block).is_gt()
+    }
+
+    pub(crate) fn is_before(self, block: Stamp) -> bool {
+        self.compare(block).is_lt()
+    }
+
+    fn compare(self, block: Stamp) -> Ordering {
+        match self {
+            Self::Height(height) => height.cmp(&block.height),
+            Self::Time(time) => time.cmp(&block.time),
+        }
+    }
 }
 
 impl FromStr for When {
@@ -75,8 +93,7 @@ impl Archive {
     }
 
     /// The block whose books were current at `when`.
-    pub fn book_height(&self, when: When) -> Result<Height> {
-        self.refresh_if_old()?;
+    pub(super) fn book_height(&self, when: When) -> Result<Height> {
         let When::Time(time) = when else { return self.height_at(Stream::Diffs, when) };
         let is_held =
             self.catalog().runs(Stream::Diffs).iter().any(|run| (run.from_time..=run.to_time).contains(&time));

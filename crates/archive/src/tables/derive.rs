@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use hypergate_core::events::UserItems;
+use hypergate_core::events::{Status, UserItems};
 use hypergate_core::update::{Fills, Statuses, Update};
 use hypergate_core::{Height, Millis, put};
 use serde::Deserialize;
@@ -11,7 +11,8 @@ use serde_json::value::RawValue;
 
 use super::{Candles, Row, Table};
 
-/// The rows of one update, in its order. The stored `orders` table goes without the rejections, which are most.
+/// The rows of one update, in its order. The stored `orders` table goes without the orders that were refused
+/// at once, which are most.
 pub fn rows(table: Table, update: &Update, with_rejections: bool) -> Vec<Row> {
     match (table, update) {
         (Table::Fills, Update::Fills(fills)) => {
@@ -54,7 +55,9 @@ fn trades(fills: &Fills) -> Vec<Row> {
 
 fn orders(statuses: &Statuses, with_rejections: bool) -> Vec<Row> {
     let (mut rows, mut json) = (Vec::new(), Vec::new());
-    for status in statuses.all().iter().filter(|status| with_rejections || !status.is_rejection()) {
+    // A stop can be rejected when it triggers. Without that status, it would seem open for ever.
+    let is_kept = |status: &&Status| !status.is_rejection() || status.order.timestamp() < statuses.stamp.time;
+    for status in statuses.all().iter().filter(|status| with_rejections || is_kept(status)) {
         let Some(user) = status.user() else { continue };
         let time = status.time().unwrap_or(statuses.stamp.time);
         json.clear();

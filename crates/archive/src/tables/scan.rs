@@ -11,10 +11,10 @@ use super::{Row, Table, rows};
 use crate::Archive;
 use crate::error::{Error, Result};
 use crate::format::{Entry, blocks_folder};
-use crate::read::narrow;
+use crate::read::{MAX_UNSTORED_BLOCKS, narrow, with_complement};
 
-/// If the archive ends further back than this, nobody is recording, and what lies between counts as missing.
-const MAX_UNSTORED_BLOCKS: Height = 4_096;
+/// The blocks that are not stored are read so many at a time, so that a query stops once it has enough.
+const CHUNK_BLOCKS: usize = 128;
 
 /// The first and the last millisecond.
 pub type TimeRange = (Millis, Millis);
@@ -70,7 +70,7 @@ impl Archive {
         // A row of candles sums up a segment, so the one that `now` lies in must be read as blocks.
         let last =
             self.catalog().entries(&blocks_folder(stream)).iter().rfind(|it| it.span.through <= now.height).cloned();
-        let stored = last.map_or_else(Stamp::default, |last| Stamp::new(last.span.through, last.span.to_time));
+        let stored = last.map_or_else(Stamp::default, |last| last.span.end());
         let mut scan = Scan { archive: self, selection, stored, missing: self.missing_times(stream, stored), visit };
 
         let recent = recent.unwrap_or(self);
@@ -164,22 +164,34 @@ impl Scan<'_> {
     }
 
     fn blocks(&mut self, recent: &dyn History, now: Stamp) -> ControlFlow<()> {
-        let Selection { table, key, .. } = self.selection;
         // A candle's row has the time at which its minute began.
         let reach = (self.stored.time.saturating_sub(60_000), Millis::MAX);
         if self.stored.height >= now.height || !self.selection.overlaps(reach) {
             return Continue(());
         }
-        let start = recent.start(table.stream()).unwrap_or(now.height);
+        let stream = self.selection.table.stream();
+        let start = recent.start(stream).unwrap_or(now.height);
         let after = self.stored.height.max(start).max(now.height.saturating_sub(MAX_UNSTORED_BLOCKS));
-        let coin = Coin::named(key);
-        let names: Vec<_> = [Some(coin.clone()), coin.complement()].into_iter().flatten().collect();
+        if after > self.stored.height {
+            let first = recent.stamp_after(stream, after).ok().flatten().filter(|first| first.height <= now.height);
+            self.missing.push((self.stored.time, first.map_or(now.time, |first| first.time.saturating_sub(1))));
+        }
+        let starts = self.selection.arrange((after..now.height).step_by(CHUNK_BLOCKS).collect());
+        starts.into_iter().try_for_each(|after| {
+            let rows = self.chunk(recent, (after, now.height.min(after.saturating_add(CHUNK_BLOCKS as Height))), now);
+            self.give(rows)
+        })
+    }
+
+    fn chunk(&mut self, recent: &dyn History, (after, through): (Height, Height), now: Stamp) -> Vec<Row> {
+        let Selection { table, key, .. } = self.selection;
+        let names = with_complement(&Coin::named(key));
         let names: Vec<_> = names.iter().map(Coin::json).collect();
 
         let (mut found, mut time) = (Vec::new(), self.stored.time);
         // Set while a gap lasts: its last block, and the time before it.
-        let mut gap = (after > self.stored.height).then_some((after, time));
-        for item in recent.read(&[table.stream()], after, now.height) {
+        let mut gap: Option<(Height, Millis)> = None;
+        for item in recent.read(&[table.stream()], after, through) {
             match item {
                 Ok(Item::Gap(unwritten)) if unwritten.cause == Cause::Unwritten => {}
                 Ok(Item::Gap(new)) => {
@@ -194,12 +206,12 @@ impl Scan<'_> {
                     found.extend(rows.filter(|row| row.key == *key));
                 }
                 Err(_) => {
-                    gap.get_or_insert((now.height, time));
+                    gap.get_or_insert((through, time));
                     break;
                 }
             }
         }
         self.missing.extend(gap.map(|(_, from)| (from, now.time)));
-        self.give(found)
+        found
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
@@ -20,7 +20,15 @@ const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 pub struct HourFiles {
     /// Oldest first, each with its size.
     files: VecDeque<(PathBuf, u64)>,
-    open: Option<(PathBuf, Box<dyn BufRead>)>,
+    open: Option<OpenFile>,
+}
+
+struct OpenFile {
+    path: PathBuf,
+    bytes: u64,
+    /// It shares its position with the file under `lines`.
+    file: File,
+    lines: Box<dyn BufRead>,
 }
 
 /// The entries whose names are a number, with any extension.
@@ -51,8 +59,8 @@ impl Read for Lz4Frames {
 }
 
 /// The content tells the compression, since a download may have undone what the name says.
-fn open(path: &Path) -> io::Result<Box<dyn BufRead>> {
-    let mut file = BufReader::with_capacity(1 << 16, File::open(path)?);
+fn decompressed(file: File) -> io::Result<Box<dyn BufRead>> {
+    let mut file = BufReader::with_capacity(1 << 16, file);
     let mut lines: Box<dyn BufRead> = match file.fill_buf()? {
         [0x1f, 0x8b, ..] => Box::new(BufReader::new(flate2::bufread::MultiGzDecoder::new(file))),
         [0x28, 0xb5, 0x2f, 0xfd, ..] => Box::new(BufReader::new(zstd::Decoder::with_buffer(file)?)),
@@ -72,9 +80,10 @@ impl HourFiles {
         Self { files: days.iter().flat_map(|day| numbered(day)).map(sized).collect(), open: None }
     }
 
-    /// The size of the files that have not been opened.
+    /// How much of the files has not been read.
     pub fn bytes_left(&self) -> u64 {
-        self.files.iter().map(|(_, bytes)| bytes).sum()
+        let rest = |open: &OpenFile| open.bytes.saturating_sub((&open.file).stream_position().unwrap_or(0));
+        self.open.iter().map(rest).chain(self.files.iter().map(|&(_, bytes)| bytes)).sum()
     }
 
     /// Of the first line that can be read.
@@ -95,16 +104,17 @@ impl HourFiles {
     pub fn next_line(&mut self) -> Result<Option<Bytes>> {
         let failed = |path: &Path, error| Error::Refused(format!("cannot read {}: {error}", path.display()));
         loop {
-            if let Some((path, file)) = &mut self.open {
+            if let Some(OpenFile { path, lines, .. }) = &mut self.open {
                 let mut line = Vec::new();
-                if file.take(MAX_LINE_BYTES).read_until(b'\n', &mut line).map_err(|error| failed(path, error))? > 0 {
+                if lines.take(MAX_LINE_BYTES).read_until(b'\n', &mut line).map_err(|error| failed(path, error))? > 0 {
                     line.extend((!line.ends_with(b"\n")).then_some(b'\n'));
                     return Ok(Some(line.into()));
                 }
             }
-            let Some((path, _)) = self.files.pop_front() else { return Ok(None) };
-            let file = open(&path).map_err(|error| failed(&path, error))?;
-            self.open = Some((path, file));
+            let Some((path, bytes)) = self.files.pop_front() else { return Ok(None) };
+            let file = File::open(&path).map_err(|error| failed(&path, error))?;
+            let lines = file.try_clone().and_then(decompressed).map_err(|error| failed(&path, error))?;
+            self.open = Some(OpenFile { path, bytes, file, lines });
         }
     }
 }

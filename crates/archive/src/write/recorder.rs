@@ -2,6 +2,7 @@
 //!
 //! The source's own past is the write-ahead log. While the store fails, the recorder stops reading and loses nothing.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -164,8 +165,13 @@ impl Recorder {
     }
 
     fn store_all(&self, jobs: Receiver<Job>, is_ending: ShouldStop) -> Result<()> {
+        // While the node does not answer, its last answers are the best that is known.
+        let mut answers = BTreeMap::new();
         for job in jobs {
-            let job = job.encode(&self.metadata)?;
+            let job = job.encode(|| {
+                answers.extend((self.metadata)());
+                Vec::from_iter(answers.clone())
+            })?;
             while let Err(error) = self.archive.put(&job) {
                 self.stats.failures.fetch_add(1, Relaxed);
                 if is_ending() {

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::values::{Coin, Stamp, Stream};
+use crate::values::{Coin, Height, Stamp, Stream};
 
 /// Whether the books can be trusted.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,6 +35,8 @@ pub struct Health {
     pub stale: Vec<Coin>,
     /// How often some or all books went wrong.
     pub recoveries: u64,
+    /// Where the books stood when all of them last went wrong, or zero.
+    pub doubted_at: Height,
 }
 
 impl Health {
@@ -47,6 +49,7 @@ impl Health {
             applied_at: now,
             stale: Vec::new(),
             recoveries: 0,
+            doubted_at: 0,
         }
     }
 }

@@ -422,6 +422,7 @@ impl Follower {
 
     fn desync(&mut self, cause: String) {
         self.health.recoveries += u64::from(self.is_synced);
+        self.health.doubted_at = self.books.stamp.height;
         self.doubt_all(&cause);
         self.outputs.push(Output::Desync(cause));
     }

@@ -20,7 +20,7 @@ use hypergate_simulator::Layout;
 pub use info::{Answer, Script};
 pub use journal::{Journal, Since};
 pub use model::{COINS, Model};
-pub use node::{BOOK_STREAMS, FaultyNode, Follows, HOUR_MS, START_MS};
+pub use node::{BOOK_STREAMS, FaultyNode, Follows, HOUR_MS, START_MS, is_full};
 pub use replica::{Kind, Replica};
 use serde_json::Value;
 
