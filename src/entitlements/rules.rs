@@ -77,7 +77,7 @@ const RULES: &[(&str, Rule)] = &[
     ("mempool", rule(Coins::Inseparable)),
     ("assetCtxs allDexsAssetCtxs spotAssetCtxs fastAssetCtxs webData2 webData3 notification", rule(Coins::Inseparable)),
     // The rest are only `/info` types.
-    ("meta spotMeta perpDexs allPerpMetas outcomeMeta exchangeStatus", rule(Coins::Absent).open()),
+    ("meta spotMeta perpDexs allPerpMetas outcomeMeta exchangeStatus archiveRanges", rule(Coins::Absent).open()),
     ("extraAgents maxBuilderFee userAbstraction userRateLimit userRole", rule(Coins::Absent).with(&[])),
     ("metaAndAssetCtxs spotMetaAndAssetCtxs", rule(Coins::Contexts).with(CONTEXTS)),
     ("l2BookDiffSnapshot", rule(COIN).with(&["l2BookDiff", "l2BookDiff2"])),

@@ -5,8 +5,10 @@ mod books;
 mod list;
 mod metadata;
 mod past;
+mod ranges;
 mod request;
 
 pub use metadata::metadata_request;
 pub use past::Past;
+pub use ranges::{ARCHIVE_RANGES, book_ranges};
 pub use request::names_moment;

@@ -12,6 +12,7 @@ use serde_json::Value;
 
 use super::answers::Collector;
 use super::list::List;
+use super::ranges::{ARCHIVE_RANGES, book_ranges};
 use super::request::{ListRequest, Shape, moment, names_moment};
 use super::{books, metadata};
 use crate::engine::EngineHandle;
@@ -81,7 +82,8 @@ impl Past {
     pub async fn answer(&self, query: &Query, dialect: Dialect, share: &Arc<Share>) -> Option<Result<Answer, Error>> {
         let now = self.now();
         let list = ListRequest::parse(query, now.map_or_else(wall_clock, |now| now.time));
-        if list.is_none() && !names_moment(query) {
+        let wants_ranges = query.kind() == ARCHIVE_RANGES;
+        if list.is_none() && !wants_ranges && !names_moment(query) {
             return None;
         }
         if self.is_replay && now.is_none() {
@@ -91,8 +93,15 @@ impl Past {
         Some(match list {
             Some(Ok(request)) => self.list(query, request.into(), now, share).await,
             Some(Err(error)) => Err(error),
+            None if wants_ranges => self.ranges(now, share).await,
             None => self.book(query, dialect, now, share).await.map(|json| (json.into(), None)),
         })
+    }
+
+    async fn ranges(&self, now: Option<Stamp>, share: &Arc<Share>) -> Result<Answer, Error> {
+        let (archive, end) = (self.archive.clone(), now.filter(|_| self.is_replay));
+        let ranges = self.workers.run(share, move || book_ranges(&archive, end)).await.map_err(failed)?;
+        Ok((ranges.to_string().into(), None))
     }
 
     async fn list(
@@ -106,7 +115,8 @@ impl Past {
         let read = move || read_list(&archive, &asked, recent.as_deref(), now);
         let mut list = self.search(share, LIST_BYTES, read).await?.map_err(failed)?;
 
-        let theirs = match self.upstream.as_ref().filter(|_| !list.missing.is_empty()) {
+        // An upstream would ignore `atTime`, and answer for the present.
+        let theirs = match self.upstream.as_ref().filter(|_| !list.missing.is_empty() && !names_moment(query)) {
             Some(upstream) => upstream.ask(query, Asker::request(share)).await.ok(),
             None => None,
         };

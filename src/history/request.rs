@@ -1,5 +1,6 @@
 //! Which requests the archive answers, and what each asks for.
 
+use axum::http::StatusCode;
 use hypergate_archive::{Order, Selection, Table, When};
 use hypergate_channels::INTERVALS;
 use hypergate_core::{Address, Millis};
@@ -8,6 +9,7 @@ use serde_json::Value;
 use crate::upstream::{Error, Query};
 
 const MAX_CANDLES: usize = 5_000;
+const MAX_PAST_TRADES: usize = 100;
 
 /// How the rows make the answer's items.
 #[derive(Clone, PartialEq)]
@@ -43,7 +45,7 @@ impl Shape {
     }
 }
 
-/// Whether it asks for a book of the past.
+/// Whether it asks for a book or the trades as they were at some moment.
 pub fn names_moment(query: &Query) -> bool {
     let may_name = query.json().contains(r#""atHeight""#) || query.json().contains(r#""atTime""#);
     may_name && serde_json::from_str(query.json()).is_ok_and(|request| moment(&request) != Ok(None))
@@ -72,6 +74,7 @@ impl ListRequest {
             "userFunding" => (Table::Funding, OldestFirst, 500),
             "fundingHistory" => (Table::FundingRates, OldestFirst, 500),
             "userNonFundingLedgerUpdates" => (Table::Ledger, OldestFirst, 500),
+            "recentTrades" if names_moment(query) => (Table::Trades, NewestFirst, MAX_PAST_TRADES),
             "recentTrades" => (Table::Trades, NewestFirst, 10),
             "candleSnapshot" => (Table::Candles, OldestFirst, MAX_CANDLES),
             _ => return None,
@@ -87,6 +90,7 @@ impl ListRequest {
             false => request["coin"].as_str().map(Into::into),
         };
         let mut times = match order {
+            Order::NewestFirst if table == Table::Trades => (0, trades_end(request)?),
             Order::NewestFirst => (0, Millis::MAX),
             Order::OldestFirst => {
                 (number(request, "startTime")?.unwrap_or(0), number(request, "endTime")?.unwrap_or(Millis::MAX))
@@ -109,6 +113,16 @@ impl ListRequest {
             _ => Shape::AsStored,
         };
         Ok(Self { selection: Selection { table, key: key.ok_or(Error::Invalid)?, times, order }, shape, limit })
+    }
+}
+
+fn trades_end(request: &Value) -> Result<Millis, Error> {
+    match moment(request)? {
+        None => Ok(Millis::MAX),
+        Some(When::Time(time)) => Ok(time),
+        Some(When::Height(_)) => {
+            Err(Error::Failed(StatusCode::BAD_REQUEST, "recentTrades takes atTime, and not atHeight".into()))
+        }
     }
 }
 

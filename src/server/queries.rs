@@ -12,7 +12,7 @@ use super::gateway::Gateway;
 use crate::auth::Key;
 use crate::engine::{self, EngineHandle};
 use crate::fairness::Share;
-use crate::history::names_moment;
+use crate::history::{ARCHIVE_RANGES, names_moment};
 use crate::upstream::{Asker, Error, Query, without_height};
 
 /// JSON for a client, which counts as its key's memory until it is dropped.
@@ -49,7 +49,7 @@ impl Gateway {
             if let Some(answer) = Box::pin(past.answer(query, key.dialect, share)).await {
                 return answer.map(|(json, missing)| Json { missing, ..Json::new(json, share) });
             }
-        } else if self.engine.is_some() && names_moment(query) {
+        } else if self.engine.is_some() && (names_moment(query) || query.kind() == ARCHIVE_RANGES) {
             return Err(Error::NoArchive);
         }
         if let Some((engine, answer)) = self.engine.as_ref().zip(catalogue::find_query(query.kind())) {

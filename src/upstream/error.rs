@@ -32,7 +32,7 @@ pub enum Error {
     NoUpstream,
     #[error("a replay takes no actions")]
     InReplay,
-    #[error("atHeight and atTime need an archive: start the gateway with --archive")]
+    #[error("the past needs an archive: start the gateway with --archive")]
     NoArchive,
     #[error("Too many pending requests")]
     TooManyPending,

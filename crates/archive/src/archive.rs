@@ -131,7 +131,7 @@ impl Archive {
         self.read_log(0)
     }
 
-    pub(crate) fn refresh_if_old(&self) -> Result<()> {
+    pub fn refresh_if_old(&self) -> Result<()> {
         let is_old = self.0.refreshed_at.lock().elapsed() > FRESH;
         if is_old { self.refresh() } else { Ok(()) }
     }

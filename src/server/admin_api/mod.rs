@@ -1,5 +1,6 @@
-//! The admin API: keys, usage and connections, for whoever has `--admin-token`.
+//! The admin API: keys, usage, connections and the archive, for whoever has `--admin-token`.
 
+mod archive;
 mod connections;
 mod failure;
 mod keys;
@@ -25,6 +26,7 @@ pub fn router(gateway: Arc<Gateway>) -> Router<Arc<Gateway>> {
         .route("/usage", get(usage::report))
         .route("/connections", get(connections::list))
         .route("/connections/{id}", delete(connections::close))
+        .route("/archive", get(archive::ranges))
         .route_layer(from_fn_with_state(gateway, authorize))
 }
 

@@ -151,6 +151,26 @@ async fn a_stop_that_is_rejected_later_does_not_stay_open() {
 }
 
 #[tokio::test]
+async fn it_tells_its_ranges_and_the_trades_up_to_a_time() {
+    let (site, blocks) = Site::imported(120).await;
+    let gateway = Gateway::launch(&["--archive", &site.archive]).await;
+    let first = json!({"height": blocks[0].height - 1, "time": blocks[0].time_ms});
+    let last = json!({"height": blocks[119].height, "time": blocks[119].time_ms});
+    assert_eq!(info(&gateway, json!({"type": "archiveRanges"})).await, json!([{"first": first, "last": last}]));
+
+    let earlier = fills(&blocks[..=80]);
+    let takers = earlier.iter().map(|fill| &fill[1]).filter(|fill| fill["coin"] == "BTC" && fill["crossed"] == true);
+    let expected: Vec<_> = takers.rev().take(100).map(|fill| &fill["tid"]).collect();
+    let trades = info(&gateway, json!({"type": "recentTrades", "coin": "BTC", "atTime": blocks[80].time_ms})).await;
+    assert!(expected.len() > 10);
+    assert_eq!(Vec::from_iter(trades.as_array().unwrap().iter().map(|trade| &trade["tid"])), expected);
+
+    let by_height = json!({"type": "recentTrades", "coin": "BTC", "atHeight": blocks[80].height});
+    let (status, body) = gateway.post(&format!("/info?key={KEY}"), by_height).await;
+    assert!(status == 400 && body.contains("takes atTime"), "{body}");
+}
+
+#[tokio::test]
 async fn a_resume_runs_from_the_archive_into_live_data() {
     let (mut site, mut blocks) = Site::imported(100).await;
     site.node.files.clear().unwrap();

@@ -144,6 +144,8 @@ async fn nothing_of_its_future_shows_and_actions_are_refused() {
     let answer = info(&gateway, json!({"type": "userFillsByTime", "user": user, "startTime": 0})).await;
     assert_eq!(answer, json!(super::without_users(&past)));
 
+    let ranges = info(&gateway, json!({"type": "archiveRanges"})).await;
+    assert_eq!(ranges[0]["last"], json!({"height": blocks[59].height, "time": blocks[59].time_ms}));
     let book = json!({"type": "l2Book", "coin": "BTC", "atHeight": blocks[60].height});
     assert_eq!(gateway.post(&format!("/info?key={KEY}"), book).await.0, 400);
     assert!(gateway.post(&format!("/exchange?key={KEY}"), "{}").await.1.contains("a replay takes no actions"));

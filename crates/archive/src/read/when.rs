@@ -100,6 +100,27 @@ impl Archive {
         if is_held { self.height_at(Stream::Diffs, when) } else { Err(self.no_books(when.to_string())) }
     }
 
+    /// The time of a block at which there are books. If only its checkpoint is stored, it is that of the next block.
+    pub fn book_time(&self, height: Height) -> Result<Millis> {
+        let catalog = self.catalog();
+        let near =
+            catalog.overlapping(&blocks_folder(Stream::Diffs), height.saturating_sub(1), height.saturating_add(1));
+        let segment = near.first().map(|entry| entry.span);
+        let checkpoint = catalog.checkpoint(height).map(|entry| entry.span);
+        drop(catalog);
+        let Some(segment) = segment else { return Ok(checkpoint.map_or(0, |span| span.to_time)) };
+        if height == segment.through {
+            return Ok(segment.to_time);
+        }
+        // An empty block may have left no trace, so the first one from there on stands for it.
+        for item in self.stream(Stream::Diffs, segment.after.max(height.saturating_sub(1)), segment.through) {
+            if let Item::Batch(batch) = item? {
+                return Ok(batch.stamp.time);
+            }
+        }
+        Ok(segment.to_time)
+    }
+
     /// The `after` and `through` of a range, each of which defaults to the archive's end on that side.
     pub(crate) fn range(&self, stream: Stream, from: Option<When>, to: Option<When>) -> Result<(Height, Height)> {
         let runs = self.catalog().runs(stream).to_vec();
