@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::io;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::task::{Context, Waker};
 use std::time::{Duration, Instant};
@@ -21,6 +21,7 @@ use tokio::io::AsyncWrite;
 use tokio::sync::Notify;
 
 use super::queue::{Entry, Held, Queue};
+use super::roster::Roster;
 use super::scheduler::pause;
 use super::wire::Wire;
 use crate::entitlements::Filter;
@@ -46,7 +47,7 @@ pub struct Outbox {
     wire: Mutex<Wire>,
     queue: Mutex<Queue>,
     close: OnceLock<Close>,
-    subscriptions: AtomicUsize,
+    pub roster: Roster,
     /// The connection's subscriptions, and its requests that are not served yet.
     own_memory: Owner,
     work: Notify,
@@ -80,7 +81,7 @@ impl Outbox {
             wire: Mutex::new(Wire::new(socket, encoding)),
             queue: Mutex::default(),
             close: OnceLock::new(),
-            subscriptions: AtomicUsize::new(0),
+            roster: Roster::default(),
             own_memory: Owner::default(),
             work: Notify::new(),
             changes: Notify::new(),
@@ -201,14 +202,6 @@ impl Outbox {
                 None => changed.await,
             }
         }
-    }
-
-    pub fn subscriptions(&self) -> usize {
-        self.subscriptions.load(Ordering::Relaxed)
-    }
-
-    pub fn set_subscriptions(&self, count: usize) {
-        self.subscriptions.store(count, Ordering::Relaxed);
     }
 
     pub fn has_status(&self) -> bool {

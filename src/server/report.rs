@@ -24,7 +24,7 @@ impl Report {
     pub fn add_open(&mut self, key_name: &str, outbox: &Outbox) {
         let totals = self.add_totals(key_name, outbox);
         totals.connections += 1;
-        totals.subscriptions += outbox.subscriptions() as u64;
+        totals.subscriptions += outbox.roster.count() as u64;
     }
 
     /// Adds what still counts after the connection has ended.

@@ -15,7 +15,7 @@ use super::posts::Posts;
 use super::reading::{Intake, Waiting};
 use super::resume::Newcomer;
 use crate::auth::Key;
-use crate::delivery::{ConnectionMemory, Joining, Outbox, Subscriptions, pause};
+use crate::delivery::{ConnectionMemory, Joining, Outbox, Roster, Subscriptions, pause};
 use crate::engine;
 use crate::upstream::{self, Membership, Recipient};
 
@@ -140,14 +140,12 @@ impl Session {
         if change.subscription.kind() == catalogue::FEED_STATUS {
             self.outbox.set_has_status(change.is_subscribing);
         }
-        let outcome = if change.is_subscribing { self.subscribe(change).await } else { self.unsubscribe(change).await };
-        self.outbox.set_subscriptions(self.active.len());
-        outcome
+        if change.is_subscribing { self.subscribe(change).await } else { self.unsubscribe(change).await }
     }
 
     /// Ends all subscriptions, a few at a time: there may be a million.
     pub async fn end(mut self) {
-        self.outbox.set_subscriptions(0);
+        self.outbox.roster.clear();
         self.subscriptions.close().await;
         while self.active.pop_first().is_some() {
             pause().await;
@@ -175,7 +173,7 @@ impl Session {
             self.forget(earlier);
         }
         self.last_id += 1;
-        let id = self.last_id;
+        let (id, entry) = (self.last_id, Roster::entry(&change.subscription));
         let membership = self.join(id, change, replaced.as_ref().map(|&(id, _)| id)).await?;
 
         if let Some((_, earlier)) = &replaced {
@@ -185,6 +183,7 @@ impl Session {
             self.wildcards.push((id, wanted.clone()));
         }
         self.active.insert(wanted, Active { id, _memory, membership });
+        self.outbox.roster.add(id, entry);
         Ok(())
     }
 
@@ -247,6 +246,7 @@ impl Session {
     fn forget(&mut self, wanted: &Wanted) -> Option<Active> {
         let active = self.active.remove(wanted)?;
         self.wildcards.retain(|&(id, _)| id != active.id);
+        self.outbox.roster.remove(active.id);
         Some(active)
     }
 }

@@ -31,7 +31,7 @@ pub struct Clients {
 impl Audience for Clients {
     /// Blocks that ran beside the rebuild would give other candles and first messages in each run.
     fn is_ready(&self) -> bool {
-        self.engine.is_rebuilt() && self.connections.all().iter().any(|open| open.outbox.subscriptions() > 0)
+        self.engine.is_rebuilt() && self.connections.all().iter().any(|open| open.outbox.roster.count() > 0)
     }
 
     /// A message is in a shard's hands or in an outbox, and may pass between the two while they are looked at.

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{ADMIN_TOKEN, with_admin_api};
 use crate::harness::{KEY, KeysFile, Mirror, Node, Service, eventually};
 
-const ROUTES: [(&str, &str); 7] = [
+const ROUTES: [(&str, &str); 8] = [
     ("GET", "/keys"),
     ("POST", "/keys"),
     ("PATCH", "/keys/a"),
@@ -15,6 +15,7 @@ const ROUTES: [(&str, &str); 7] = [
     ("GET", "/usage"),
     ("GET", "/connections"),
     ("DELETE", "/connections/1"),
+    ("GET", "/archive"),
 ];
 
 #[tokio::test]
@@ -101,7 +102,7 @@ async fn it_shows_who_is_behind_and_closes_one_connection() {
         (row["lag_ms"].as_u64() > Some(0) && row["queued_bytes"].as_u64() > Some(0)).then_some(row)
     };
     let row = eventually("a backlog", is_behind).await;
-    assert_eq!(row["subscriptions"], 1);
+    assert_eq!(row["subscription_count"], 1);
     let all = gateway.read("/connections").await;
     assert_eq!((&all[0]["key"], &all[0]["lag_ms"], &all[1]["id"]), (&json!("idle"), &json!(0), &row["id"]));
 
@@ -109,4 +110,32 @@ async fn it_shows_who_is_behind_and_closes_one_connection() {
     assert_eq!(slow.close_code().await, 4011);
     assert_eq!(gateway.api("DELETE", "/connections/x", Value::Null).await.0, 404);
     idle.subscribe(json!({"type": "bbo", "coin": "BTC"})).await;
+}
+
+#[tokio::test]
+async fn it_lists_a_connections_subscriptions_within_bounds() {
+    let (node, file) = (Node::start(Layout::ByBlock).await, KeysFile::new());
+    let gateway = with_admin_api(&node, &file).await;
+    let mut client = gateway.connect(&gateway.add_key(json!({"name": "busy"})).await).await.unwrap();
+    let comes_to_list = async |count: usize| {
+        let listed = async || {
+            let mut row = gateway.read("/connections").await[0].take();
+            (row["subscription_count"] == count).then(|| row["subscriptions"].take())
+        };
+        eventually("the count", listed).await
+    };
+    let address = |n: usize| format!("0x{n:040x}");
+    let orders = |n| json!({"type": "orderUpdates", "user": address(n)});
+
+    client.subscribe(orders(0)).await;
+    client.subscribe(json!({"type": "userFills", "addresses": Vec::from_iter((0..50).map(address))})).await;
+    let shortened = json!({"type": "userFills", "truncated": true});
+    assert_eq!(comes_to_list(2).await, json!([orders(0), shortened]));
+
+    client.unsubscribe(orders(0)).await;
+    for n in 1..=40 {
+        client.subscribe(orders(n)).await;
+    }
+    let expected: Value = [shortened].into_iter().chain((1..32).map(orders)).collect();
+    assert_eq!(comes_to_list(41).await, expected);
 }
