@@ -22,29 +22,39 @@ const CLOSES: [(Close, &str); 12] = [
     (Close::CLOSED_BY_OPERATOR, "You may reconnect."),
 ];
 
+/// JSON that is longer than this gets a line for each member.
+const MAX_LINE_BYTES: usize = 80;
+
 pub fn page(reference: &Reference) -> String {
-    let link = |Item { name, .. }: &Item| format!(r##"<a href="#ws-{0}">{0}</a> "##, escape(name));
-    let subscription = |item: &Item| {
-        let example = json!({"method": "subscribe", "subscription": item.example});
-        section("ws", item, &block("Send", &example), "Messages")
+    let block = |label: &str, json: &Value| {
+        let code = link_shapes(&escape(&lay_out(json, 0)), reference);
+        format!("<dl><dt>{}</dt><dd><code>{code}</code></dd></dl>\n", escape(label))
     };
+    let messages = |label: &str, item: &Item| item.messages.iter().map(|it| block(label, it)).collect::<String>();
+    let section = |prefix: &str, item: &Item, example: Value, label: &str| {
+        let fields = block("Fields", &item.fields.clone().into());
+        heading(prefix, item) + &block("Send", &example) + &fields + &messages(label, item)
+    };
+    let subscription =
+        |item: &Item| section("ws", item, json!({"method": "subscribe", "subscription": item.example}), "Message");
     let (queries, other_queries): (Vec<_>, Vec<_>) =
         reference.queries.iter().partition(|item| item.messages != ["any"]);
-    let query = |item: &Item| section("info", item, &block("Send", &item.example.clone().into()), "Answer");
-    let reply =
-        |item: &Item| heading("ws", item) + &item.messages.iter().map(|it| block("Message", it)).collect::<String>();
-    let shapes = reference.shapes.iter().map(|(name, shape)| block(name, shape));
+    let query = |item: &&Item| section("info", item, item.example.clone().into(), "Answer");
+    let reply = |item: &Item| heading("ws", item) + &messages("Message", item);
+    let shape =
+        |(name, shape): (&String, _)| format!("<div id=\"shape-{}\">{}</div>", escape(name), block(name, shape));
     let closes = CLOSES.map(|(close, advice)| row(&[&close.code.to_string(), close.reason, advice]));
     [
         ("{title}", escape(TITLE)),
         ("{introduction}", escape(INTRODUCTION)),
         ("{token}", escape(TOKEN)),
-        ("{links}", reference.subscriptions.iter().map(link).collect()),
+        ("{subscription_links}", reference.subscriptions.iter().map(|item| link("ws", item)).collect()),
+        ("{query_links}", queries.iter().map(|item| link("info", item)).collect()),
         ("{subscriptions}", reference.subscriptions.iter().map(subscription).collect()),
         ("{replies}", reference.replies.iter().map(reply).collect()),
-        ("{queries}", queries.into_iter().map(query).collect()),
+        ("{queries}", queries.iter().map(query).collect()),
         ("{other_queries}", other_queries.iter().map(|item| escape(&item.name)).collect::<Vec<_>>().join(", ")),
-        ("{shapes}", shapes.collect()),
+        ("{shapes}", reference.shapes.iter().map(shape).collect()),
         ("{refusals}", REFUSALS.map(|(status, meaning)| row(&[status, meaning])).concat()),
         ("{closes}", closes.concat()),
     ]
@@ -56,15 +66,39 @@ fn heading(prefix: &str, Item { name, summary, .. }: &Item) -> String {
     format!("<h3 id=\"{prefix}-{0}\">{0}</h3>\n<p>{1}</p>\n", escape(name), escape(summary))
 }
 
-fn section(prefix: &str, item: &Item, example: &str, label: &str) -> String {
-    let messages: String = item.messages.iter().map(|message| block(label, message)).collect();
-    heading(prefix, item) + example + &block("Fields", &item.fields.clone().into()) + &messages
+fn link(prefix: &str, item: &Item) -> String {
+    format!("<a href=\"#{prefix}-{0}\">{0}</a>\n", escape(&item.name))
 }
 
-fn block(label: &str, json: &Value) -> String {
-    // The spaces let a line break between members.
-    let text = json.to_string().replace("\":", "\": ").replace(",\"", ", \"");
-    format!("<dl><dt>{}</dt><dd><code>{}</code></dd></dl>\n", escape(label), escape(&text))
+fn lay_out(json: &Value, depth: usize) -> String {
+    let (open, members, close): (_, Vec<_>, _) = match json {
+        Value::Array(items) => ('[', items.iter().map(|item| lay_out(item, depth + 1)).collect(), ']'),
+        Value::Object(members) => {
+            let member = |(name, value): (&String, _)| format!("{}: {}", json!(name), lay_out(value, depth + 1));
+            ('{', members.iter().map(member).collect(), '}')
+        }
+        other => return other.to_string(),
+    };
+    let (line, indent) = (members.join(", "), "  ".repeat(depth));
+    if indent.len() + line.len() <= MAX_LINE_BYTES {
+        return format!("{open}{line}{close}");
+    }
+    format!("{open}\n{indent}  {}\n{indent}{close}", members.join(&format!(",\n{indent}  ")))
+}
+
+/// Makes a link of each shape's name, where it stands as a type and not as a member's name.
+fn link_shapes(html: &str, reference: &Reference) -> String {
+    const QUOTE: &str = "&quot;";
+    let link = |word: &str| match reference.shapes.contains_key(word) {
+        true => format!("<a href=\"#shape-{word}\">{word}</a>"),
+        false => word.into(),
+    };
+    let pieces: Vec<_> = html.split(QUOTE).collect();
+    let linked = pieces.iter().enumerate().map(|(at, &piece)| match pieces.get(at + 1) {
+        Some(next) if !next.starts_with(':') => piece.split('|').map(link).collect::<Vec<_>>().join("|"),
+        _ => piece.into(),
+    });
+    linked.collect::<Vec<_>>().join(QUOTE)
 }
 
 fn row(cells: &[&str]) -> String {
