@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, SystemTime};
 
-use axum::extract::State;
+use axum::extract::{Request, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
@@ -14,10 +14,10 @@ use hypergate_core::{Coin, Health};
 use hypergate_websocket::Close;
 use serde_json::json;
 
-use super::admin_api;
 use super::gateway::Gateway;
 use super::readiness::lag;
 use super::report::KeyTotals;
+use super::{admin_api, page};
 use crate::auth::Rejection;
 use crate::fairness::Share;
 use crate::metrics::{Metrics, Scrape};
@@ -32,7 +32,8 @@ pub fn probes() -> Router<Arc<Gateway>> {
 pub fn router(gateway: Arc<Gateway>, metrics: Metrics) -> Router {
     let (reported, started) = (gateway.clone(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
     metrics.on_scrape(move |scrape| report(&reported, started, scrape));
-    probes().merge(admin_api::router(gateway.clone())).with_state(gateway).merge(metrics_route(metrics))
+    let routes = probes().merge(admin_api::router(gateway.clone())).with_state(gateway);
+    routes.merge(metrics_route(metrics)).fallback(async |request: Request| page::admin_file(&request))
 }
 
 pub fn metrics_route(metrics: Metrics) -> Router {

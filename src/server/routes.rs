@@ -33,7 +33,7 @@ pub fn router(gateway: Arc<Gateway>) -> Router {
 
 async fn with_key(State(gateway): State<Arc<Gateway>>, request: Request) -> Response {
     let Some(target) = Target::of(request.uri(), request.headers()) else {
-        return page::file(&request).unwrap_or_else(|| refuse(StatusCode::NOT_FOUND, "not found"));
+        return page::public_file(&request);
     };
     let key = match gateway.authenticate(target.key.as_deref()) {
         Ok(key) => key,
@@ -73,10 +73,6 @@ fn upgrade(
     request: Request,
     visitor: Option<Visitor>,
 ) -> Response {
-    let (response, encoding) = match accept_upgrade(&request) {
-        Ok(accepted) => accepted,
-        Err(error) => return refuse(StatusCode::BAD_REQUEST, &error.to_string()),
-    };
     if let Some(reason) = gateway.engine.as_ref().and_then(|engine| closed_reason(&engine.health())) {
         return refuse(StatusCode::SERVICE_UNAVAILABLE, &reason);
     }
@@ -84,6 +80,11 @@ fn upgrade(
     let mut permit = match gateway.connections.admit(key, gateway.limits.max_connections) {
         Ok(permit) => permit,
         Err((status, cause)) => return refuse(status, &cause),
+    };
+    // This check is the last. A browser is not told why its socket was refused, and so can ask with a plain GET.
+    let (response, encoding) = match accept_upgrade(&request) {
+        Ok(accepted) => accepted,
+        Err(error) => return refuse(StatusCode::BAD_REQUEST, &error.to_string()),
     };
     permit.peer = socket_of(&request).map(|socket| socket.peer);
     let peer = permit.peer.map(tracing::field::display);

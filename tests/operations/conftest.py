@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+pytest_plugins = ["browsing"]
+
 ROOT = Path(__file__).resolve().parents[2]
 DEPLOY = ROOT / "deploy"
 HYPERGATE = os.environ.get("HYPERGATE", str(ROOT / "target/release/hypergate"))
@@ -95,10 +97,11 @@ def start(tmp_path):
 class Node:
     """A simulated node and API, and a keys file with one key."""
 
-    def __init__(self, start, folder):
+    def __init__(self, start, folder, *flags):
         self.start, self.data, self.keys_file = start, folder / "hl/data", folder / "keys.toml"
         self.info, self.api = free_address(), free_address()
-        start(HYPERGATE, "simulate", "--node-dir", self.data, "--info-listen", self.info, "--api-listen", self.api)
+        addresses = ["--info-listen", self.info, "--api-listen", self.api]
+        self.simulator = start(HYPERGATE, "simulate", "--node-dir", self.data, *addresses, *flags)
         eventually(lambda: fetch(self.info, "/")[0], "the node")
         self.flags = ["--node-dir", self.data, "--node-info", f"http://{self.info}"]
         self.key = self.keys("add", "tester").strip()

@@ -122,6 +122,8 @@ async fn connections_are_limited_for_each_key_and_in_all() {
     let connect = async |key| Client::connect(format!("ws://{}/ws?key={key}", gateway.address)).await;
     let (first, mut second) = (gateway.client().await, gateway.client().await);
     assert_eq!(connect(KEY).await.err(), Some(429));
+    let (status, cause) = gateway.get(&format!("/ws?key={KEY}")).await;
+    assert!(status == 429 && cause.contains("limit of 2 connections"), "a plain GET tells a browser why: {cause}");
     let _third = connect("other").await.unwrap();
     assert_eq!(connect("other").await.err(), Some(503));
 

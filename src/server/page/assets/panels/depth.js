@@ -1,10 +1,10 @@
 // The total size up to each price. The chart's own coordinates run from 0 to 100.
 
-import { byId, cells } from "./dom.js";
-import { midPrice } from "./ladder.js";
-import { format, percent, places } from "./numbers.js";
+import { midPrice } from "../data/book.js";
+import { ascending, format, percent, places } from "../data/numbers.js";
+import { across, byId, cells, setPath } from "../widgets/dom.js";
 
-/** @import { Book, Level } from "./ladder.js" */
+/** @import { Book, Level } from "../data/book.js" */
 
 export class DepthChart {
   /** Where the pointer is, across the chart. @type {number | undefined} */
@@ -12,10 +12,9 @@ export class DepthChart {
 
   /** @param {() => void} redraw */
   constructor(redraw) {
-    const plot = byId("plot");
+    const plot = byId("depth-plot");
     plot.addEventListener("pointermove", (event) => {
-      const { left, width } = plot.getBoundingClientRect();
-      this.#pointer = (100 * (event.clientX - left)) / width;
+      this.#pointer = across(plot, event);
       redraw();
     });
     plot.addEventListener("pointerleave", () => {
@@ -33,10 +32,19 @@ export class DepthChart {
     const bids = book.bids.filter((level) => distance(level) <= reach);
     const asks = book.asks.filter((level) => distance(level) <= reach);
     const shown = [...bids, ...asks];
-    const top = ((shown.map((level) => level.total).sort(ascending).at(-1) ?? 0n) * 11n) / 10n;
+    const top =
+      ((shown
+        .map((level) => level.total)
+        .sort(ascending)
+        .at(-1) ?? 0n) *
+        11n) /
+      10n;
     const x = (/** @type {Level} */ level) => 50 + percent(level.price - mid, reach) / 2;
 
-    for (const [name, side, edge] of /** @type {const} */ ([["bid", bids, 0], ["ask", asks, 100]])) {
+    for (const [name, side, edge] of /** @type {const} */ ([
+      ["bid", bids, 0],
+      ["ask", asks, 100],
+    ])) {
       const steps = side.map((level) => `H${x(level)}V${100 - percent(level.total, top)}`).join("");
       const line = side[0] ? `M${x(side[0])} 100${steps}H${edge}` : "";
       setPath(`${name}-line`, line);
@@ -51,25 +59,9 @@ export class DepthChart {
 
     const pointer = this.#pointer ?? NaN;
     const level = pointer < 50 ? bids.findLast((bid) => x(bid) >= pointer) : asks.findLast((ask) => x(ask) <= pointer);
-    setPath("cursor", level ? `M${x(level)} 0V100` : "");
+    setPath("depth-cursor", level ? `M${x(level)} 0V100` : "");
     byId("depth-reading").textContent = level ? `${format(level.total)} up to ${format(level.price)}` : "";
   }
-}
-
-/**
- * @param {string} id
- * @param {string} path
- */
-function setPath(id, path) {
-  byId(id, SVGPathElement).setAttribute("d", path);
-}
-
-/**
- * @param {bigint} a
- * @param {bigint} b
- */
-function ascending(a, b) {
-  return Number(a - b);
 }
 
 /**

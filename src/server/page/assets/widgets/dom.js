@@ -45,3 +45,49 @@ export function oncePerPaint(draw) {
     });
   };
 }
+
+/**
+ * Leaves text that is right already alone, so that a selection stays and a screen reader does not repeat it.
+ * @param {Node} node
+ * @param {string} text
+ */
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+/**
+ * @param {string} id
+ * @param {string} path
+ */
+export function setPath(id, path) {
+  byId(id, SVGPathElement).setAttribute("d", path);
+}
+
+/**
+ * @param {string} label
+ * @param {() => void} onClick
+ */
+export function button(label, onClick) {
+  const made = element("button", "", label);
+  made.type = "button";
+  made.addEventListener("click", onClick);
+  return made;
+}
+
+/**
+ * @param {string} label
+ * @param {string} href
+ */
+export function anchor(label, href) {
+  return Object.assign(element("a", "", label), { href });
+}
+
+/**
+ * How far across an element the pointer is, from 0 to 100.
+ * @param {Element} area
+ * @param {MouseEvent} event
+ */
+export function across(area, event) {
+  const { left, width } = area.getBoundingClientRect();
+  return (100 * (event.clientX - left)) / width;
+}
