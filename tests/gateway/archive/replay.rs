@@ -95,8 +95,7 @@ async fn two_runs_at_max_are_the_same_and_skip_no_block() {
     }
     assert_eq!(runs[0], runs[1]);
     let has_btc = |block: &&hypergate_simulator::Block| {
-        let [diffs, statuses] =
-            [Stream::BookDiffs, Stream::OrderStatuses].map(|it| Node::events(block, it));
+        let [diffs, statuses] = [Stream::BookDiffs, Stream::OrderStatuses].map(|it| Node::events(block, it));
         diffs.iter().any(|diff| diff["coin"] == "BTC") || statuses.iter().any(|it| it["order"]["coin"] == "BTC")
     };
     let updates =

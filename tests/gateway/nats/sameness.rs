@@ -71,7 +71,8 @@ async fn places_positions_and_prices_are_the_same_bytes_and_the_log_has_no_new_s
         node.run(10);
         let mut client = on_nats.http.client().await;
         client.send(json!({"method": "subscribe", "subscription": prices})).await;
-        (client.next().await["channel"] != "error" && client.data("perpPrices").await["prices"] != json!({})).then_some(())
+        (client.next().await["channel"] != "error" && client.data("perpPrices").await["prices"] != json!({}))
+            .then_some(())
     };
     eventually("prices", has_prices).await;
 
@@ -98,7 +99,8 @@ async fn places_positions_and_prices_are_the_same_bytes_and_the_log_has_no_new_s
 
     let jetstream = async_nats::jetstream::new(async_nats::connect(nats.url()).await.unwrap());
     let last = jetstream.get_stream("hypergate").await.unwrap().get_last_raw_message_by_subject("hypergate.log").await;
-    let header: Value = serde_json::from_slice(last.unwrap().payload.split(|&byte| byte == b'\n').next().unwrap()).unwrap();
+    let header: Value =
+        serde_json::from_slice(last.unwrap().payload.split(|&byte| byte == b'\n').next().unwrap()).unwrap();
     assert_eq!([keys(&header["next"]), keys(&header["through"])], ["statuses fills twaps misc"; 2]);
 }
 
