@@ -388,6 +388,7 @@ impl Follower {
         self.tell(Update::Gap(gap));
         self.outputs.push(Output::Events(Item::Gap(gap)));
         if Stream::BOOKS.contains(&gap.stream) {
+            self.open = None;
             self.desync(gap.to_string());
         }
     }

@@ -15,7 +15,8 @@ pub enum Input {
     ///
     /// A block is its diffs and then its statuses, even if either is empty. Other streams' batches may come between
     /// the two. Blocks follow each other with nothing left out but empty blocks, or else there is a [`Gap`](Self::Gap).
-    /// Within a gap, statuses come with no diffs before them: the books cannot use them, but their users can.
+    /// Within a gap, statuses come with no diffs before them: the books cannot use them, but their users can. A gap in
+    /// a book stream may also come in place of a block's statuses.
     Batch(Batch),
     /// The next block's diffs, before the block is known to be whole. It is only a hint, which makes that block quicker.
     Upcoming(Bytes),

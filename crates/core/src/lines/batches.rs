@@ -95,6 +95,16 @@ impl BatchAssembler {
         self.ready.iter().find_map(|item| if let Item::Batch(batch) = item { Some(batch) } else { None })
     }
 
+    /// The next finished batch, unless a gap comes first.
+    pub(super) fn front(&self) -> Option<&Batch> {
+        if let Item::Batch(batch) = self.ready.front()? { Some(batch) } else { None }
+    }
+
+    /// Whether it has given all up to this block, and has nothing else in hand.
+    pub(super) fn rests_at(&self, height: Height) -> bool {
+        self.done == height && !self.is_ready() && self.unconfirmed.is_none() && self.torn.is_none()
+    }
+
     /// Takes the next gap or finished batch, unless that is of a block above `height`.
     pub fn pop_through(&mut self, height: Height) -> Option<Item> {
         self.ready.pop_front_if(|item| !matches!(item, Item::Batch(batch) if batch.stamp.height > height))

@@ -73,6 +73,12 @@ impl BlockAssembler {
         }
     }
 
+    /// The diffs of the very next block, if all that it lacks is its statuses.
+    pub fn lone_diffs(&self) -> Option<&Batch> {
+        let is_unbroken = self.gap_end <= self.height && self.statuses.rests_at(self.height);
+        self.diffs.front().filter(|diffs| is_unbroken && diffs.stamp.height - 1 == self.height)
+    }
+
     /// Believes the lines that skip heights, for a caller who has waited long enough for the next ones.
     pub fn confirm_all(&mut self) {
         for batches in [&mut self.diffs, &mut self.statuses] {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use hypergate_core::lines::{BatchAssembler, BlockAssembler, Layout, Paired};
-use hypergate_core::{Height, Stream};
+use hypergate_core::{Batch, Height, Stream};
 
 use super::folders::{Folders, HourFile};
 use super::marks::{FOLDER, Marks};
@@ -86,6 +86,20 @@ impl BlockReader {
     pub fn is_mid_block(&self) -> bool {
         let has_line = self.blocks.diffs.peek().or(self.blocks.statuses.peek()).is_some();
         self.layout == Layout::ByBlock && (has_line || self.diffs.is_mid_line() || self.statuses.is_mid_line())
+    }
+
+    /// Reads only the diffs. Gives those of the next `by_block` block, if none of its statuses have been read.
+    pub fn read_lone_diffs(&mut self, now: Instant) -> Result<Option<Batch>> {
+        if self.layout != Layout::ByBlock || self.statuses.is_mid_line() {
+            return Ok(None);
+        }
+        self.diffs.advance(&mut self.blocks.diffs, now)?;
+        Ok(self.blocks.lone_diffs().cloned())
+    }
+
+    /// Whether the next line of statuses is of this block, and has been written to its end.
+    pub fn has_statuses_of(&self, height: Height) -> bool {
+        self.statuses.peek_height() == Some(height)
     }
 
     /// Reads until the next block could be taken, or the files end.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use hypergate_core::lines::{BatchAssembler, BlockAssembler, Layout, Paired};
-use hypergate_core::{Batch, ByStream, Gap, Height, Input, Item, Part, Stamp, Stream};
+use hypergate_core::{Batch, ByStream, Cause, Gap, Height, Input, Item, Part, Stamp, Stream};
 
 use super::blocks::BlockReader;
 use super::folders::{Folders, HourFile};
@@ -24,6 +24,8 @@ pub struct LiveReader {
     queued: VecDeque<Input>,
     /// The statuses of the block whose diffs were given last. Its fills go first, as they are quicker to read.
     held_statuses: Option<Batch>,
+    /// The block whose diffs have been given, and whose statuses are in the file and have not been read yet.
+    opened: Option<Stamp>,
     /// The last block given, or the start.
     stamp: Stamp,
     /// The last block whose diffs were given as a hint.
@@ -72,6 +74,7 @@ impl LiveReader {
             optional: optional.collect::<Result<_>>()?,
             queued: [Input::Proven(folders.layout == Layout::ByBlock)].into(),
             held_statuses: None,
+            opened: None,
             stamp: Stamp::new(start, 0),
             hinted: 0,
             spinning_since: None,
@@ -91,12 +94,18 @@ impl LiveReader {
         Self { uses_marks, ..self }
     }
 
-    /// Goes on from the same place in other files.
+    /// Goes on from the same place in other files. Half a block cannot be finished from those.
     pub fn reopen(&self, folders: &Folders) -> Result<Self> {
-        let mut starts = ByStream::from_fn(|_| self.stamp.height);
+        let stamp = self.opened.unwrap_or(self.stamp);
+        let mut starts = ByStream::from_fn(|_| stamp.height);
         self.optional.iter().for_each(|optional| starts[optional.stream] = optional.height);
-        let uses_marks = self.uses_marks && !self.reader.has_broken_marks();
-        Ok(Self { stamp: self.stamp, ..Self::open(folders, starts)? }.with_marks(uses_marks, folders))
+        let mut reopened = Self { stamp, ..Self::open(folders, starts)? };
+        if self.opened.is_some() {
+            let (after, before) = (self.stamp.height, stamp.height.saturating_add(1));
+            let cause = Cause::Other("the node changed its layout within a block");
+            reopened.queued.push_back(Input::Gap(Gap { stream: Stream::Statuses, after, before, cause }));
+        }
+        Ok(reopened.with_marks(self.uses_marks && !self.reader.has_broken_marks(), folders))
     }
 
     pub fn blocks(&mut self) -> &mut BlockAssembler {
@@ -113,8 +122,14 @@ impl LiveReader {
         self.optional.iter().all(|optional| optional.stream != stream || optional.is_written)
     }
 
-    pub fn is_between_blocks(&self) -> bool {
-        self.held_statuses.is_none()
+    /// Whether it has read the rest of a block, and is giving that out.
+    pub fn is_giving_block(&self) -> bool {
+        self.held_statuses.is_some()
+    }
+
+    /// Whether it has given a block's diffs, and found that its line of statuses was torn after all.
+    pub fn awaits_statuses(&self) -> bool {
+        self.opened.is_some()
     }
 
     pub fn folders_changed(&mut self, folders: &Folders) {
@@ -154,6 +169,9 @@ impl LiveReader {
                 Err(_) => self.is_oracle_due = false,
             }
         }
+        if let Some(input) = self.lead_with_diffs(now)? {
+            return Ok(Ok(input));
+        }
         Ok(match self.reader.step(now)? {
             Ok(paired) => Ok(self.begin(paired)),
             Err(Progress::Drained) if self.should_spin(now) => self.hint().ok_or(Progress::Busy),
@@ -166,6 +184,20 @@ impl LiveReader {
         })
     }
 
+    /// The diffs alone decide the price levels, and the statuses are most of the bytes. So the follower prepares for the
+    /// diffs while the node writes the statuses, and has them before those are read.
+    fn lead_with_diffs(&mut self, now: Instant) -> Result<Option<Input>> {
+        if self.opened.is_some() {
+            return Ok(None);
+        }
+        let Some(diffs) = self.reader.read_lone_diffs(now)? else { return Ok(None) };
+        if self.reader.has_statuses_of(diffs.stamp.height) {
+            (self.opened, self.hinted) = (Some(diffs.stamp), diffs.stamp.height);
+            return Ok(Some(Input::Batch(diffs)));
+        }
+        Ok(self.should_spin(now).then(|| self.hint().unwrap_or(Input::Busy)))
+    }
+
     fn next_part(&mut self) -> Option<Box<Part>> {
         let blocks = &self.reader.blocks;
         let stamp = blocks.open_stamp().filter(|_| self.layout == Layout::Streaming)?;
@@ -175,6 +207,7 @@ impl LiveReader {
     }
 
     fn begin(&mut self, paired: Paired) -> Input {
+        let has_given_diffs = self.opened.take().is_some();
         let (first, statuses) = match paired {
             Paired::Gap(gap) => {
                 if self.layout == Layout::Streaming && gap.stream == Stream::Statuses && gap.is_hole() {
@@ -185,7 +218,7 @@ impl LiveReader {
             Paired::Statuses(statuses) => (Input::Busy, statuses),
             Paired::Block(block) => {
                 let [diffs, statuses] = block.into_batches();
-                (Input::Batch(diffs), statuses)
+                (if has_given_diffs { Input::Busy } else { Input::Batch(diffs) }, statuses)
             }
         };
         self.stamp = statuses.stamp;

@@ -80,7 +80,7 @@ impl NodeSource {
     }
 
     fn advance(&mut self, now: Instant) -> Result<Input> {
-        if self.live.as_ref().is_none_or(LiveReader::is_between_blocks) && self.watcher.take_folders_changed() {
+        if !self.live.as_ref().is_some_and(LiveReader::is_giving_block) && self.watcher.take_folders_changed() {
             self.look_at_folders(now);
         }
         let Some(live) = &mut self.live else { return self.start(now) };
@@ -169,6 +169,9 @@ impl NodeSource {
         let (true, Some(live), Some(folders)) = (self.needs_snapshot, &mut self.live, &self.folders) else {
             return Err(None);
         };
+        if live.awaits_statuses() {
+            return Err(None);
+        }
         let joining = match self.joining.take() {
             Some(joining) => joining,
             None => match self.recovery.poll(now) {

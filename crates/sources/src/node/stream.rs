@@ -62,6 +62,11 @@ impl StreamReader {
         self.tail.is_mid_line()
     }
 
+    /// See [`Tail::peek_height`].
+    pub fn peek_height(&self) -> Option<Height> {
+        self.tail.peek_height().filter(|_| self.kept.is_none())
+    }
+
     /// Reads no further than the next batch, so a stream that runs ahead of another costs no memory. An error loses
     /// nothing, and it can be called again.
     pub fn advance(&mut self, batches: &mut BatchAssembler, now: Instant) -> Result<Progress> {

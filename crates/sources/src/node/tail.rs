@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use bytes::{Bytes, BytesMut};
 use hypergate_core::Height;
+use hypergate_core::events::Line;
 
 use super::buffers::Buffers;
 use super::folders::HourFile;
@@ -22,6 +23,8 @@ const MAX_LINE_BYTES: usize = 256 << 20;
 const READ_SIZE: usize = 1 << 20;
 const KEPT_BUFFER_BYTES: usize = 8 << 20;
 const FINGERPRINT_BYTES: usize = 64;
+/// A line's envelope is shorter than this.
+const HEAD_BYTES: usize = 256;
 
 pub enum Read {
     /// With its newline.
@@ -122,6 +125,17 @@ impl Tail {
 
     pub fn is_mid_line(&self) -> bool {
         !self.buffer.is_empty()
+    }
+
+    /// The block of the next line, if all of that has been written and none has been read. It reads only the line's
+    /// start and the file's end.
+    pub fn peek_height(&self) -> Option<Height> {
+        let current = self.current.as_ref().filter(|_| self.buffer.is_empty())?;
+        let length = current.length().ok().filter(|&length| length > current.offset)?;
+        let (mut head, mut last) = ([0; HEAD_BYTES], [0]);
+        current.file.read_exact_at(&mut last, length - 1).ok().filter(|()| last == *b"\n")?;
+        let read = current.file.read_at(&mut head, current.offset).ok()?;
+        Some(Line::parse(&head[..read])?.height)
     }
 
     /// Reads the file at most once, for a reader who needs the lines from block `position` on.

@@ -145,3 +145,37 @@ fn a_hole_in_the_statuses_does_not_overtake_the_fills_before_it() {
     node.write(&[Stream::Fills], 10, &[3]);
     assert_eq!(drain(&mut node.follow(1), Stream::Fills), "3, (4..105), quiet 105");
 }
+
+#[test]
+fn diffs_go_ahead_only_of_statuses_that_are_written() {
+    let node = Node::new(Layout::ByBlock);
+    node.write(&Stream::BOOKS, 9, &[1, 2]);
+    let mut live = node.follow(1);
+    assert_eq!(drain(&mut live, Stream::Diffs), "2");
+    node.write(&[Stream::Diffs], 9, &[3]);
+    assert_eq!(drain(&mut live, Stream::Diffs), "");
+    node.write(&[Stream::Statuses], 9, &[3]);
+    assert_eq!(drain(&mut live, Stream::Diffs), "3");
+}
+
+#[test]
+fn statuses_that_only_looked_whole_come_later_or_are_a_gap() {
+    for (rest, expected) in [([3, 4, 5], "3, 4, 5"), ([4, 5, 5], "(2..4), quiet 3, 4, 5")] {
+        let node = Node::new(Layout::ByBlock);
+        node.write(&Stream::BOOKS, 9, &[1, 2]);
+        let mut live = node.follow(1);
+        assert_eq!(drain(&mut live, Stream::Statuses), "2");
+
+        // The node crashed within the statuses of block 3, and began again at block 2.
+        node.write(&Stream::BOOKS, 9, &[3]);
+        let file = OpenOptions::new().write(true).open(node.folders.hourly(Stream::Statuses).join("20260101/9"));
+        file.and_then(|file| file.set_len(file.metadata()?.len() - 4)).unwrap();
+        node.write(&Stream::BOOKS, 9, &[2]);
+        assert_eq!(drain(&mut live, Stream::Diffs), "3");
+        assert!(live.awaits_statuses());
+
+        node.write(&Stream::BOOKS, 9, &rest);
+        assert_eq!(drain(&mut live, Stream::Statuses), expected);
+        assert!(!live.awaits_statuses());
+    }
+}
