@@ -100,7 +100,7 @@ impl Past {
 
     async fn ranges(&self, now: Option<Stamp>, share: &Arc<Share>) -> Result<Answer, Error> {
         let (archive, end) = (self.archive.clone(), now.filter(|_| self.is_replay));
-        let ranges = self.workers.run(share, move || book_ranges(&archive, end)).await.map_err(failed)?;
+        let ranges = self.resources.searchers.run(share, move || book_ranges(&archive, end)).await.map_err(failed)?;
         Ok((ranges.to_string().into(), None))
     }
 
