@@ -156,6 +156,11 @@ impl BatchAssembler {
         }
     }
 
+    /// The last block that a mark has ended.
+    pub fn marked(&self) -> Height {
+        self.marked
+    }
+
     /// Whether an event has come after its block's mark. It takes no more marks then.
     pub fn is_mark_broken(&self) -> bool {
         self.is_mark_broken

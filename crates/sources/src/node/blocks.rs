@@ -67,6 +67,20 @@ impl BlockReader {
         self.marks = (self.layout == Layout::Streaming).then(|| Marks::new(&folders.data_dir));
     }
 
+    /// Ends the blocks that `other` has given, if the files still have their lines. Call it at the end of the files.
+    /// Returns whether that changed anything.
+    pub fn end_like(&mut self, other: &BlockAssembler) -> bool {
+        let end = |own: &mut BatchAssembler, theirs: &BatchAssembler| {
+            let before = own.marked();
+            if own.position() >= theirs.highest_seen() {
+                own.mark(other.height());
+            }
+            own.marked() > before
+        };
+        let BlockAssembler { diffs, statuses, .. } = &mut self.blocks;
+        self.layout == Layout::Streaming && end(diffs, &other.diffs) | end(statuses, &other.statuses)
+    }
+
     pub fn has_broken_marks(&self) -> bool {
         self.blocks.diffs.is_mark_broken() || self.blocks.statuses.is_mark_broken()
     }
@@ -107,7 +121,12 @@ impl BlockReader {
         // The mark is from the last call. So the caller has since seen any new file that has lines of its block.
         let mark = self.marks.as_ref().and_then(|marks| marks.last);
         let read = |reader: &mut StreamReader, batches: &mut BatchAssembler| {
-            let progress = reader.advance(batches, now)?;
+            let mut progress = reader.advance(batches, now)?;
+            // A marked block with no lines is empty, unless a jump of the node's clock has put them in another file.
+            if progress == Progress::Drained && mark > Some(batches.position().max(batches.marked())) {
+                reader.expect_other_file();
+                progress = reader.advance(batches, now)?;
+            }
             if let Some(height) = mark.filter(|_| progress == Progress::Drained && !reader.is_mid_line()) {
                 batches.mark(height);
             }

@@ -80,6 +80,8 @@ impl Joining {
                         reader.folders_changed();
                         return Ok(Step::Waiting(Self::Behind(catch_up, reader)));
                     }
+                    // The live reader's last block may have ended by its mark.
+                    Err(_) if reader.end_like(live.blocks()) => {}
                     Err(_) => {
                         return Err(Error::NoSnapshot("the files no longer hold the blocks after the snapshot".into()));
                     }
