@@ -1,10 +1,12 @@
 //! What real nodes write that is not quite an order or a trade.
 
-use hypergate_simulator::Layout;
+use std::collections::BTreeMap;
+
+use hypergate_simulator::{Layout, MarketConfig};
 use serde_json::{Value, json};
 
-use crate::harness::Mirror;
 use crate::harness::script::*;
+use crate::harness::{Gateway, Mirror, Node};
 
 const YES: &str = "#9990";
 const NO: &str = "#9991";
@@ -75,6 +77,36 @@ async fn an_outcomes_coins_show_one_book_whether_the_node_writes_an_order_once_o
         assert_eq!(changed(client.data("l2BookDiff").await), json!([[level("0.4", "5.0", 1)], []]));
         let orders = Mirror::join(&mut client, NO).await.queue;
         assert_eq!(orders.map(|side| side.len()), [0, 1], "L4 has each order where the node has it");
+    }
+}
+
+#[tokio::test]
+async fn the_changes_of_every_kind_of_market_lead_to_its_book() {
+    let node = Node::with_market(Layout::ByBlock, &MarketConfig { coins: 20, orders: 400, ..Default::default() }).await;
+    let gateway = Gateway::start(&node, &[]).await;
+    let mut stage = Stage::on(node, gateway).await;
+    stage.client.subscribe(json!({"type": "l2BookDiff", "marketTypes": ["*"]})).await;
+    stage.node.run(150);
+    stage.play(Vec::new()).await;
+
+    let mut books: BTreeMap<String, BTreeMap<_, _>> = BTreeMap::new();
+    let by_price = |levels: &Value| -> BTreeMap<_, _> {
+        let side = |side: usize| levels[side].as_array().unwrap().iter().map(move |level| (side, level));
+        (0..2).flat_map(side).map(|(side, level)| ((side, level["px"].to_string()), level.clone())).collect()
+    };
+    for message in stage.rest().await {
+        let data = &message["data"];
+        let entries = data["Updates"]["book_diffs"].as_array().into_iter().flatten();
+        for entry in entries.chain(data.get("Snapshot")) {
+            let book = books.entry(entry["coin"].as_str().unwrap().into()).or_default();
+            book.extend(by_price(&entry["levels"]));
+            book.retain(|_, level| level["n"] != 0);
+        }
+    }
+    assert!(books.keys().any(|coin| coin.starts_with('#')), "the market has no outcome");
+    for (coin, book) in books {
+        let whole = info(&stage, json!({"type": "l2Book", "coin": coin, "nLevels": 1_000})).await;
+        assert_eq!(book, by_price(&whole["levels"]), "{coin}");
     }
 }
 

@@ -166,8 +166,13 @@ impl<'a> CoinDiffs<'a> {
     }
 }
 
+/// One coin's effects. A diff of an outcome has an empty one, which says nothing of the merged book's level.
+fn own_effects(effects: &[(MarketIndex, Effect)], positions: &[u32]) -> impl DoubleEndedIterator<Item = Effect> {
+    positions.iter().map(|&at| effects[at as usize].1).filter(|effect| effect.was != effect.now)
+}
+
 fn level_changes(effects: &[(MarketIndex, Effect)], positions: &[u32]) -> Vec<LevelChange> {
-    let own = positions.iter().map(|&at| effects[at as usize].1);
+    let own = own_effects(effects, positions);
     let mut changes: Vec<_> = own.map(|Effect { side, was, now }| LevelChange { side, was, now }).collect();
     // The sort is stable, so a level's first diff has its state before the block, and its last diff the state after.
     changes.sort_by(|a, b| a.side.cmp(&b.side).then(a.side.best_first(a.was.px, b.was.px)));
@@ -184,7 +189,7 @@ fn level_changes(effects: &[(MarketIndex, Effect)], positions: &[u32]) -> Vec<Le
 
 fn changes_levels(effects: &[(MarketIndex, Effect)], positions: &[u32]) -> bool {
     // The first diff's level nearly always settles it, with no sorting.
-    let mut own = positions.iter().map(|&at| effects[at as usize].1);
+    let mut own = own_effects(effects, positions);
     let Some(first) = own.next() else { return false };
     let last = own.rfind(|effect| (effect.side, effect.was.px) == (first.side, first.was.px)).unwrap_or(first);
     first.was != last.now || !level_changes(effects, positions).is_empty()
@@ -192,7 +197,7 @@ fn changes_levels(effects: &[(MarketIndex, Effect)], positions: &[u32]) -> bool 
 
 /// Whether the block added every order that the book has now. It stops at the first one too many.
 fn was_empty(book: &Book, effects: &[(MarketIndex, Effect)], positions: &[u32]) -> bool {
-    let own = positions.iter().map(|&at| effects[at as usize].1);
+    let own = own_effects(effects, positions);
     let added: i64 = own.map(|effect| i64::from(effect.now.n) - i64::from(effect.was.n)).sum();
     let mut levels = Side::BOTH.into_iter().flat_map(|side| book.levels(side));
     added >= 0
