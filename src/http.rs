@@ -15,6 +15,8 @@ use hyper_util::rt::{TokioExecutor, TokioTimer};
 use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 
+/// Names the times that a list of the past may lack.
+pub const MISSING: &str = "x-hypergate-missing";
 const MAX_REPLY_BYTES: usize = 64 << 20;
 
 #[derive(Clone)]
@@ -27,6 +29,8 @@ pub struct JsonClient {
 pub struct Reply {
     pub status: StatusCode,
     pub body: Bytes,
+    /// The [`MISSING`] header, which another hypergate may send.
+    pub missing: Option<String>,
 }
 
 /// None of these names the URL, which may hold a key.
@@ -75,8 +79,10 @@ impl JsonClient {
                 if error.is_connect() { HttpError::Connect(cause) } else { HttpError::Broken(cause) }
             })?;
             let status = response.status();
+            let missing = response.headers().get(MISSING).and_then(|times| times.to_str().ok()).map(String::from);
             let body = Limited::new(response.into_body(), MAX_REPLY_BYTES).collect().await;
-            Ok(Reply { status, body: body.map_err(|error| HttpError::Broken(error.to_string()))?.to_bytes() })
+            let body = body.map_err(|error| HttpError::Broken(error.to_string()))?.to_bytes();
+            Ok(Reply { status, body, missing })
         };
         tokio::time::timeout(timeout, exchange).await.unwrap_or(Err(HttpError::Timeout(timeout)))
     }

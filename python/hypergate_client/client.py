@@ -64,6 +64,8 @@ class Client:
 
     def history(self, query: Json) -> Iterator[Json]:
         """Yields every item from the query's `startTime` on, oldest first."""
+        if "startTime" not in query:
+            raise ValueError("expected a query with a startTime, such as userFillsByTime")
         start = query["startTime"]
         at_start: list[Json] = []
         while page := self._whole({**query, "startTime": start}):

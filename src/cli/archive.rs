@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
-use hypergate_archive::{Archive, Export, ExportFormat, ExportTable, Place, Progress, Span, When};
+use hypergate_archive::{Archive, Export, ExportFormat, ExportTable, Exported, Place, Progress, Span, When};
 use hypergate_channels::INTERVALS;
 use hypergate_core::{Address, Coin, Millis};
 use hypergate_sources::snapshot_file;
@@ -75,9 +75,10 @@ struct ExportSettings {
     #[arg(long, default_value = "1m", value_parser = interval)]
     interval: (&'static str, Millis),
 
-    /// `tardis` is for l2, trades and bbo, and `hftbacktest` for l4
-    #[arg(long, value_enum, default_value = "parquet")]
-    format: ExportFormat,
+    /// `tardis` is for l2, trades and bbo, and `hftbacktest` for l4 [default: csv for a .csv file, hftbacktest for a
+    /// .npz, and otherwise parquet]
+    #[arg(long, value_enum)]
+    format: Option<ExportFormat>,
 
     /// The file to write
     #[arg(long, value_name = "FILE", value_parser = config::path)]
@@ -171,21 +172,29 @@ fn import(place: &Place, settings: &ImportSettings) -> Result<()> {
 
 fn export(archive: &Archive, settings: ExportSettings) -> Result<()> {
     let ExportSettings { table, coin, user, interval, format, out, range: RangeSettings { from, to } } = settings;
+    let format = format.unwrap_or(match out.extension().and_then(|extension| extension.to_str()) {
+        Some("csv") => ExportFormat::Csv,
+        Some("npz") => ExportFormat::Hftbacktest,
+        _ => ExportFormat::Parquet,
+    });
     let request = Export { table, format, coin: coin.as_deref().map(Coin::named), user, interval, from, to };
     let write = |file| with_progress(|progress| request.run(archive, file, progress));
     let cannot_write = || format!("cannot write {}", out.display());
 
     // A failed export leaves a file as it was. A pipe, a device or a link is written through.
-    let rows = if out.symlink_metadata().is_ok_and(|about| !about.is_file()) {
+    let Exported { rows, range: (after, through) } = if out.symlink_metadata().is_ok_and(|about| !about.is_file()) {
         write(File::create(&out).with_context(cannot_write)?)?
     } else {
         let folder = out.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         let partial = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder);
         let partial = partial.with_context(cannot_write)?;
-        let rows = write(partial.as_file().try_clone()?)?;
+        let exported = write(partial.as_file().try_clone()?)?;
         partial.persist(&out).with_context(cannot_write)?;
-        rows
+        exported
     };
-    eprintln!("Wrote {rows} rows to {}.", out.display());
+    eprintln!("Wrote {rows} rows to {}, from blocks {} to {through}.", out.display(), after + 1);
+    if let Some(coin) = coin.filter(|_| rows == 0) {
+        eprintln!("They have nothing of {coin:?}. Spell one coin as the node does, such as BTC, @107 or xyz:GOLD.");
+    }
     Ok(())
 }

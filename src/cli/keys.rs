@@ -178,8 +178,14 @@ async fn set(store: &KeyStore, name: &str, mut changes: Changes, unset: Vec<Stri
 
 async fn copy(from: &KeyStore, to: Option<KeyStore>) -> Result<()> {
     let (KeyStore::File(_), Some(to)) = (from, to) else { bail!("this needs both --keys-file and --nats") };
-    for (name, entry) in from.list().await? {
-        to.insert(name, entry).await?;
+    let (mut entries, present) = (from.list().await?, to.list().await?);
+    let clashes = entries.iter().filter(|(name, entry)| present.get(name).is_some_and(|it| it.sha256 != entry.sha256));
+    let clashes: Vec<_> = clashes.map(|(name, _)| String::from(name.clone())).collect();
+    ensure!(clashes.is_empty(), "nothing was copied, since {to} has other keys named {}", clashes.join(", "));
+    entries.retain(|name, _| !present.contains_key(name));
+    for (name, entry) in entries {
+        to.insert(name.clone(), entry).await?;
+        eprintln!("Added `{}`.", String::from(name));
     }
     eprintln!("Copied the keys to {to}. A gateway with no --keys-file takes them from there.");
     Ok(())

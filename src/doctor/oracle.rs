@@ -13,7 +13,10 @@ const CHECK: &str = "prices";
 const BLOCKS: Height = 1_000;
 
 pub fn check(folders: &Folders, report: &Report) {
-    let Some(last) = folders.newest(Stream::Oracle).map(|stamp| stamp.height) else { return };
+    let Some(last) = folders.newest(Stream::Oracle).map(|stamp| stamp.height) else {
+        // Few nodes need it, so its absence is no cause for a warning.
+        return report.ok(CHECK, format!("perpPrices is off, since the node has no {}", Stream::Oracle.node_flag()));
+    };
     let history = FileHistory { data_dir: folders.data_dir.clone() };
     let (mut coins, mut blocks, mut unreadable) = (BTreeSet::new(), 0, 0);
     for item in history.read(&[Stream::Oracle], last.saturating_sub(BLOCKS), last).map_while(Result::ok) {

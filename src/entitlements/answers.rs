@@ -27,6 +27,11 @@ impl Entitlements {
         cut(answer, |json| prune_past(json, time, horizon)).ok_or_else(|| self.too_old())
     }
 
+    /// Whether [`filter_answer`](Self::filter_answer) would take this item out of a list, for its coin.
+    pub fn bars(&self, item: &str) -> bool {
+        self.prune_coins(item, Coins::Events, false) == Pruned::Barred
+    }
+
     pub(super) fn prune_coins(&self, json: &str, coins: Coins, is_message: bool) -> Pruned {
         let allows = |value: &str| match serde_json::from_str::<&str>(value) {
             Ok(name) => self.has_coin(name),

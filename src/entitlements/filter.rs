@@ -87,10 +87,15 @@ fn is_snapshot(json: &[u8]) -> bool {
     value.is_some_and(|value| value.trim_ascii_start().starts_with(b"true"))
 }
 
-/// A client waits for a history's first message, and for the last of a block's `userEvents`, which has its height.
+/// A client waits for a first message, and for the last of a block's `userEvents`, which has its height. The oids that
+/// `queuePosition` removes have no coin, so they may be the key's.
 fn is_needed_empty(json: &str) -> bool {
-    let ends_block = json.contains(r#""block_height":"#) && !json.contains(r#""more":true"#);
-    is_snapshot(json.as_bytes()) || ends_block && message_type(json.as_bytes()) == b"userEvents"
+    is_snapshot(json.as_bytes())
+        || match message_type(json.as_bytes()) {
+            b"userEvents" => json.contains(r#""block_height":"#) && !json.contains(r#""more":true"#),
+            b"queuePosition" => !json.contains(r#""removed":[]"#),
+            _ => false,
+        }
 }
 
 impl RecentFrames {
@@ -130,6 +135,11 @@ mod tests {
         assert_eq!(first.payload(), br#"{"channel":"allMids","data":{"mids":{"BTC":"2.0"}}}"#);
         assert!(std::ptr::eq(first.payload(), second.payload()));
 
+        let places = |removed: &str| {
+            let data = format!(r#"{{"removed":[{removed}],"orders":[{{"coin":"ETH"}}]}}"#);
+            filters[0].apply(Frame::text(&format!(r#"{{"channel":"queuePosition","data":{data}}}"#)))
+        };
+        assert!(places("").is_none() && places("5").is_some());
         assert!(filters[0].apply(Frame::text(r#"{"channel":"novelty","data":{"ETH":1}}"#)).is_none());
     }
 }

@@ -58,7 +58,7 @@ impl Entitlements {
     }
 
     /// The key may see what happened after this time.
-    fn horizon(&self, now: Millis) -> Option<Millis> {
+    pub fn horizon(&self, now: Millis) -> Option<Millis> {
         self.history().map(|history| now.saturating_sub(history.as_millis() as Millis))
     }
 

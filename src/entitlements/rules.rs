@@ -65,12 +65,11 @@ const RULES: &[(&str, Rule)] = &[
     ("l4BookUpdates", rule(Coins::Named(&["/coin", "/coins"]))),
     ("allMids", rule(Coins::Keys("mids"))),
     ("trades", rule(COIN).dated("time")),
-    ("orderUpdates userEvents", rule(Coins::Events)),
+    ("orderUpdates userEvents queuePosition", rule(Coins::Events)),
     ("userFills userFundings userNonFundingLedgerUpdates userTwapSliceFills", rule(Coins::Events).dated("time")),
     ("userHistoricalOrders", rule(Coins::Events).dated("statusTimestamp")),
     ("userTwapHistory", rule(Coins::Events).dated_in_seconds("time")),
     ("twapStates clearinghouseState allDexsClearinghouseState openOrders spotState", rule(Coins::State)),
-    ("queuePosition", rule(Coins::State)),
     ("positions", rule(Coins::Tagged)),
     ("perpPrices", rule(Coins::Keys("prices"))),
     // One signed action can name several coins, and cannot be cut.

@@ -36,6 +36,9 @@ impl<'a> Collector<'a> {
     }
 
     pub fn take(&mut self, row: Row) -> ControlFlow<()> {
+        if self.request.entitlements.as_ref().is_some_and(|entitlements| entitlements.bars(&row.event)) {
+            return Continue(());
+        }
         match &self.request.shape {
             Shape::AsStored | Shape::Fills { are_merged: false } => self.items.push((row.time, row.event)),
             Shape::Fills { are_merged: true } => {

@@ -24,7 +24,7 @@ pub fn answer(
     follower.step(Input::DRAINED, now);
     let mut state = MarketState::new(Arc::new(Store::new(Arc::new(archive.clone()), 0)));
     match answer(&mut request, dialect, &mut Viewer::new(&follower, &mut state, Timing::Whole))
-        .map_err(|_| Error::Invalid)?
+        .map_err(|_| Error::Malformed("there was no such coin then, or an option is wrong"))?
     {
         Answer::Ready(json) => Ok(json),
         Answer::Slow { encode, .. } => Ok(encode()),

@@ -11,4 +11,4 @@ mod request;
 pub use metadata::metadata_request;
 pub use past::Past;
 pub use ranges::{ARCHIVE_RANGES, book_ranges};
-pub use request::names_moment;
+pub use request::{is_list, names_moment};

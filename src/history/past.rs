@@ -15,9 +15,10 @@ use super::list::List;
 use super::ranges::{ARCHIVE_RANGES, book_ranges};
 use super::request::{ListRequest, Shape, moment, names_moment};
 use super::{books, metadata};
+use crate::auth::Key;
 use crate::engine::EngineHandle;
 use crate::fairness::{Resources, Share};
-use crate::upstream::{Api, Asker, Error, Query};
+use crate::upstream::{Answer, Api, Asker, Error, Query};
 
 /// What a query is taken to hold while it runs. A list needs a frame of blocks or a group of rows, and its items.
 const LIST_BYTES: usize = 16 << 20;
@@ -35,9 +36,6 @@ pub struct Past {
     pub is_replay: bool,
     pub resources: Arc<Resources>,
 }
-
-/// JSON, and the times that it may lack.
-type Answer = (Bytes, Option<String>);
 
 fn failed(error: hypergate_archive::Error) -> Error {
     match error {
@@ -79,9 +77,10 @@ impl Past {
     }
 
     /// `None` if the request is not about the past.
-    pub async fn answer(&self, query: &Query, dialect: Dialect, share: &Arc<Share>) -> Option<Result<Answer, Error>> {
+    pub async fn answer(&self, query: &Query, key: &Key, share: &Arc<Share>) -> Option<Result<Answer, Error>> {
         let now = self.now();
-        let list = ListRequest::parse(query, now.map_or_else(wall_clock, |now| now.time));
+        let time = now.map_or_else(wall_clock, |now| now.time);
+        let list = ListRequest::parse(query, time);
         let wants_ranges = query.kind() == ARCHIVE_RANGES;
         if list.is_none() && !wants_ranges && !names_moment(query) {
             return None;
@@ -91,17 +90,19 @@ impl Past {
         }
         let _place = share.queries.acquire().await;
         Some(match list {
-            Some(Ok(request)) => self.list(query, request.into(), now, share).await,
+            Some(Ok(request)) => {
+                self.list(query, request.within(key.entitlements.clone(), time).into(), now, share).await
+            }
             Some(Err(error)) => Err(error),
             None if wants_ranges => self.ranges(now, share).await,
-            None => self.book(query, dialect, now, share).await.map(|json| (json.into(), None)),
+            None => self.book(query, key.dialect, now, share).await.map(Answer::whole),
         })
     }
 
     async fn ranges(&self, now: Option<Stamp>, share: &Arc<Share>) -> Result<Answer, Error> {
         let (archive, end) = (self.archive.clone(), now.filter(|_| self.is_replay));
         let ranges = self.resources.searchers.run(share, move || book_ranges(&archive, end)).await.map_err(failed)?;
-        Ok((ranges.to_string().into(), None))
+        Ok(Answer::whole(ranges.to_string()))
     }
 
     async fn list(
@@ -117,7 +118,7 @@ impl Past {
 
         // An upstream would ignore `atTime`, and answer for the present.
         let theirs = match self.upstream.as_ref().filter(|_| !list.missing.is_empty() && !names_moment(query)) {
-            Some(upstream) => upstream.ask(query, Asker::request(share)).await.ok(),
+            Some(upstream) => upstream.answer(query, Asker::request(share)).await.ok(),
             None => None,
         };
         if let Shape::OrderStatus(..) = request.shape {
@@ -125,12 +126,14 @@ impl Past {
                 || r#"{"status":"unknownOid"}"#.into(),
                 |(_, order)| format!(r#"{{"status":"order","order":{order}}}"#),
             );
-            return Ok(theirs.map_or_else(|| (own.into(), list.missing_header()), |theirs| (theirs, None)));
+            return Ok(theirs.unwrap_or_else(|| Answer { json: own.into(), missing: list.missing_header() }));
         }
-        let bytes = theirs.as_ref().map_or(0, Bytes::len);
+        let bytes = theirs.as_ref().map_or(0, |theirs| theirs.json.len());
         let finish = move || {
-            theirs.inspect(|theirs| list.complete(&request, theirs));
-            (list.json().into(), list.missing_header())
+            // An upstream that lacks something may lack the same times.
+            let missing = list.missing_header().filter(|_| theirs.as_ref().is_some_and(|it| it.missing.is_some()));
+            theirs.inspect(|theirs| list.complete(&request, &theirs.json));
+            Answer { json: list.json().into(), missing: missing.or_else(|| list.missing_header()) }
         };
         Ok(self.resources.searchers.run_sized(share, bytes, finish).await)
     }

@@ -1,11 +1,13 @@
 //! Which requests the archive answers, and what each asks for.
 
-use axum::http::StatusCode;
+use std::sync::Arc;
+
 use hypergate_archive::{Order, Selection, Table, When};
 use hypergate_channels::INTERVALS;
 use hypergate_core::{Address, Millis};
 use serde_json::Value;
 
+use crate::entitlements::Entitlements;
 use crate::upstream::{Error, Query};
 
 const MAX_CANDLES: usize = 5_000;
@@ -31,6 +33,8 @@ pub struct ListRequest {
     pub shape: Shape,
     /// The most items in one answer.
     pub limit: usize,
+    /// What these bar does not count towards the limit, since a client takes a short page for the last.
+    pub entitlements: Option<Arc<Entitlements>>,
 }
 
 impl Shape {
@@ -51,15 +55,21 @@ pub fn names_moment(query: &Query) -> bool {
     may_name && serde_json::from_str(query.json()).is_ok_and(|request| moment(&request) != Ok(None))
 }
 
+/// Whether it asks for a list of the past, of a type that an archive has.
+pub fn is_list(query: &Query) -> bool {
+    ListRequest::parse(query, 0).is_some()
+}
+
 pub fn moment(request: &Value) -> Result<Option<When>, Error> {
     match (number(request, "atHeight")?, number(request, "atTime")?) {
-        (Some(_), Some(_)) => Err(Error::Invalid),
+        (Some(_), Some(_)) => Err(Error::Malformed("give atHeight or atTime, and not both")),
         (height, time) => Ok(height.map(When::Height).or(time.map(When::Time))),
     }
 }
 
 fn number(request: &Value, key: &str) -> Result<Option<u64>, Error> {
-    request.get(key).filter(|value| !value.is_null()).map(|value| value.as_u64().ok_or(Error::Invalid)).transpose()
+    let wrong = Error::Malformed("heights and times are whole numbers, and times are in milliseconds");
+    request.get(key).filter(|value| !value.is_null()).map(|value| value.as_u64().ok_or(wrong)).transpose()
 }
 
 impl ListRequest {
@@ -82,7 +92,21 @@ impl ListRequest {
         Some(Self::read(query, (table, order, limit), now))
     }
 
+    /// For a key that may not see everything.
+    pub fn within(mut self, entitlements: Option<Arc<Entitlements>>, now: Millis) -> Self {
+        if let Shape::Candles(_) | Shape::OrderStatus(..) = self.shape {
+            return self;
+        }
+        if let Some(horizon) = entitlements.as_ref().and_then(|entitlements| entitlements.horizon(now)) {
+            self.selection.times.0 = self.selection.times.0.max(horizon.saturating_add(1));
+        }
+        Self { entitlements, ..self }
+    }
+
     fn read(query: &Query, (table, order, limit): (Table, Order, usize), now: Millis) -> Result<Self, Error> {
+        if table != Table::Trades && names_moment(query) {
+            return Err(Error::Malformed("this list takes no atHeight or atTime"));
+        }
         let request: Value = serde_json::from_str(query.json()).map_err(|_| Error::Invalid)?;
         let request = if table == Table::Candles { &request["req"] } else { &request };
         let key = match table.is_by_user() {
@@ -101,18 +125,23 @@ impl ListRequest {
             "userFunding" => Shape::Funding,
             "orderStatus" => match &request["oid"] {
                 Value::String(cloid) => Shape::OrderStatus("cloid", cloid.to_lowercase().into()),
-                oid => Shape::OrderStatus("oid", oid.as_u64().ok_or(Error::Invalid)?.into()),
+                oid => Shape::OrderStatus(
+                    "oid",
+                    oid.as_u64().ok_or(Error::Malformed("oid is a number or a cloid"))?.into(),
+                ),
             },
             "candleSnapshot" => {
                 let interval = INTERVALS.into_iter().find(|(name, _)| request["interval"] == *name);
-                let interval = interval.ok_or(Error::Invalid)?;
+                let interval = interval.ok_or(Error::Malformed("interval is unknown"))?;
                 times = whole_candles((times.0, times.1.min(now)), interval.1);
                 Shape::Candles(interval)
             }
             _ if table == Table::Fills => Shape::Fills { are_merged: request["aggregateByTime"] == true },
             _ => Shape::AsStored,
         };
-        Ok(Self { selection: Selection { table, key: key.ok_or(Error::Invalid)?, times, order }, shape, limit })
+        let no_key = if table.is_by_user() { "user must be 0x and 40 hex digits" } else { "it needs a coin" };
+        let selection = Selection { table, key: key.ok_or(Error::Malformed(no_key))?, times, order };
+        Ok(Self { selection, shape, limit, entitlements: None })
     }
 }
 
@@ -120,9 +149,7 @@ fn trades_end(request: &Value) -> Result<Millis, Error> {
     match moment(request)? {
         None => Ok(Millis::MAX),
         Some(When::Time(time)) => Ok(time),
-        Some(When::Height(_)) => {
-            Err(Error::Failed(StatusCode::BAD_REQUEST, "recentTrades takes atTime, and not atHeight".into()))
-        }
+        Some(When::Height(_)) => Err(Error::Malformed("recentTrades takes atTime, and not atHeight")),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hypergate_channels::catalogue::Resuming;
-use hypergate_channels::protocol::{Dialect, Subscription, refuse_mistyped_resume};
+use hypergate_channels::protocol::{Dialect, Subscription, refuse_mistyped_resume, refuse_moment};
 use hypergate_channels::{Error, Topic, catalogue, mempool};
 use hypergate_core::Coin;
 
@@ -23,6 +23,7 @@ pub enum Wanted {
 impl Wanted {
     pub fn parse(subscription: &mut Subscription, dialect: Dialect) -> Result<Self, Error> {
         let kind = catalogue::find(subscription.kind());
+        refuse_moment(subscription)?;
         if kind.is_some_and(|kind| kind.resuming != Resuming::State) {
             refuse_mistyped_resume(subscription)?;
         }

@@ -67,7 +67,12 @@ impl Posts {
 async fn info(id: u64, payload: &[u8], gateway: &Gateway, key: &Key, share: &Arc<Share>) -> Result<Frame, Error> {
     let query = Query::parse(payload)?;
     let json = gateway.answer(&query, key, share).await?;
-    Ok(response(id, "info", &[br#"{"type":""#, query.kind().as_bytes(), br#"","data":"#, json.as_ref(), b"}"]))
+    let mut end = Vec::new();
+    if let Some(missing) = &json.missing {
+        put!(&mut end, r#","missing":"#, Quoted(missing));
+    }
+    end.push(b'}');
+    Ok(response(id, "info", &[br#"{"type":""#, query.kind().as_bytes(), br#"","data":"#, json.as_ref(), &end]))
 }
 
 pub fn refusal(id: u64, cause: &str) -> Frame {

@@ -12,8 +12,8 @@ use super::gateway::Gateway;
 use crate::auth::Key;
 use crate::engine::{self, EngineHandle};
 use crate::fairness::Share;
-use crate::history::{ARCHIVE_RANGES, names_moment};
-use crate::upstream::{Asker, Error, Query, without_height};
+use crate::history::{ARCHIVE_RANGES, is_list, names_moment};
+use crate::upstream::{self, Asker, Error, Query, without_height};
 
 /// JSON for a client, which counts as its key's memory until it is dropped.
 pub struct Json {
@@ -26,6 +26,10 @@ pub struct Json {
 impl Json {
     pub(super) fn new(bytes: Bytes, share: &Share) -> Self {
         Self { _owned: share.memory.allocate(bytes.len()), bytes, missing: None }
+    }
+
+    fn of_past(upstream::Answer { json, missing }: upstream::Answer, share: &Share) -> Self {
+        Self { missing, ..Self::new(json, share) }
     }
 }
 
@@ -46,8 +50,8 @@ impl Gateway {
             return Err(Error::Unsigned);
         }
         if let Some(past) = &self.past {
-            if let Some(answer) = Box::pin(past.answer(query, key.dialect, share)).await {
-                return answer.map(|(json, missing)| Json { missing, ..Json::new(json, share) });
+            if let Some(answer) = Box::pin(past.answer(query, key, share)).await {
+                return answer.map(|answer| Json::of_past(answer, share));
             }
         } else if self.engine.is_some() && (names_moment(query) || query.kind() == ARCHIVE_RANGES) {
             return Err(Error::NoArchive);
@@ -57,6 +61,10 @@ impl Gateway {
         }
         // The answer's size is not known yet, but a key that is short of memory can at least wait to ask.
         self.resources.memory.reserve(share, 0).await.ok_or(Error::NoMemory)?;
+        // No node has these, and another hypergate says what it lacks of them.
+        if let Some(api) = self.backends.api.as_ref().filter(|_| is_list(query)) {
+            return Ok(Json::of_past(api.answer(query, Asker::request(share)).await?, share));
+        }
         let json = match (self.backends.info.ask(query, Asker::request(share)).await, &self.past) {
             (Err(error @ Error::Unsupported(_)), Some(past)) => past.metadata(query, share).await.ok_or(error)?,
             (outcome, _) => outcome?,

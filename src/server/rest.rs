@@ -16,10 +16,10 @@ use super::responses::{failure, refuse};
 use super::tokens;
 use crate::auth::Key;
 use crate::fairness::{Holder, Registration, Share};
+use crate::http::MISSING;
 use crate::upstream::{Error, MAX_ACTION_BYTES, MAX_QUERY_BYTES, Query};
 
 /// Names the times that a list of the past may lack.
-const MISSING: &str = "x-hypergate-missing";
 
 pub async fn info(gateway: &Gateway, key: &Key, share: &Arc<Share>, request: Request) -> Response {
     let answer = async |body: Bytes| gateway.answer(&Query::parse(&body)?, key, share).await;

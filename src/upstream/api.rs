@@ -13,7 +13,7 @@ use super::actions;
 use super::asker::{Asker, Purpose};
 use super::backoff::Backoff;
 use super::error::{Error, judge};
-use super::query::Query;
+use super::query::{Answer, Query};
 use super::url::UpstreamUrl;
 use super::weight::QueryWeight;
 use crate::fairness::{Budget, InFlight, MINUTE, Reservation, Share};
@@ -60,17 +60,22 @@ impl Api {
         }
     }
 
-    pub async fn ask(&self, query: &Query, Asker { share, purpose }: Asker<'_>) -> Result<Bytes, Error> {
+    pub async fn ask(&self, query: &Query, asker: Asker<'_>) -> Result<Bytes, Error> {
+        Ok(self.answer(query, asker).await?.json)
+    }
+
+    /// As [`ask`](Self::ask), with what the upstream says that it lacks.
+    pub async fn answer(&self, query: &Query, Asker { share, purpose }: Asker<'_>) -> Result<Answer, Error> {
         let _flight = self.queries.try_start(share).ok_or(Error::TooManyPending)?;
         self.send_query(query, Some(share), purpose).await
     }
 
     /// For a query whose pace no client can change.
     pub(super) async fn ask_for_all(&self, query: &Query) -> Result<Bytes, Error> {
-        self.send_query(query, None, Purpose::Subscription).await
+        Ok(self.send_query(query, None, Purpose::Subscription).await?.json)
     }
 
-    async fn send_query(&self, query: &Query, share: Option<&Share>, purpose: Purpose) -> Result<Bytes, Error> {
+    async fn send_query(&self, query: &Query, share: Option<&Share>, purpose: Purpose) -> Result<Answer, Error> {
         // The rest is kept for actions: a cancel must get through however much is being read.
         let percent = match purpose {
             Purpose::Poll => 40,
@@ -91,7 +96,8 @@ impl Api {
         };
         self.weight.settle(reservation, spent);
         share.inspect(|share| _ = share.upstream_weight.fetch_add(spent, Ordering::Relaxed));
-        self.judge(outcome)
+        let missing = outcome.as_ref().ok().and_then(|reply| reply.missing.clone());
+        Ok(Answer { json: self.judge(outcome)?, missing })
     }
 
     /// It waits only for weight that unsettled queries may give back.

@@ -89,7 +89,7 @@ pub fn is_json(bytes: &[u8]) -> bool {
 
 /// The JSON that `who` answered with, or what went wrong.
 pub fn judge(who: &str, outcome: Result<Reply, HttpError>, redact: impl Fn(&str) -> String) -> Result<Bytes, Error> {
-    let Reply { status, body } = outcome.map_err(|error| {
+    let Reply { status, body, .. } = outcome.map_err(|error| {
         let is_late = matches!(error, HttpError::Timeout(_));
         let status = if is_late { StatusCode::GATEWAY_TIMEOUT } else { StatusCode::BAD_GATEWAY };
         Error::Failed(status, format!("{who} failed: {error}"))

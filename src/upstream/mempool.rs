@@ -113,7 +113,7 @@ impl Mempool {
                 Listing::Unknown => ChannelError::unavailable(
                     "actions name coins by number, and no list of coins could be had from --node-info or --upstream",
                 ),
-                _ => ChannelError::Invalid,
+                _ => ChannelError::unavailable(format!("{} is not listed", coin.name())),
             })?);
         }
         assets.sort_unstable();

@@ -34,7 +34,7 @@ pub use kind::UpstreamKind;
 pub use mempool::Mempool;
 pub use mids::UpstreamMids;
 pub use node::NodeInfo;
-pub use query::{MAX_QUERY_BYTES, Query};
+pub use query::{Answer, MAX_QUERY_BYTES, Query};
 pub use recipient::{Membership, Recipient};
 pub use relay::{Relay, RelayLimits, RelayTopic, without_height};
 pub use snapshots::{NodeSnapshots, SnapshotThread};

@@ -1,6 +1,7 @@
-//! An `/info` request that is safe to pass on.
+//! An `/info` request that is safe to pass on, and its answer.
 
-use hypergate_channels::protocol::is_shallow;
+use bytes::Bytes;
+use hypergate_channels::protocol::{is_shallow, looks_like_a_moment};
 use serde_json::{Map, Value};
 
 use super::error::Error;
@@ -14,6 +15,18 @@ pub struct Query {
     kind: String,
     json: String,
     names_user: bool,
+}
+
+pub struct Answer {
+    pub json: Bytes,
+    /// The times that a list of the past may lack.
+    pub missing: Option<String>,
+}
+
+impl Answer {
+    pub fn whole(json: impl Into<Bytes>) -> Self {
+        Self { json: json.into(), missing: None }
+    }
 }
 
 impl Query {
@@ -34,6 +47,11 @@ impl Query {
         // It makes a node write a file, and an upstream may well be a node.
         if kind.eq_ignore_ascii_case("fileSnapshot") {
             return Err(Error::Unsupported(kind.into()));
+        }
+        // It would be ignored, and the client would take the present for the past.
+        let is_slip = |key: &String| looks_like_a_moment(key) && key != "atHeight" && key != "atTime";
+        if request.as_object().is_some_and(|fields| fields.keys().any(is_slip)) {
+            return Err(Error::Malformed("a moment is spelled atHeight or atTime"));
         }
         Ok(Self { kind: kind.into(), json: request.to_string(), names_user: request.get("user").is_some() })
     }

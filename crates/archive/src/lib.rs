@@ -23,7 +23,7 @@ mod write;
 
 pub use archive::Archive;
 pub use error::Error;
-pub use export::{Export, ExportFormat, ExportTable};
+pub use export::{Export, ExportFormat, ExportTable, Exported};
 pub use format::{Holding, Span};
 pub use read::{Audience, ExtendedHistory, Replay, ReplayClock, Speed, When};
 pub use store::Place;

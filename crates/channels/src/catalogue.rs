@@ -221,6 +221,11 @@ const fn polled(name: &'static str, state: AccountState) -> SubscriptionType {
 }
 
 impl SubscriptionType {
+    /// Whether it is made from the blocks.
+    pub fn has_channel(&self) -> bool {
+        self.channel.is_some()
+    }
+
     /// `None` if the node's files cannot serve this type.
     pub fn topic(&self, subscription: &mut Subscription, dialect: Dialect) -> Option<Result<Topic, Error>> {
         let parse = self.list_channel.filter(|_| wallets::has_list(subscription)).or(self.channel)?;

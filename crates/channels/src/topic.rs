@@ -47,7 +47,10 @@ impl Topic {
         let channel = C::parse(subscription, dialect)?;
         let is_early = match Channel::earliness(&channel) {
             Earliness::Never => false,
-            Earliness::Asked | Earliness::ByKey => subscription.optional("early")?.unwrap_or(false),
+            Earliness::Asked | Earliness::ByKey => {
+                let early = subscription.optional("early").map_err(|_| Error::unavailable("early is true or false"));
+                early?.unwrap_or(false)
+            }
             Earliness::Always => true,
         };
         Ok(Self(Arc::new(channel), if is_early { Timing::Early } else { Timing::Whole }))

@@ -1,5 +1,6 @@
 //! `/usage`.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use axum::extract::{RawQuery, State};
@@ -19,7 +20,11 @@ pub async fn report(
 ) -> Result<Response, Failure> {
     let mut is_csv = headers.get(header::ACCEPT).is_some_and(|accept| accept.as_bytes().starts_with(b"text/csv"));
     let mut selection = Selection::default();
+    let mut given = HashSet::new();
     for (name, value) in parameters(query) {
+        if !given.insert(name.clone()) {
+            return Err(Failure::invalid("each parameter may be given once"));
+        }
         let day =
             || value.parse::<Date>().map_err(|_| Failure::invalid(format!("`{name}` is a date such as 2030-01-31")));
         match (name.as_str(), value.as_str()) {

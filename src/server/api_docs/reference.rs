@@ -46,7 +46,9 @@ impl Reference {
         let subscriptions = catalogue::TYPES.iter().map(|kind| {
             let item =
                 file.subscriptions.get(kind.name).cloned().unwrap_or_else(|| as_hyperliquids(json!({"data": "any"})));
-            item.resuming(kind.resuming).named(kind.name).on_its_channel()
+            // What is relayed has no past to resume from.
+            let item = if kind.has_channel() { item.resuming(kind.resuming) } else { item };
+            item.named(kind.name).on_its_channel()
         });
         let others = query_types().filter(|&name| !file.queries.contains_key(name));
         let others = others.map(|name| as_hyperliquids("any".into()).named(name));

@@ -7,6 +7,7 @@ use flate2::write::GzEncoder;
 use hypergate_simulator::Stream;
 
 use super::{Site, fills, without_users};
+use crate::harness::script::{cancel, order};
 
 #[tokio::test]
 async fn files_are_imported_once_and_export_again_exactly() {
@@ -90,4 +91,30 @@ async fn text_in_a_csv_stays_text() {
     fs::write(format!("{day}/0"), line.replace(r#""coin":""#, r#""coin":"=1+1,"#)).unwrap();
     site.command(&["import", "--node-dir", &site.path("old")]).unwrap();
     assert!(site.export(&["--table", "fills"])[1].contains(",\"'=1+1,"));
+}
+
+#[tokio::test]
+async fn a_range_is_named_by_height_or_by_milliseconds_and_a_format_by_its_file() {
+    let (site, blocks) = Site::imported(60).await;
+    let (height, time) = (blocks[30].height.to_string(), blocks[30].time_ms.to_string());
+    let lines = site.export(&["--table", "fills", "--to", &height]);
+    assert_eq!(lines.len(), 1 + fills(&blocks[..=30]).len());
+    site.command(&["export", "--table", "fills", "--to", &time, "--out", &site.path("fills.csv")]).unwrap();
+    assert_eq!(Vec::from_iter(fs::read_to_string(site.path("fills.csv")).unwrap().lines()), lines);
+
+    let later = blocks[40].height.to_string();
+    let reversed =
+        site.command(&["export", "--table", "fills", "--from", &later, "--to", &height, "--out", "/dev/null"]);
+    assert!(reversed.unwrap_err().contains("is not before --to"));
+}
+
+#[tokio::test]
+async fn a_snapshot_that_is_imported_later_shows_a_block_that_does_not_fit() {
+    let mut site = Site::unwritten(hypergate_simulator::Layout::ByBlock).await;
+    site.node.run(5);
+    let misfit = site.play(cancel(order(1, "B", "9.0", "1.0"))).height;
+    site.node.run(5);
+    site.command(&["import", "--node-dir", &site.path("data")]).unwrap();
+    let list = site.import().unwrap();
+    assert!(list.contains(&format!(" to {}\ngap: block {misfit} did not fit", misfit - 1)), "{list}");
 }

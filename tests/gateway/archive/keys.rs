@@ -7,6 +7,7 @@ use hypergate_simulator::Layout;
 use serde_json::{Value, json};
 
 use super::{Site, busiest_user, fills, without_users};
+use crate::harness::script::{ALICE, fill, filled, with};
 use crate::harness::{Gateway, KEY, KeysFile, Service, eventually};
 
 const DAY: u64 = 86_400_000;
@@ -69,4 +70,18 @@ async fn a_query_that_hangs_is_charged_to_its_key_and_delays_no_live_data() {
     let ((status, body), ()) = tokio::join!(service.http.with_bearer(&key, "POST", "/info", request), meanwhile);
     assert!(status == 400 && body.contains("damaged"), "{body}");
     assert!(held().await < 1e6);
+}
+
+#[tokio::test]
+async fn other_coins_take_no_room_in_a_keys_page() {
+    let mut site = Site::unwritten(Layout::ByBlock).await;
+    let own = with(fill("B", "10.0", "1.0", 1), json!({"coin": "BTC"}));
+    site.play((2..2_002).map(|tid| filled(ALICE, &fill("B", "10.0", "1.0", tid))).collect());
+    site.play(vec![filled(ALICE, &own)]);
+    site.import().unwrap();
+    let file = KeysFile::new();
+    let key = file.add(&["customer", "--coins=BTC"]);
+    let gateway = Gateway::launch(&["--archive", &site.archive, "--keys-file", &file.path]).await;
+    let request = json!({"type": "userFillsByTime", "user": ALICE, "startTime": 0});
+    assert_eq!(gateway.post(&format!("/info?key={key}"), request).await, (200, json!([own]).to_string()));
 }

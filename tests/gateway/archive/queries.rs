@@ -225,3 +225,54 @@ async fn funding_the_ledger_and_twap_slices_have_hyperliquids_forms() {
     let merged = ask("userFills").await;
     assert_eq!((&merged[0]["px"], &merged[0]["sz"], &merged[1]), (&json!("11.0"), &json!("2.0"), &Value::Null));
 }
+
+#[tokio::test]
+async fn a_post_and_a_relay_name_the_missing_times_too() {
+    let (site, blocks) = Site::imported(20).await;
+    let gateway = Gateway::start(&site.node, &["--archive", &site.archive]).await;
+    let relay = Gateway::launch(&["--upstream", &format!("ws://{}/ws?key={KEY}", gateway.address)]).await;
+    let request = json!({"type": "userFillsByTime", "user": busiest_user(&fills(&blocks)), "startTime": 5});
+    let expected = format!("5-{}", blocks[0].time_ms - 1);
+    for server in [&gateway, &relay] {
+        assert_eq!(with_missing(server, request.clone()).await.1.unwrap(), expected);
+        let mut client = server.client().await;
+        client.send(json!({"method": "post", "id": 1, "request": {"type": "info", "payload": request}})).await;
+        assert_eq!(client.data("post").await["response"]["payload"]["missing"], expected);
+    }
+}
+
+#[tokio::test]
+async fn the_present_never_passes_for_a_moment_that_was_asked_for() {
+    let (site, blocks) = Site::imported(20).await;
+    let gateway = Gateway::start(&site.node, &["--archive", &site.archive]).await;
+    let (height, time, user) = (blocks[5].height, blocks[5].time_ms, busiest_user(&fills(&blocks)));
+    for (request, cause) in [
+        (json!({"type": "l2Book", "coin": "BTC", "at_height": height}), "is spelled atHeight"),
+        (json!({"type": "l2Book", "coin": "BTC", "atHeight": height.to_string()}), "whole numbers"),
+        (json!({"type": "l2Book", "coin": "BTC", "atHeight": height, "atTime": time}), "not both"),
+        (json!({"type": "userFills", "user": user, "atTime": time}), "takes no atHeight"),
+    ] {
+        let (status, body) = gateway.post(&format!("/info?key={KEY}"), request).await;
+        assert!(status == 400 && body.contains(cause), "{body}");
+    }
+    let subscription = json!({"type": "l2Book", "coin": "BTC", "atHeight": height});
+    assert!(gateway.client().await.refused(subscription).await.contains("takes no atHeight"));
+}
+
+#[tokio::test]
+async fn a_long_hole_is_one_gap_in_a_resume() {
+    let (mut site, blocks) = Site::imported(20).await;
+    (0..400).for_each(|_| drop(site.node.advance()));
+    site.node.files.clear().unwrap();
+    site.snapshot();
+    let later = site.node.run(20);
+    site.import().unwrap();
+    let gateway = Gateway::start(&site.node, &["--archive", &site.archive]).await;
+    let mut client = gateway.client().await;
+    client.subscribe(json!({"type": "feedStatus"})).await;
+    client.subscribe(json!({"type": "positions", "fromHeight": blocks[0].height})).await;
+
+    let gap = client.next_where(|message| message["channel"] == "feedGap").await;
+    assert_eq!(gap["data"], json!({"stream": "fills", "after": blocks[19].height, "before": later[0].height}));
+    assert_eq!(client.news().await["channel"], "positions");
+}

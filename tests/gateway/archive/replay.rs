@@ -149,3 +149,21 @@ async fn nothing_of_its_future_shows_and_actions_are_refused() {
     assert_eq!(gateway.post(&format!("/info?key={KEY}"), book).await.0, 400);
     assert!(gateway.post(&format!("/exchange?key={KEY}"), "{}").await.1.contains("a replay takes no actions"));
 }
+
+#[tokio::test]
+async fn it_ends_where_every_stream_is_stored() {
+    let mut site = Site::unwritten(Layout::ByBlock).await;
+    let last = site.node.step_until(|block| block.event_count(Stream::Fills) > 0).height;
+    // As a running recorder leaves it.
+    for block in (0..20).map(|_| site.node.advance()).collect::<Vec<_>>() {
+        for stream in [Stream::BookDiffs, Stream::OrderStatuses] {
+            site.node.files.append(stream, block.time_ms, &block.lines(stream, Layout::ByBlock)).unwrap();
+        }
+    }
+    site.import().unwrap();
+    let (_process, gateway) = replay(&site.archive, &["--speed", "max"]).await;
+    let messages = hear(subscribed(&gateway, &[json!({"type": "feedStatus"}), json!({"type": "l2Book"})]).await).await;
+    let books = messages.iter().filter(|message| message["channel"] == "l2Book");
+    assert_eq!(books.filter_map(|book| book["data"]["block_height"].as_u64()).max(), Some(last));
+    assert!(messages.iter().all(|message| message["channel"] != "feedGap"));
+}

@@ -180,6 +180,7 @@ async fn an_event_after_its_mark_costs_a_recovery_and_ends_the_trust_in_marks() 
     assert_eq!(stage.client.news().await["data"]["stream"], "statuses");
     service.comes_to_log("an event came after its block's line").await;
     service.comes_to_measure("recoveries_total", 1.0).await;
+    service.admin.comes_to_answer("/readyz", 200).await;
 
     step_marked(&mut stage.node);
     let whole = step_marked(&mut stage.node).height;

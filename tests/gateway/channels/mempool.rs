@@ -101,7 +101,7 @@ async fn a_refusal_names_its_cause() {
     for (fields, cause) in [
         (json!({"fromHeight": 5}), "the mempool has no blocks)"),
         (json!({"user": ALICE}), "which takes coin or coins)"),
-        (json!({"coin": "NOPE"}), r#""NOPE"}"#),
+        (json!({"coin": "NOPE"}), "NOPE is not listed)"),
     ] {
         let refusal = stage.client.refused(subscription(fields)).await;
         assert!(refusal.ends_with(cause), "{refusal}");

@@ -72,7 +72,7 @@ async fn a_refusal_names_its_cause() {
     let mut stage = Stage::new(Layout::ByBlock, &[]).await;
     assert!(stage.client.refused(subscription("")).await.contains("must name a builder's dex"));
     let unknown = subscription("nope");
-    assert_eq!(stage.client.refused(unknown.clone()).await, format!("Invalid subscription {unknown}"));
+    assert!(stage.client.refused(unknown).await.contains("no builder's dex has that name"));
 
     let (node, mut upstream) = (Node::start(Layout::ByBlock).await, Mock::start().await);
     std::fs::remove_dir_all(node.data_dir().join("hip3_oracle_updates_by_block")).unwrap();

@@ -78,7 +78,11 @@ async fn what_it_cannot_serve_is_refused_with_the_cause() {
     let node = Node::start(Layout::ByBlock).await;
     std::fs::remove_dir_all(node.data_dir().join(format!("{}_by_block", Stream::Fills.name()))).unwrap();
     let gateway = Gateway::start(&node, &[]).await;
-    for (fields, cause) in [(json!({}), "--write-fills"), (json!({"user": ALICE}), "which takes addresses")] {
+    for (fields, cause) in [
+        (json!({}), "--write-fills"),
+        (json!({"user": ALICE}), "which takes addresses"),
+        (json!({"addresses": [ALICE, "0x12"]}), "40 hex digits"),
+    ] {
         let refusal = gateway.client().await.refused(with(json!({"type": "positions"}), fields)).await;
         assert!(refusal.contains(cause), "{refusal}");
     }

@@ -1,5 +1,6 @@
 //! `fromHeight` and `fromTime` on the channels of events.
 
+use futures_util::future::join_all;
 use hypergate_simulator::Layout;
 use serde_json::{Value, json};
 
@@ -66,7 +67,7 @@ async fn every_channel_resumes_on_another_replica_with_what_a_client_that_stayed
         stage.node.run(3);
         stage.node.step_with_events();
 
-        for (subscription, mut stayer) in subscriptions().into_iter().zip(stayers) {
+        let check = async |(subscription, mut stayer): (Value, Client)| {
             let is_missed = |message: &Value| (left_at + 1..=end).contains(&height_of(message));
             let mut missed = through(&mut stayer, end).await;
             missed.retain(is_missed);
@@ -79,7 +80,8 @@ async fn every_channel_resumes_on_another_replica_with_what_a_client_that_stayed
                 resumed.retain(|message| height_of(message) <= end);
                 assert_eq!(resumed, missed, "{subscription} with {since} in {layout:?}");
             }
-        }
+        };
+        join_all(subscriptions().into_iter().zip(stayers).map(check)).await;
     }
 }
 

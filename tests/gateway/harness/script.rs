@@ -49,6 +49,11 @@ impl Stage {
             }
         }
         if self.node.layout == Layout::Streaming {
+            // The gateway's height passes a block with no book lines only when the next one has ended.
+            let is_empty = |stream| lines_with(&block, (stream, Layout::Streaming), &events).is_empty();
+            if is_empty(Stream::BookDiffs) && is_empty(Stream::OrderStatuses) {
+                self.node.step_with_events();
+            }
             self.node.step_with_events();
         }
         self.gateway.reach(block.height).await;

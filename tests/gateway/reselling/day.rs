@@ -104,6 +104,11 @@ mod nats {
         file.run(&["copy-to-nats", "--nats", &url]).unwrap();
         assert_eq!(run(&["keys", "list", "--json", "--nats", &url]), file.run(&["list", "--json"]));
 
+        let other = KeysFile::new();
+        ["first", "zoë@x"].into_iter().for_each(|name| drop(other.add(&[name])));
+        assert!(other.run(&["copy-to-nats", "--nats", &url]).unwrap_err().contains("other keys named zoë@x"));
+        assert_eq!(run(&["keys", "list", "--json", "--nats", &url]), file.run(&["list", "--json"]));
+
         let _publisher = Service::publisher(&url, &node, &node.data_dir(), &[]).await.ready().await;
         let first = gateway(&nats).await.ready().await;
         let limits = ["history_days", "max_connections", "max_queue_mb", "max_requests_per_second"];

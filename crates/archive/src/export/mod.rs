@@ -5,4 +5,4 @@ mod hftbacktest;
 mod request;
 mod sink;
 
-pub use request::{Export, ExportFormat, ExportTable};
+pub use request::{Export, ExportFormat, ExportTable, Exported};

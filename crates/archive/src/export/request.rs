@@ -45,6 +45,13 @@ pub struct Export {
     pub to: Option<When>,
 }
 
+/// What an export wrote.
+pub struct Exported {
+    pub rows: u64,
+    /// The block before its first, and its last.
+    pub range: (Height, Height),
+}
+
 impl ExportTable {
     /// `None` for those of the books.
     pub(super) fn stored(self) -> Option<Table> {
@@ -61,20 +68,23 @@ impl ExportTable {
 }
 
 impl Export {
-    /// Returns how many rows it wrote. Gaps in the range are logged.
-    pub fn run(&self, archive: &Archive, out: File, progress: Progress) -> Result<u64> {
+    /// Gaps in the range are logged.
+    pub fn run(&self, archive: &Archive, out: File, progress: Progress) -> Result<Exported> {
         self.check()?;
-        let range = archive.range(self.table.stored().map_or(Stream::Diffs, Table::stream), self.from, self.to)?;
+        let is_backtest = self.format == ExportFormat::Hftbacktest;
+        let stream = self.table.stored().map_or(Stream::Diffs, Table::stream);
+        let range = archive.range(stream, if is_backtest { &[Stream::Fills] } else { &[] }, (self.from, self.to))?;
         let progress = |height: Height| progress(height.saturating_sub(range.0), range.1 - range.0);
-        if self.format == ExportFormat::Hftbacktest {
-            return hftbacktest::export(archive, self.coin.as_ref(), range, out, &progress);
+        if is_backtest {
+            let rows = hftbacktest::export(archive, self.coin.as_ref(), range, out, &progress)?;
+            return Ok(Exported { rows, range });
         }
         let mut sink = Sink::new(self.table, self.format, out)?;
         match self.table.stored() {
             Some(table) => self.events(archive, table, range, &mut sink, &progress)?,
             None => books::export(archive, self, range, &mut sink, &progress)?,
         }
-        sink.finish()
+        Ok(Exported { rows: sink.finish()?, range })
     }
 
     fn check(&self) -> Result<()> {

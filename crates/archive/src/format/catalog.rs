@@ -168,6 +168,13 @@ impl Catalog {
         gaps
     }
 
+    /// The whole of the hole between two segments that `gap` lies in. Any other gap stays as it is.
+    pub fn widen(&self, gap: Gap) -> Gap {
+        let mut holes = self.runs(gap.stream).array_windows().map(|[before, after]| (before.through, after.after));
+        let hole = holes.find(|&(after, last)| after <= gap.after && gap.last() <= last);
+        hole.map_or(gap, |(after, last)| Gap { after, before: last.saturating_add(1), ..gap })
+    }
+
     /// The first and last height of each range in which the books can be had.
     pub fn book_ranges(&self) -> Vec<(Height, Height)> {
         let mut breaks = Vec::from_iter(Stream::BOOKS.into_iter().flat_map(|it| self.gaps(it, 0, Height::MAX)));

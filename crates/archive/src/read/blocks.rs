@@ -106,7 +106,12 @@ impl Archive {
 impl History for Archive {
     fn read(&self, streams: &[Stream], after: Height, through: Height) -> Past<Item> {
         let readers: Vec<_> = streams.iter().map(|&stream| self.stream(stream, after, through)).collect();
-        Box::new(readers.into_iter().flatten().map(|item| item.map_err(Error::unavailable)))
+        let archive = self.clone();
+        Box::new(readers.into_iter().flatten().map(move |item| match item.map_err(Error::unavailable)? {
+            // A resume reads in pages, and must meet one hole as the same gap in each.
+            Item::Gap(gap) => Ok(Item::Gap(archive.catalog().widen(gap))),
+            batch => Ok(batch),
+        }))
     }
 
     fn start(&self, stream: Stream) -> Result<Height, hypergate_core::Error> {

@@ -106,7 +106,7 @@ impl Replay {
         clock: Arc<ReplayClock>,
         waker: Waker,
     ) -> Result<Self> {
-        let range = archive.range(Stream::Diffs, from, to)?;
+        let range = archive.range(Stream::Diffs, &Stream::EVENTS, (from, to))?;
         let is_held = |&stream: &Stream| archive.catalog().uncovered(stream, range.0, range.1) != [range];
         let streams: Vec<_> = Stream::ALL.into_iter().filter(is_held).collect();
         let (mut playback, inputs) = Playback::open(archive, &streams, range, None)?;

@@ -12,6 +12,11 @@ use crate::error::{Error, Result};
 use crate::format::blocks_folder;
 use crate::format::frames::Label;
 
+use super::MAX_UNSTORED_BLOCKS;
+
+/// The chain will not reach this height, and every time since 2001 is above it.
+const LEAST_MILLIS: u64 = 1_000_000_000_000;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum When {
     Height(Height),
@@ -40,8 +45,8 @@ impl FromStr for When {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let text = text.trim();
-        if let Ok(height) = text.parse() {
-            return Ok(Self::Height(height));
+        if let Ok(number) = text.parse() {
+            return Ok(if number < LEAST_MILLIS { Self::Height(number) } else { Self::Time(number) });
         }
         let time = text.parse().or_else(|_| format!("{text}T00:00:00Z").parse::<Timestamp>());
         let time = time.ok().and_then(|time| time.as_millisecond().try_into().ok());
@@ -121,8 +126,16 @@ impl Archive {
         Ok(segment.to_time)
     }
 
-    /// The `after` and `through` of a range, each of which defaults to the archive's end on that side.
-    pub(crate) fn range(&self, stream: Stream, from: Option<When>, to: Option<When>) -> Result<(Height, Height)> {
+    /// The `after` and `through` of a range of `stream`, each of which defaults to the archive's end on that side.
+    ///
+    /// A running recorder stores some streams later than others. So the end is that of the `others` too, unless they
+    /// ended long before.
+    pub(crate) fn range(
+        &self,
+        stream: Stream,
+        others: &[Stream],
+        (from, to): (Option<When>, Option<When>),
+    ) -> Result<(Height, Height)> {
         let runs = self.catalog().runs(stream).to_vec();
         let held = runs.into_iter().reduce(|all, run| all.join(run));
         let held = held.ok_or_else(|| Error::Uncovered(format!("the archive holds nothing of {}", stream.folder())))?;
@@ -130,7 +143,15 @@ impl Archive {
         let start = first_books.unwrap_or(held.after);
         let height = |when: Option<When>| when.map(|when| self.height_at(stream, when)).transpose();
         let after = height(from)?.map_or(start, |after| after.max(start));
-        let through = height(to)?.map_or(held.through, |through| through.min(held.through));
+        let ends = others.iter().filter_map(|&other| self.catalog().end(other));
+        let is_near = |end: &Height| *end > after && held.through.saturating_sub(*end) <= MAX_UNSTORED_BLOCKS;
+        let end = ends.filter(is_near).fold(held.through, Height::min);
+        let through = height(to.filter(|to| !to.is_after(held.end())))?.unwrap_or(end);
+        if from.is_some() && (start..held.through).contains(&through) && after >= through {
+            return Err(Error::Uncovered(format!(
+                "--from is block {after}, which is not before --to, block {through}"
+            )));
+        }
         if after >= through {
             let (first, last) = (When::Time(held.from_time), When::Time(held.to_time));
             let held = format!("those after {start}, up to {} ({first} to {last})", held.through);

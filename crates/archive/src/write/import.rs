@@ -9,7 +9,10 @@ use hypergate_core::{Batch, Follower, Gap, Height, Input, Item, Output, Stamp, S
 
 use super::cutter::{Cadence, Cutter};
 use super::hour_files::HourFiles;
+use super::jobs::Job;
+use crate::archive::Change;
 use crate::error::{Error, Result};
+use crate::format::{BOOKS, Loss};
 use crate::{Archive, Progress};
 
 struct Import<'a> {
@@ -66,7 +69,21 @@ pub fn import(
 
 impl Import<'_> {
     fn store(&mut self) -> Result<()> {
-        self.cutter.jobs.drain(..).try_for_each(|job| self.archive.put(&job.encode(Vec::new)?))
+        for job in std::mem::take(&mut self.cutter.jobs) {
+            let losses = if let Job::Segment(_, losses) = &job { losses.clone() } else { Vec::new() };
+            self.archive.put(&job.encode(Vec::new)?)?;
+            losses.into_iter().try_for_each(|loss| self.store_misfit(loss))?;
+        }
+        Ok(())
+    }
+
+    /// An earlier import with no books may have stored the block, and could not know that it does not fit them.
+    fn store_misfit(&self, loss: Loss) -> Result<()> {
+        let is_unknown = loss.stream == BOOKS && !self.archive.catalog().losses().contains(&loss);
+        if is_unknown && matches!(self.archive.books_at(loss.after + 1, None), Err(Error::Uncovered(_))) {
+            self.archive.commit(&Change { losses: vec![loss], ..Change::default() }, |_| true)?;
+        }
+        Ok(())
     }
 
     fn step(&mut self, input: Input) -> Result<()> {

@@ -28,7 +28,8 @@ impl Channel for Positions {
         refuse_stray_filters(subscription, &["addresses"])?;
         // The size of a request bounds the list, and its memory is charged to the key.
         let wallets = subscription.has("addresses").then(|| subscription.addresses_up_to("addresses", usize::MAX));
-        Ok(Self { wallets: wallets.transpose()? })
+        let wrong = |_| Error::unavailable("addresses must list one or more, each 0x and 40 hex digits");
+        Ok(Self { wallets: wallets.transpose().map_err(wrong)? })
     }
 
     fn kinds(&self) -> &'static [Kind] {

@@ -26,7 +26,7 @@ impl Channel for QueuePosition {
 
     fn parse(subscription: &mut Subscription, _: Dialect) -> Result<Self, Error> {
         refuse_stray_filters(subscription, &["user"])?;
-        subscription.address("user").map(Self)
+        subscription.address("user").map(Self).map_err(|_| Error::unavailable("user must be 0x and 40 hex digits"))
     }
 
     fn kinds(&self) -> &'static [Kind] {

@@ -22,6 +22,7 @@ const WORDS: [&str; 14] = [
     "builder",
 ];
 const RESUME_WORDS: [&str; 4] = ["fromheight", "fromtime", "fromblock", "fromblockheight"];
+const MOMENT_WORDS: [&str; 4] = ["atheight", "attime", "atblock", "atblockheight"];
 /// A longer key is no slip of any of those.
 const MAX_KEY_BYTES: usize = 32;
 
@@ -42,6 +43,17 @@ pub fn refuse_mistyped_resume(subscription: &Subscription) -> Result<(), Error> 
         }
     }
     Ok(())
+}
+
+/// Fails if it has a key such as `atTime`. The client would take the present for the past.
+pub fn refuse_moment(subscription: &Subscription) -> Result<(), Error> {
+    let Some(key) = subscription.fields().keys().find(|key| looks_like_a_moment(key)) else { return Ok(()) };
+    Err(Error::unavailable(format!("a subscription takes no {key}: ask /info for a past book")))
+}
+
+/// Whether it is `atHeight` or `atTime`, or a slip of one.
+pub fn looks_like_a_moment(key: &str) -> bool {
+    letters(key).is_some_and(|word| MOMENT_WORDS.into_iter().any(|known| strsim::osa_distance(&word, known) <= 1))
 }
 
 /// In lower case. `None` for a key that is too long to be a slip.

@@ -9,8 +9,8 @@ mod request;
 mod subscription;
 
 pub use dialect::Dialect;
-pub use filters::refuse_mistyped_resume;
 pub(crate) use filters::refuse_stray_filters;
+pub use filters::{looks_like_a_moment, refuse_mistyped_resume, refuse_moment};
 pub use message_type::message_type;
 pub use nesting::is_shallow;
 pub use request::{MAX_REQUEST_BYTES, Post, Request};

@@ -47,7 +47,7 @@ impl Channel for DexPrices {
         let known = market.state.perp_prices.of(&self.0);
         // A dex can have prices and no book.
         if known.is_empty() {
-            market.check_dex(&self.0)?;
+            market.check_dex(&self.0).map_err(|_| Error::unavailable("no builder's dex has that name"))?;
         }
         Ok(known)
     }
