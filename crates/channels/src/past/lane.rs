@@ -35,11 +35,11 @@ impl Lane {
         }
     }
 
-    /// How much of it is kept in memory. The book streams' share is about three seconds of mainnet.
+    /// How much of it is kept in memory. The book streams' share is about two seconds of mainnet.
     pub(super) fn recent_bytes(self) -> usize {
         match self {
-            Self::Node(Stream::Diffs) => 10 << 20,
-            Self::Node(Stream::Statuses) => 24 << 20,
+            Self::Node(Stream::Diffs) => 7 << 20,
+            Self::Node(Stream::Statuses) => 17 << 20,
             Self::Node(Stream::Fills) | Self::Liquidations => 4 << 20,
             Self::Node(Stream::Twaps | Stream::Misc) => 1 << 20,
             // Only the last prices matter, so this lane just tells how far the stream has come.
