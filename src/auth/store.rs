@@ -51,6 +51,10 @@ impl KeyStore {
     }
 
     pub async fn add(&self, name: &str, settings: &Changes) -> Result<(Secret, Value)> {
+        // Clients take these out of a URL's path. A stored key may still have one.
+        if name == "." || name == ".." {
+            return Err(Mistake::Invalid(anyhow!("a key's name cannot be . or ..")).into());
+        }
         let name = Name::try_from(name.to_owned()).map_err(Mistake::Invalid)?;
         let secret = Secret::generate().map_err(|error| anyhow!("the system gives no random bytes: {error}"))?;
         let entry = Entry::new(&secret)?.changed(settings).map_err(Mistake::Invalid)?;

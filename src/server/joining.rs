@@ -76,6 +76,9 @@ impl Gateway {
             return Err(lack.unwrap_or_else(|| match wanted {
                 Wanted::Account(_) => Error::unavailable("this type needs --node-info or --upstream"),
                 Wanted::Mempool(_) => Error::unavailable("this type needs --node-dir or --nats"),
+                Wanted::Channel(_) if self.engine.is_none() => Error::unavailable(
+                    "this gateway has only an archive: live data needs --node-dir, --nats or --upstream",
+                ),
                 _ if !RelayTopic::is_known(&recipient.subscription) => Error::Invalid,
                 _ => Error::unavailable("no node gives this type: it needs --upstream"),
             }));

@@ -74,7 +74,7 @@ impl Player {
                 && let Some(ended) = self.clock.take_outcome()
             {
                 tracing::info!("the replay has ended");
-                let close = if ended.is_ok() { Close::NORMAL } else { Close::REPLAY_FAILED };
+                let close = if ended.is_ok() { Close::REPLAY_ENDED } else { Close::REPLAY_FAILED };
                 let (connections, closing) = (clients.connections.clone(), closing.clone());
                 self.runtime.spawn(async move {
                     connections.close_all(close).await;

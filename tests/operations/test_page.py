@@ -319,3 +319,13 @@ def test_the_api_docs_lead_from_a_channel_to_its_shapes(page, demo):
     expect(page.locator("#shape-Trade")).to_be_in_viewport()
     targets = page.locator("a[href^='#']").evaluate_all("links => links.map(link => link.hash.slice(1))")
     assert set(targets) <= set(page.locator("[id]").evaluate_all("nodes => nodes.map(node => node.id)"))
+
+
+def test_on_a_relay_an_old_book_is_not_shown_as_live(page, demo):
+    relays = ScriptedFeed.status(block_height=None, time=None, sent_time=0)
+    feed = ScriptedFeed(page, {"feedStatus": [relays], "l2Book": [book(("0.3", "1.0"))], "trades": []})
+    page.goto(demo.link)
+    expect(page.locator("#bids button").first).to_be_enabled()
+    feed.send("feedStatus", {**relays, "sent_time": 60_000})
+    expect(page.locator("#status")).to_have_text("Quiet")
+    expect(page.locator("#ladder")).not_to_have_css("opacity", "1")

@@ -1,6 +1,7 @@
 """The page's view of the past, held against what `/info` says of the same blocks."""
 
 import re
+from datetime import UTC, datetime
 from decimal import Decimal
 
 from browsing import copied, info, look_at, on_each_screen, texts
@@ -55,6 +56,9 @@ def test_it_shows_any_recorded_block_and_its_link_reopens_it(page, demo):
         page.locator("#slider").press("ArrowLeft")
     expect_block(page, height - 2)
     expect(page).to_have_url(re.compile(f"block={height - 2}"))
+    page.locator("#slider").blur()
+    page.keyboard.press("ArrowRight")
+    expect_block(page, height - 1)
     page.fill("#block", str(height + 9))
     page.keyboard.press("Enter")
     expect_block(page, height + 9)
@@ -63,6 +67,12 @@ def test_it_shows_any_recorded_block_and_its_link_reopens_it(page, demo):
     page.reload()
     expect_block(page, height)
     expect(oids).to_have_text(queue)
+
+    page.goto(f"http://{demo.address}/#view=past&block=abc")
+    expect(page.locator("#cause")).to_contain_text("cannot be read")
+    moment = datetime.fromtimestamp((book["time"] + 2) / 1000, UTC).isoformat(timespec="milliseconds")
+    page.goto(f"http://{demo.address}/#view=past&time={moment.replace('+00:00', 'Z')}")
+    expect_block(page, height)
 
 
 @on_each_screen

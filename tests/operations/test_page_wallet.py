@@ -62,3 +62,18 @@ def test_it_shows_exactly_what_the_feed_says_and_as_text(page, demo):
     removal = {"coin": "BTC", "user": ALICE, "side": "B", "px": "0.3", "oid": 1, "raw_book_diff": "remove"}
     feed.send("l4Book", {"Updates": {"time": 5000, "book_diffs": [removal]}})
     expect(page.locator("#orders .rows")).to_contain_text("#20.2")
+
+
+def test_it_asks_again_after_the_node_failed_and_says_when_a_key_hides_coins(page, demo):
+    feed = ScriptedFeed(page, {"allDexsClearinghouseState": [], "openOrders": [], "userFills": [{"fills": []}]})
+    page.goto(f"{demo.link}&view=wallet&user={ALICE}")
+    expect(page.locator("#fills .rows")).to_have_attribute("data-empty", "No fills.")
+
+    summary = {"accountValue": "9.0", "totalNtlPos": "50.0", "totalMarginUsed": "5.0"}
+    states = [["", {"assetPositions": [], "marginSummary": summary}]]
+    feed.first["allDexsClearinghouseState"] = [{"clearinghouseStates": states}]
+    refusal = 'Invalid subscription {"type":"allDexsClearinghouseState"} (the node failed)'
+    feed.send("allDexsClearinghouseState", refusal, channel="error")
+    expect(page.locator("#position-value")).to_have_text("50.00")
+    expect(page.locator("#unrealized-pnl")).to_have_text("–")
+    expect(page.locator("#positions .rows")).to_have_attribute("data-empty", "No positions in this key's coins.")

@@ -24,6 +24,7 @@ impl Close {
     pub const KEY_MADE_READ_ONLY: Self = Self { code: 4004, reason: "Key made read-only" };
     pub const ENTITLEMENTS_CHANGED: Self = Self { code: 4004, reason: "Entitlements changed" };
     pub const FEED_LOST: Self = Self { code: 4005, reason: "Feed lost" };
+    pub const REPLAY_ENDED: Self = Self { code: 1000, reason: "Replay ended" };
     pub const REPLAY_FAILED: Self = Self { code: 4006, reason: "Replay failed" };
     pub const TOO_MANY_CONNECTIONS: Self = Self { code: 4007, reason: "Too many connections" };
 

@@ -54,6 +54,7 @@ async fn a_key_is_made_changed_and_revoked_at_once() {
     for (method, path, body, status, cause) in [
         ("POST", "/keys", json!({"name": "zoë@x"}), 409, "already"),
         ("POST", "/keys", json!({"name": "<b>\n"}), 400, "letters, digits"),
+        ("POST", "/keys", json!({"name": ".."}), 400, "cannot be"),
         ("POST", "/keys", json!({"coins": ["BTC"]}), 400, "`name`"),
         ("POST", "/keys", json!({"name": "b", "coin": "BTC"}), 400, "no setting named `coin`"),
         ("POST", "/keys", json!([]), 400, "object"),

@@ -10,6 +10,8 @@ import { Refusal } from "../data/refusal.js";
 
 export class AdminApi {
   #token;
+  /** The answers for the parts that this gateway lacks. @type {Map<string, Refusal>} */
+  #lacking = new Map();
 
   /** @param {SecretDialog} token It opens when the gateway does not accept it. */
   constructor(token) {
@@ -31,8 +33,10 @@ export class AdminApi {
    * For a part that a gateway may lack, such as an archive. Its refusal then says how to get it.
    * @param {string} path
    */
-  read(path) {
-    return this.call("GET", path).catch(Refusal.from);
+  async read(path) {
+    const answer = this.#lacking.get(path) ?? (await this.call("GET", path).catch(Refusal.from));
+    if (answer instanceof Refusal && answer.status === 501) this.#lacking.set(path, answer);
+    return answer;
   }
 
   /** @returns {Promise<Readiness>} */

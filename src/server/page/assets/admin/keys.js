@@ -82,6 +82,7 @@ export class Keys {
       return { key: name, cells: [name, ...figures, describe(key), revoke] };
     });
     this.#table.draw(rows, filter ? "No key's name has that." : "No keys.");
+    byId("new-key", HTMLButtonElement).disabled = stored instanceof Refusal;
     const cut = names.length > MAX_ROWS ? `the first ${MAX_ROWS} of ${count(names.length)}` : "";
     setText(byId("key-note"), stored instanceof Refusal ? sentence(stored.message) : cut);
   }
@@ -138,7 +139,7 @@ function describe(key) {
     key.coins?.join(", "),
     key.history_days !== null && `${key.history_days} d of history`,
     key.max_gb_per_day !== null && `${key.max_gb_per_day} GB a day`,
-    key.expires && `until ${key.expires}`,
+    key.expires && `${Date.parse(key.expires) < Date.now() ? "expired at" : "until"} ${key.expires}`,
     key.read_only && "read-only",
   ];
   return limits.filter(Boolean).join(" · ") || "Everything";

@@ -39,6 +39,7 @@ function act(change) {
   const remember = (/** @type {unknown} */ thrown) => {
     refused = { refusal: Refusal.from(thrown), until: performance.now() + REFUSAL_MS };
   };
+  refused = undefined;
   void change.catch(remember).then(refresh);
 }
 

@@ -26,6 +26,7 @@ const RETRY_MS = 1_000;
 const MAX_RETRY_MS = 5_000;
 /** `feedStatus` comes each second. A dead link may give no other sign for minutes. */
 const MAX_SILENCE_MS = 5_000;
+const REPLAY_ENDED = "Replay ended";
 
 export class Connection {
   /** The last one, which stays while the socket is down. @type {FeedStatus | undefined} */
@@ -137,6 +138,10 @@ export class Connection {
   async #recover(reason) {
     this.#isReady = false;
     this.#failures += 1;
+    if (reason === REPLAY_ENDED) {
+      this.#problem = new Refusal("the replay has ended");
+      return this.#listener.onChange();
+    }
     const refusal = reason ? new Refusal(`the gateway closed the connection: ${reason}`) : await this.#askWhy();
     if (this.#visit.signal.aborted) return;
     this.#problem = refusal;

@@ -14,6 +14,7 @@ const ADVICE = [
   [/does not answer$/, "Check that it runs, and that this device can reach it. The page keeps trying."],
   [/has gone silent/, "Check this device's network, or load the page again."],
   [/socket does not open/, "Check that any proxy in front of the gateway passes WebSocket upgrades."],
+  [/only an archive/, "Open the Past."],
   [/no such market/, "Search for another."],
 ];
 

@@ -67,6 +67,17 @@ function sideClass(side) {
 }
 
 /**
+ * Whether the positions fall short of the account's total, as they do for a key with only some coins.
+ * @param {DexState[] | undefined} states
+ */
+export function lacksPositions(states = []) {
+  const shown = states.flatMap(({ assetPositions }) => assetPositions.map(({ position }) => position.positionValue));
+  const totals = states.map(({ marginSummary }) => marginSummary.totalNtlPos);
+  // Each is rounded by itself.
+  return sum(totals.map(exact)) - sum(shown.map(exact)) > exact("1");
+}
+
+/**
  * @param {DexState[] | undefined} states
  * @param {string} whenEmpty
  */
@@ -87,6 +98,7 @@ export function drawPositions(states, whenEmpty) {
     "unrealized-pnl": positions.map(({ unrealizedPnl }) => unrealizedPnl),
   };
   for (const [id, parts] of Object.entries(totals)) setText(byId(id), states ? money(sum(parts.map(exact))) : "–");
+  if (lacksPositions(states)) setText(byId("unrealized-pnl"), "–");
 }
 
 /**

@@ -1,4 +1,4 @@
-// The search for a market. Only a market that is listed can be picked, unless no list can be had.
+// The search for a market. Only one that is listed can be picked, unless no list can be had or the view is of the past.
 
 import { findMarkets, listMarkets } from "../data/markets.js";
 import { count } from "../data/numbers.js";
@@ -61,8 +61,10 @@ export class Search {
 
   #find() {
     const typed = this.#input.value.trim();
-    const isUnlisted = this.#markets?.length === 0 && typed !== "";
-    const found = isUnlisted ? [{ coin: typed, title: "", kind: "As typed" }] : findMarkets(this.#markets ?? [], typed);
+    const found = findMarkets(this.#markets ?? [], typed);
+    // A market of the past may be gone.
+    const mayBeUnlisted = this.#markets?.length === 0 || (this.#markets && document.body.dataset.view === "past");
+    if (mayBeUnlisted && typed && found[0]?.coin !== typed) found.push({ coin: typed, title: "", kind: "As typed" });
     this.#options = found.slice(0, MAX_OPTIONS);
     byId("options").replaceChildren(...this.#options.map((market, index) => this.#option(market, index)));
     byId("markets-note").textContent = this.#describe(found.length);

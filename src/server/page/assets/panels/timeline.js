@@ -28,7 +28,9 @@ export class Timeline {
     const goToBlock = (/** @type {number | undefined} */ value) => value !== undefined && go({ by: "height", value });
     const pressArrow = (/** @type {KeyboardEvent} */ event) => {
       const direction = ARROWS[event.key];
-      if (!direction) return;
+      const isSlider = event.target === this.#slider;
+      const isTaken = event.target instanceof HTMLInputElement || !/Left|Right/.test(event.key) || event.altKey;
+      if (!direction || (isTaken && !isSlider)) return;
       event.preventDefault();
       step(direction);
     };
@@ -38,7 +40,7 @@ export class Timeline {
       this.#block.blur();
     };
     this.#slider.addEventListener("input", () => go({ by: "time", value: this.#slider.valueAsNumber }), { signal });
-    this.#slider.addEventListener("keydown", pressArrow, { signal });
+    document.addEventListener("keydown", pressArrow, { signal });
     byId("steps").addEventListener("submit", enterBlock, { signal });
     byId("first").addEventListener("click", () => goToBlock(this.#ranges[0]?.first.height), { signal });
     byId("previous").addEventListener("click", () => step(-1), { signal });

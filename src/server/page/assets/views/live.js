@@ -4,6 +4,7 @@ import { DEPTH_LEVELS, midPrice, readBook } from "../data/book.js";
 import { Connection } from "../data/connection.js";
 import { duration } from "../data/numbers.js";
 import { Orders, ordersSubscription } from "../data/orders.js";
+import { Refusal } from "../data/refusal.js";
 import { drawHeader } from "../panels/header.js";
 import { emptyMarket, marketPanels } from "../panels/market.js";
 import { MAX_TRADES } from "../panels/trades.js";
@@ -15,6 +16,9 @@ import { oncePerPaint } from "../widgets/dom.js";
  * @import { Visit } from "../main.js"
  * @import { Entry } from "../panels/trades.js"
  */
+
+/** Hyperliquid repeats a quiet book every 5 s. Other upstreams do not. */
+const MAX_RELAYED_AGE_MS = 10_000;
 
 export class LiveView {
   #market = emptyMarket(true);
@@ -99,10 +103,18 @@ export class LiveView {
     this.#age = now - this.#bookTime;
   }
 
+  /** A relay knows only that its socket is up, so an old book is all that shows a dead feed. */
+  #health() {
+    const health = this.#connection.health(this.#visit.link.coin);
+    if (!health.isTrusted || this.#connection.hasNode || (this.#age ?? 0) < MAX_RELAYED_AGE_MS) return health;
+    const problem = new Refusal("the upstream sends nothing of this book: it is quiet, or the feed has stopped");
+    return { label: "Quiet", isTrusted: false, problem };
+  }
+
   #draw() {
     if (this.#visit.signal.aborted) return;
     const { refusals, status, silence } = this.#connection;
-    const health = this.#connection.health(this.#visit.link.coin);
+    const health = this.#health();
     const refusal = health.isTrusted ? refusals.get("l2Book") : undefined;
     const shown = refusal
       ? { label: "Refused", isTrusted: false, problem: refusal }

@@ -32,6 +32,8 @@ export class PastView {
   #ranges = [];
   /** @type {Refusal | undefined} */
   #rangesProblem;
+  /** Until the user picks a moment. @type {Refusal | undefined} */
+  #linkProblem;
   /** What was last asked for, which `#moment` catches up with. @type {When | undefined} */
   #wanted;
   /** @type {Place | undefined} */
@@ -54,6 +56,9 @@ export class PastView {
     this.#past = new Past(gateway, link.coin);
     this.#charts = new ChartLoader(this.#past);
     this.#wanted = whenIn(link);
+    if (!this.#wanted && (link.block || link.time)) {
+      this.#linkProblem = new Refusal("the link's block or time cannot be read, so this is the newest block");
+    }
     this.#picked = placeIn(link);
     this.#interval = INTERVALS.has(link.interval) ? link.interval : "1m";
     this.#timeline = new Timeline(
@@ -74,6 +79,7 @@ export class PastView {
 
   /** @param {When} when */
   #go(when) {
+    if (this.#wanted) this.#linkProblem = undefined;
     this.#wanted = when;
     this.#loadMoment();
   }
@@ -129,7 +135,9 @@ export class PastView {
       this.#moment = moment;
       if (this.#wanted === wanted) this.#wanted = { by: "height", value: moment.height };
     } catch (thrown) {
-      this.#moment = { [wanted.by]: wanted.value, market: emptyMarket(false), problem: Refusal.from(thrown) };
+      const problem = Refusal.from(thrown);
+      const market = { ...emptyMarket(false), tradesProblem: new Refusal("there is no block to show trades of") };
+      this.#moment = { [wanted.by]: wanted.value, market, problem };
     }
     this.#loadChart();
     this.#draw();
@@ -185,7 +193,7 @@ export class PastView {
 
   #draw() {
     if (this.#visit.signal.aborted) return;
-    const { height, time, market, problem = this.#rangesProblem } = this.#moment;
+    const { height, time, market, problem = this.#rangesProblem ?? this.#linkProblem } = this.#moment;
     const isShown = height !== undefined && !this.#moment.problem;
     const health = { label: isShown ? "Past" : problem ? "No data" : "Loading", isTrusted: isShown, problem };
     drawHeader(health, { mid: midPrice(market.book), height, timing: ["Time (UTC)", time ? dateTime(time) : "–"] });
@@ -203,7 +211,9 @@ export class PastView {
 function whenIn({ block, time }) {
   const isNumber = (/** @type {string} */ text) => /^\d{1,15}$/.test(text);
   if (isNumber(block)) return { by: "height", value: Number(block) };
-  return isNumber(time) ? { by: "time", value: Number(time) } : undefined;
+  // With no zone, a browser would take it for local time.
+  const value = isNumber(time) ? Number(time) : /^\d{4}-.*Z$/.test(time) ? Date.parse(time) : NaN;
+  return value >= 0 ? { by: "time", value } : undefined;
 }
 
 /** @param {Link} link */

@@ -5,7 +5,7 @@ import { duration } from "../data/numbers.js";
 import { Places } from "../data/places.js";
 import { Refusal } from "../data/refusal.js";
 import { linkWith } from "../link.js";
-import { MAX_ROWS, drawFills, drawOrders, drawPositions } from "../panels/account.js";
+import { MAX_ROWS, drawFills, drawOrders, drawPositions, lacksPositions } from "../panels/account.js";
 import { drawHeader } from "../panels/header.js";
 import { addressLink, copyButton } from "../widgets/copy.js";
 import { byId, oncePerPaint } from "../widgets/dom.js";
@@ -17,6 +17,9 @@ import { sentence } from "../widgets/notice.js";
  */
 
 const MAX_SUGGESTIONS = 6;
+const RETRY_MS = 3_000;
+/** The fields of each subscription, beside the user. */
+const FEEDS = { allDexsClearinghouseState: {}, openOrders: { dex: "ALL_DEXS" }, userFills: {} };
 
 export class WalletView {
   /** @type {DexState[] | undefined} */
@@ -30,6 +33,7 @@ export class WalletView {
   /** @type {Set<string>} */
   #suggested = new Set();
   #redraw = oncePerPaint(() => this.#draw());
+  #retry = 0;
   #user;
   #visit;
   #connection;
@@ -56,6 +60,7 @@ export class WalletView {
     byId("user-form").addEventListener("submit", open, { signal });
     byId("user-copy").replaceChildren(...(this.#user ? [copyButton("the address", () => link.user)] : []));
     byId("suggestions").replaceChildren();
+    signal.addEventListener("abort", () => clearTimeout(this.#retry));
     this.#draw();
   }
 
@@ -64,9 +69,14 @@ export class WalletView {
     if (!user) return this.#connection.subscribe({ type: "trades", coin: this.#visit.link.coin });
     this.#states = this.#orders = this.#fills = this.#gap = undefined;
     this.#places = new Places(this.#connection);
-    this.#connection.subscribe({ type: "allDexsClearinghouseState", user });
-    this.#connection.subscribe({ type: "openOrders", user, dex: "ALL_DEXS" });
-    this.#connection.subscribe({ type: "userFills", user });
+    for (const [type, fields] of Object.entries(FEEDS)) this.#connection.subscribe({ type, user, ...fields });
+  }
+
+  /** The node may have failed only for a moment. */
+  #subscribeAgain() {
+    for (const [type, fields] of Object.entries(FEEDS)) {
+      if (this.#connection.refusals.delete(type)) this.#connection.subscribe({ type, user: this.#user, ...fields });
+    }
   }
 
   /**
@@ -87,6 +97,9 @@ export class WalletView {
       this.#gap = new Refusal("the feed had a gap, so some fills may be missing");
     } else if (channel === "trades") {
       this.#suggest(data);
+    } else if (channel === "error" && /the node/.test(data)) {
+      clearTimeout(this.#retry);
+      this.#retry = setTimeout(() => this.#subscribeAgain(), RETRY_MS);
     }
   }
 
@@ -125,14 +138,16 @@ export class WalletView {
     const health = this.#connection.health();
     const isMistyped = !this.#user && this.#visit.link.user;
     const mistake = isMistyped ? new Refusal("that is no address: one has 0x and 40 hex digits") : undefined;
-    const problem = mistake ?? health.problem ?? this.#gap ?? refusals.get("l4Book");
+    const cut = lacksPositions(this.#states) ? new Refusal("this key shows only some of the wallet's coins") : undefined;
+    const problem = mistake ?? health.problem ?? this.#gap ?? refusals.get("l4Book") ?? cut;
     const lag = status?.time ? duration(status.sent_time - status.time + silence) : "–";
     drawHeader({ ...health, problem }, { height: status?.block_height, timing: ["Lag", lag] });
 
     const now = status?.time ?? status?.sent_time ?? 0;
     const aheadOf = (/** @type {Order} */ order) =>
       status?.stale.includes(order.coin) ? undefined : this.#places.aheadOf(order);
-    drawPositions(this.#states, this.#whyEmpty("allDexsClearinghouseState", this.#states, "No positions"));
+    const none = cut ? "No positions in this key's coins" : "No positions";
+    drawPositions(this.#states, this.#whyEmpty("allDexsClearinghouseState", this.#states, none));
     drawOrders(this.#orders ?? [], aheadOf, now, this.#whyEmpty("openOrders", this.#orders, "No resting orders"));
     drawFills(this.#fills ?? [], this.#whyEmpty("userFills", this.#fills, "No fills"));
   }
