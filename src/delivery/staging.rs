@@ -164,4 +164,10 @@ impl Sink for Staging {
             None => holds.remove(&subscriber.subscription),
         };
     }
+
+    fn keep_holding(&mut self, subscriber: Subscriber, at: Stamp) {
+        if let Some(Connection { holds, .. }) = self.connections.get_mut(&subscriber.connection) {
+            holds.entry(subscriber.subscription).or_insert(at);
+        }
+    }
 }

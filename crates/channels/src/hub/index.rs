@@ -38,9 +38,14 @@ pub struct Feed {
 }
 
 impl Feed {
-    /// See [`Sink::hold`].
+    /// See [`Sink::keep_holding`]. `None` ends the hold.
     pub fn hold(&self, at: Option<Stamp>, sink: &mut impl Sink) {
-        self.subscribers.keys().for_each(|&subscriber| sink.hold(subscriber, at));
+        for &subscriber in self.subscribers.keys() {
+            match at {
+                Some(stamp) => sink.keep_holding(subscriber, stamp),
+                None => sink.hold(subscriber, None),
+            }
+        }
     }
     /// To those who do not have the block yet.
     pub fn send(&self, messages: &[Message], height: Height, sink: &mut impl Sink) {

@@ -29,4 +29,7 @@ pub trait Sink {
 
     /// The subscriber's book stays at this block until its next snapshot, which is told with `None`.
     fn hold(&mut self, subscriber: Subscriber, at: Option<Stamp>);
+
+    /// As [`hold`](Self::hold), unless it is held already. A second fault does not bring it any further.
+    fn keep_holding(&mut self, subscriber: Subscriber, at: Stamp);
 }

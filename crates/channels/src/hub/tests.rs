@@ -60,6 +60,8 @@ impl Sink for Sent {
     }
 
     fn hold(&mut self, _: Subscriber, _: Option<Stamp>) {}
+
+    fn keep_holding(&mut self, _: Subscriber, _: Stamp) {}
 }
 
 struct Rig {

@@ -17,6 +17,9 @@ const MAX_BATCH_BYTES: usize = 256 << 20;
 /// `streaming` has no lines for empty blocks, about one in twenty. More in a row than this are taken for a loss.
 const MAX_EMPTY_RUN: u64 = 64;
 
+/// A line with a wrong number is not waited for if its time is further ahead than this, since that may be wrong too.
+const MAX_MISNUMBERED_LEAD: Millis = 600_000;
+
 static LINE_START: LazyLock<Finder> = LazyLock::new(|| Finder::new(Line::START));
 
 /// A `streaming` block whose end has not been seen.
@@ -263,7 +266,9 @@ impl BatchAssembler {
             self.before_start = Some(stamp);
         }
         let torn = self.torn.take();
-        self.misnumbered = None;
+        // After a jump of the node's clock, a line from before the misnumbered one can still come, from another file.
+        let is_ahead = |time: &Millis| (1..=MAX_MISNUMBERED_LEAD).contains(&time.saturating_sub(stamp.time));
+        self.misnumbered = self.misnumbered.filter(is_ahead);
         if self.layout == Layout::Streaming {
             self.check_skip(stamp.height);
             self.push_event(stamp, &text[line.events], torn);
@@ -321,13 +326,13 @@ impl BatchAssembler {
             }
             if stamp.height <= self.done {
                 // Whatever was missed before this line is not wanted, or is about to be written again.
-                self.missed = None;
+                (self.missed, self.misnumbered) = (None, None);
                 return self.believe(stamp);
             }
         } else if torn.is_some_and(|torn| !begins(&torn, stamp.height, events)) {
             self.report_through(stamp.height, "a line was torn and not written again");
         }
-        if let Some(cause) = self.missed.take() {
+        if let Some(cause) = self.missed.take_if(|_| self.misnumbered.is_none()) {
             self.report_through(stamp.height, cause);
         }
         // Either the open block's number was wrong, or a restarted node now writes a block that it had left out.

@@ -47,6 +47,11 @@ impl BlockAssembler {
         self.height
     }
 
+    /// The last block that was given, or reported lost.
+    pub fn passed(&self) -> Height {
+        self.height.max(self.gap_end)
+    }
+
     /// The highest block that either stream has a line of.
     pub fn highest_seen(&self) -> Height {
         self.diffs.highest_seen().max(self.statuses.highest_seen())
@@ -124,7 +129,7 @@ impl BlockAssembler {
 
     /// The block that is being written, if nothing can come before it any more. Call it when [`pop`](Self::pop) has none.
     pub fn open_stamp(&self) -> Option<Stamp> {
-        let stamp = self.next_stamp().filter(|stamp| stamp.height > self.height.max(self.gap_end))?;
+        let stamp = self.next_stamp().filter(|stamp| stamp.height > self.passed())?;
         let has_begun =
             |batches: &BatchAssembler| batches.has_passed(stamp.height - 1) && batches.first_seen().is_some();
         (has_begun(&self.diffs) && has_begun(&self.statuses)).then_some(stamp)

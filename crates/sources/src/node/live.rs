@@ -203,7 +203,7 @@ impl LiveReader {
         let stamp = blocks.open_stamp().filter(|_| self.layout == Layout::Streaming)?;
         let fills = self.optional.iter().find(|optional| optional.stream == Stream::Fills)?;
         let texts = [&blocks.diffs, &blocks.statuses, &fills.batches].map(|batches| batches.text_so_far(stamp.height));
-        self.parts.next(stamp, self.stamp.height, texts)
+        self.parts.next(stamp, blocks.passed(), texts)
     }
 
     fn begin(&mut self, paired: Paired) -> Input {

@@ -29,7 +29,9 @@ use self::stepped::OnFiles;
 
 #[test]
 fn in_virtual_time_every_client_gets_what_was_promised() {
-    simulate_chosen_or::<OnFiles>(0..100, Clock::Virtual);
+    // Two recoveries in a row, and a wrong number just after a jump of the clock.
+    let rare = [381, 758, 3_395];
+    simulate_chosen_or::<OnFiles>((0..100).chain(rare), Clock::Virtual);
 }
 
 #[test]

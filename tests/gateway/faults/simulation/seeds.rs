@@ -1,7 +1,6 @@
 //! Runs a range of seeds.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 use std::{env, thread};
 
 use parking_lot::Mutex;
@@ -29,10 +28,13 @@ pub struct Outcome {
     pub failures: BTreeMap<u64, String>,
 }
 
-fn chosen_seeds() -> Option<Range<u64>> {
-    let text = env::var("SIMULATION_SEEDS").ok()?;
-    let range = text.split_once("..").and_then(|(first, end)| Some(first.parse().ok()?..end.parse().ok()?));
-    Some(range.expect("SIMULATION_SEEDS must be like 100..200"))
+fn chosen_seeds() -> Option<Vec<u64>> {
+    let parse = |text: &str| match text.split_once("..") {
+        Some((first, end)) => Some(first.parse().ok()?..end.parse().ok()?),
+        None => text.parse().ok().map(|seed| seed..seed + 1),
+    };
+    let ranges = |text| parse(text).expect("SIMULATION_SEEDS must be like 100..200 or 7,9");
+    Some(env::var("SIMULATION_SEEDS").ok()?.split(',').flat_map(ranges).collect())
 }
 
 /// On a thread of its own, whose name puts the seed in any panic's message.
@@ -48,7 +50,12 @@ fn play<D: Deployment>(seed: u64, clock: Clock, sabotage: Option<Sabotage>, tall
     outcome.map_err(|panic| panic.downcast().map_or_else(|_| String::new(), |message| *message))
 }
 
-pub fn simulate<D: Deployment>(seeds: Range<u64>, clock: Clock, sabotage: Option<Sabotage>) -> Outcome {
+pub fn simulate<D: Deployment>(
+    seeds: impl IntoIterator<Item = u64>,
+    clock: Clock,
+    sabotage: Option<Sabotage>,
+) -> Outcome {
+    let seeds = Vec::from_iter(seeds).into_iter();
     let (seeds, tally, failures) = (Mutex::new(seeds), Tally::default(), Mutex::new(BTreeMap::new()));
     let work = || {
         for seed in std::iter::from_fn(|| seeds.lock().next()) {
@@ -63,15 +70,16 @@ pub fn simulate<D: Deployment>(seeds: Range<u64>, clock: Clock, sabotage: Option
 }
 
 /// The quick seeds must reach what the simulation is there for.
-pub fn simulate_chosen_or<D: Deployment>(quick_seeds: Range<u64>, clock: Clock) {
+pub fn simulate_chosen_or<D: Deployment>(quick_seeds: impl IntoIterator<Item = u64>, clock: Clock) {
     if env::var_os("RUST_LOG").is_some() {
         let filter = tracing_subscriber::EnvFilter::from_default_env();
         let _ = tracing_subscriber::fmt().with_env_filter(filter).with_test_writer().without_time().try_init();
     }
-    let Outcome { counts, failures } = simulate::<D>(chosen_seeds().unwrap_or(quick_seeds), clock, None);
+    let Outcome { counts, failures } =
+        simulate::<D>(chosen_seeds().unwrap_or_else(|| Vec::from_iter(quick_seeds)), clock, None);
     counts.iter().for_each(|(what, times)| println!("{times:>9} {what}"));
     failures.iter().for_each(|(seed, message)| println!("seed {seed} failed: {message:.200}"));
-    assert!(failures.is_empty(), "{} seeds failed; run one again with SIMULATION_SEEDS=N..N+1", failures.len());
+    assert!(failures.is_empty(), "{} seeds failed; run one again with SIMULATION_SEEDS=N", failures.len());
     if chosen_seeds().is_none() {
         let books = ["recoveries", "L4 resumes", "L2Diff resumes", "L4 checksums", "L2Diff checksums", "L2 messages"];
         let events = ["events on AllFills", "events on WalletOrders", "events missed within a feedGap"];

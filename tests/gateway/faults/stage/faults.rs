@@ -82,6 +82,10 @@ impl FaultyNode {
         self.act_out(fault, stream).await;
         self.note_damage(fault, stream, first);
         self.run_full(1);
+        // In `streaming`, nothing shows that the block after such a loss has its first lines.
+        if self.layout == Layout::Streaming && matches!(fault, Fault::CrashAndSkip | Fault::Replace | Fault::Prune) {
+            self.model.damage().add(stream, first..=self.height());
+        }
         // The next block's first lines may have been cut off too.
         if fault == Fault::Truncate {
             self.remove_past();

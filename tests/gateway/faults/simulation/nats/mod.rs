@@ -10,7 +10,9 @@ use super::seeds::{Clock, simulate, simulate_chosen_or};
 
 #[test]
 fn in_virtual_time_every_client_gets_what_was_promised() {
-    simulate_chosen_or::<InMemory>(0..60, Clock::Virtual);
+    // A part of a block that overtakes the gap before it.
+    let rare = [502];
+    simulate_chosen_or::<InMemory>((0..60).chain(rare), Clock::Virtual);
 }
 
 #[test]
