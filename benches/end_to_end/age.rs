@@ -128,6 +128,10 @@ fn steps(block: &Block) -> Vec<Step> {
         let new = &diffs[taken[Stream::BookDiffs as usize]..ends[Stream::BookDiffs as usize]];
         let needed = new.iter().filter_map(|diff| opened_by.get(&diff["oid"].as_u64())).max();
         let at = Stream::OrderStatuses as usize;
+        let later =
+            diffs[ends[Stream::BookDiffs as usize]..].iter().filter(|diff| diff["raw_book_diff"]["new"].is_object());
+        let premature = later.filter_map(|diff| opened_by.get(&diff["oid"].as_u64())).min();
+        ends[at] = ends[at].min(premature.map_or(usize::MAX, |end| end - 1));
         ends[at] = ends[at].max(taken[at]).max(needed.copied().unwrap_or(0));
 
         let text =

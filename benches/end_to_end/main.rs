@@ -113,6 +113,10 @@ fn measure(scenario: &Scenario) {
 /// How long it takes to be current again after five seconds away, beside starting afresh.
 fn measure_resume() {
     let mut rig = Rig::start(&market(100), &[]);
+    // As a client that means to resume does.
+    let before = Clients::connect(rig.address, 1, &[json!({"type": "l4Book", "coin": "BTC", "fromHeight": null})]);
+    rig.play(WARM_UP);
+    before.finish();
     let left_at = rig.height();
     rig.play(AWAY_BLOCKS);
     let height = rig.height();
@@ -121,7 +125,7 @@ fn measure_resume() {
         fields.as_object().into_iter().flatten().for_each(|(key, value)| subscription[key] = value.clone());
         subscription
     };
-    println!("\n{:44} {:>8} {:>8}", "BTC, 5 s later (median of 5)", "ms", "MB");
+    println!("\n{:44} {:>8} {:>8}", "BTC, 5 s later (median of 3)", "ms", "MB");
     for (name, subscription) in [
         ("l4Book Snapshot", l4()),
         ("l4Book fromHeight", with(json!({"fromHeight": left_at}))),
@@ -129,18 +133,19 @@ fn measure_resume() {
         ("l2BookDiff Snapshot", with(json!({"type": "l2BookDiff"}))),
         ("l2BookDiff fromHeight", with(json!({"type": "l2BookDiff", "fromHeight": left_at}))),
     ] {
-        let mut runs: Vec<_> = (0..5)
+        let mut runs: Vec<_> = (0..3)
             .map(|_| {
                 let began = Instant::now();
                 let clients = Clients::connect(rig.address, 1, std::slice::from_ref(&subscription));
-                std::thread::sleep(Duration::from_millis(700));
+                // By then the gateway has forgotten what it read for this client, so the next one is alone too.
+                std::thread::sleep(Duration::from_millis(2_500));
                 let arrivals = clients.finish();
                 let last = arrivals.last().filter(|last| last.height + 2 >= height).expect("it did not catch up");
                 (last.at - began, arrivals.iter().map(|arrival| arrival.bytes).sum::<usize>())
             })
             .collect();
         runs.sort_unstable();
-        println!("{name:44} {:8.1} {:8.2}", millis(runs[2].0), runs[2].1 as f64 / 1e6);
+        println!("{name:44} {:8.1} {:8.2}", millis(runs[1].0), runs[1].1 as f64 / 1e6);
     }
 }
 

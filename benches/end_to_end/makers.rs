@@ -24,7 +24,9 @@ type Written = HashMap<u64, Instant>;
 
 pub fn measure() {
     let node = TcpListener::bind("127.0.0.1:0").unwrap();
-    let mut rig = Rig::start(&market(100), &[&format!("--node-info=http://{}/info", node.local_addr().unwrap())]);
+    let node_info = format!("--node-info=http://{}/info", node.local_addr().unwrap());
+    // These clients answer no ping.
+    let mut rig = Rig::start(&market(100), &[&node_info, "--idle-timeout-secs=3600"]);
     let written_height = rig.written_height.clone();
     thread::spawn(move || serve_info(node, written_height));
 

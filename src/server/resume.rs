@@ -35,6 +35,9 @@ impl Newcomer<'_> {
     pub async fn start(&self) -> Result<(Start, Option<Box<Resume>>), Error> {
         let since = if self.kind.resuming == Resuming::State { None } else { self.subscription.since()? };
         let wants_heights = self.kind.resuming == Resuming::Events && self.subscription.mentions_since();
+        if self.kind.resuming != Resuming::State && self.subscription.mentions_since() {
+            self.engine.store.expect_resumes(self.topic.kinds(false));
+        }
         let resume = match since {
             Some(since) => self.resume(since, wants_heights).await?,
             None => None,

@@ -35,9 +35,12 @@ impl Lane {
         }
     }
 
-    /// How much of it is kept in memory. The book streams' share is about two seconds of mainnet.
-    pub(super) fn recent_bytes(self) -> usize {
+    /// How much of it is kept in memory. Of the book streams, that is about two seconds of mainnet, or six for clients
+    /// who will resume. Reading the files again takes longer than a snapshot does.
+    pub(super) fn recent_bytes(self, expects_resumes: bool) -> usize {
         match self {
+            Self::Node(Stream::Diffs) if expects_resumes => 14 << 20,
+            Self::Node(Stream::Statuses) if expects_resumes => 64 << 20,
             Self::Node(Stream::Diffs) => 7 << 20,
             Self::Node(Stream::Statuses) => 17 << 20,
             Self::Node(Stream::Fills) | Self::Liquidations => 4 << 20,

@@ -17,13 +17,19 @@ pub struct Ring {
     pub through: Stamp,
     entries: VecDeque<(Stamp, Content)>,
     bytes: usize,
-    max_bytes: usize,
+    pub(super) max_bytes: usize,
 }
 
 impl Ring {
     /// For what comes after this block.
     pub fn new(lane: Lane, start: Stamp) -> Self {
-        Self { after: start.height, through: start, entries: VecDeque::new(), bytes: 0, max_bytes: lane.recent_bytes() }
+        Self {
+            after: start.height,
+            through: start,
+            entries: VecDeque::new(),
+            bytes: 0,
+            max_bytes: lane.recent_bytes(false),
+        }
     }
 
     pub fn push(&mut self, stamp: Stamp, content: Content) {

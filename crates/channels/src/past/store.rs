@@ -1,6 +1,6 @@
 //! Past publications: the book thread adds to them, and any thread reads them.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -12,7 +12,7 @@ use super::lane::Lane;
 use super::pages::{Contents, Page, Pages};
 use super::recent::Ring;
 use crate::error::Error;
-use crate::publication::{Content, Publication};
+use crate::publication::{Content, Kind, Publication};
 
 /// Older ones are found again in the source, if they show there.
 const MAX_GAPS: usize = 1_024;
@@ -26,6 +26,8 @@ pub struct Store {
 
 pub(crate) struct Recent {
     rings: BTreeMap<Lane, Ring>,
+    /// Those that any client has shown that it will resume.
+    resumed: BTreeSet<Lane>,
     pub gaps: VecDeque<Gap>,
     pub is_written: ByStream<bool>,
     /// The last block that was published with all its streams together.
@@ -52,14 +54,19 @@ impl Recent {
 impl Store {
     /// The pages take at most `max_page_bytes`.
     pub fn new(source: Arc<dyn History>, max_page_bytes: usize) -> Self {
-        let (rings, gaps, is_written, whole, book_faults) = Default::default();
-        let recent = Mutex::new(Recent { rings, gaps, is_written, whole, book_faults });
+        let (rings, resumed, gaps, is_written, whole, book_faults) = Default::default();
+        let recent = Mutex::new(Recent { rings, resumed, gaps, is_written, whole, book_faults });
         Self { source, recent, pages: Mutex::new(Pages::new(max_page_bytes)) }
     }
 
     /// Whether the source has this stream.
     pub fn is_written(&self, stream: Stream) -> bool {
         self.recent().is_written[stream]
+    }
+
+    /// From now on it keeps more of what subscribers to these kinds can miss.
+    pub fn expect_resumes(&self, kinds: &[Kind]) {
+        self.recent().resumed.extend(Lane::of(kinds));
     }
 
     pub(crate) fn recent(&self) -> MutexGuard<'_, Recent> {
@@ -74,7 +81,9 @@ impl Store {
 
     pub(crate) fn push(&self, lane: Lane, stamp: Stamp, content: Content) {
         let mut recent = self.recent();
+        let max_bytes = lane.recent_bytes(recent.resumed.contains(&lane));
         let ring = recent.ring(lane);
+        ring.max_bytes = max_bytes;
         ring.push(stamp, content);
         if stamp.height <= ring.through.height {
             self.pages.lock().forget_above(lane, stamp.height.saturating_sub(1));
@@ -158,4 +167,42 @@ fn parse(batch: &Batch) -> (Option<Content>, Option<Gap>) {
     let update = Update::of_events(batch);
     let loss = update.as_ref().and_then(Update::loss);
     (update.map(Content::Update), loss)
+}
+
+#[cfg(test)]
+mod tests {
+    use hypergate_core::Past;
+    use hypergate_core::update::Statuses;
+
+    use super::*;
+
+    struct NoPast;
+
+    impl History for NoPast {
+        fn read(&self, _: &[Stream], _: Height, _: Height) -> Past<Item> {
+            Box::new(std::iter::empty())
+        }
+
+        fn start(&self, _: Stream) -> Result<Height, hypergate_core::Error> {
+            Ok(0)
+        }
+
+        fn stamp_after(&self, _: Stream, _: Height) -> Result<Option<Stamp>, hypergate_core::Error> {
+            Ok(None)
+        }
+    }
+
+    #[test]
+    fn more_is_kept_only_of_what_a_client_will_resume() {
+        let text = bytes::Bytes::from(format!("[]{}\n", " ".repeat(1 << 20)));
+        for (kind, kept) in [(Kind::Fills, 16), (Kind::Orders, 63)] {
+            let (store, lane) = (Store::new(Arc::new(NoPast), 0), Lane::Node(Stream::Statuses));
+            store.expect_resumes(&[kind]);
+            for stamp in (1..=100).map(|height| Stamp::new(height, 0)) {
+                let statuses = Statuses::parse(&Batch { stream: Stream::Statuses, stamp, events: text.clone() });
+                store.push(lane, stamp, Content::Update(Update::Statuses(statuses.into())));
+            }
+            assert_eq!(store.recent().ring(lane).after, 100 - kept);
+        }
+    }
 }

@@ -12,8 +12,9 @@ use crate::events::{Change, Diff};
 use crate::update::{BookDiffs, BookOrders, ParsedDiffs, Statuses, Update};
 use crate::values::Stamp;
 
-/// What is held back is read again with each part. Past this size, that is done only each time that it has doubled.
-const MAX_RETRIED_BYTES: usize = 64 << 10;
+/// What is held back is read again with each part. Past this size, which is several blocks of mainnet, that is done only
+/// each time that it has doubled.
+const MAX_RETRIED_BYTES: usize = 2 << 20;
 
 pub struct EarlyBooks {
     pub books: Books,

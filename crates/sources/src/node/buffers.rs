@@ -10,7 +10,7 @@ use bytes::BytesMut;
 /// A buffer has room for about this many reads, so that little is wasted at its end.
 const READS_PER_BUFFER: usize = 4;
 const MAX_BUFFER_BYTES: usize = 4 << 20;
-const MAX_KEPT: usize = 12;
+const MAX_KEPT: usize = 18;
 
 #[derive(Default)]
 pub struct Buffers {
