@@ -22,8 +22,8 @@ use crate::upstream::{Answer, Api, Asker, Error, Query};
 
 /// What a query is taken to hold while it runs. A list needs a frame of blocks or a group of rows, and its items.
 const LIST_BYTES: usize = 16 << 20;
-/// A frame of each book stream, and a book of BTC's size with its text.
-const BOOK_BYTES: usize = 48 << 20;
+/// Three frames of each book stream, and a book of BTC's size with its text.
+const BOOK_BYTES: usize = 64 << 20;
 const METADATA_BYTES: usize = 2 << 20;
 
 pub struct Past {

@@ -2,6 +2,8 @@
 
 use std::io::{self, Read};
 use std::iter::Peekable;
+use std::sync::mpsc;
+use std::thread;
 use std::time::Instant;
 
 use bytes::{Buf, Bytes};
@@ -14,6 +16,8 @@ use crate::error::{Error, Result};
 use crate::format::Entry;
 use crate::format::frames::{self, Frame, Label};
 
+/// A little more than a frame of mainnet's statuses.
+const READ_AHEAD_BLOCKS: usize = 16;
 /// An error names no more ranges than this.
 const MAX_NAMED_RANGES: usize = 20;
 
@@ -56,8 +60,17 @@ impl Archive {
 
     /// Applies the blocks up to `height`.
     pub(crate) fn advance(&self, books: Books, height: Height, coins: Option<&[Coin]>) -> Result<Books> {
-        let streams = Stream::BOOKS.map(|stream| self.stream(stream, books.stamp.height, height));
-        apply_blocks(books, streams, When::Height(height), coins)
+        // Decompressing is half of the work, so it gets threads of its own.
+        thread::scope(|scope| {
+            let [diffs, statuses] = Stream::BOOKS.map(|stream| {
+                let mut items = self.stream(stream, books.stamp.height, height);
+                let (sender, receiver) = mpsc::sync_channel(READ_AHEAD_BLOCKS);
+                let read = move || items.try_for_each(|item| sender.send(item).ok());
+                thread::Builder::new().name("archive-read".into()).spawn_scoped(scope, read)?;
+                io::Result::Ok(receiver.into_iter())
+            });
+            apply_blocks(books, [diffs?, statuses?], When::Height(height), coins)
+        })
     }
 
     pub(crate) fn read_checkpoint(&self, entry: &Entry, coins: Option<&[Coin]>) -> Result<Books> {

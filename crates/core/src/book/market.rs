@@ -21,6 +21,8 @@ pub struct Market {
     pub(super) merged: Option<Box<Book>>,
     /// Untriggered stop and take-profit orders by oid, each as `l4Book` spells an order.
     pub untriggered: BTreeMap<u64, Arc<[u8]>>,
+    /// No untriggered order has a higher oid. Most statuses are of newer orders, and so need no search.
+    pub(super) newest_untriggered: u64,
     /// Its place in the order in which coins were first seen. No other market ever gets the same number.
     pub number: u64,
     /// How many blocks have changed its price levels since the last [`Reset`](crate::update::Update::Reset).
@@ -74,6 +76,7 @@ impl Market {
             book: Book::default(),
             merged: None,
             untriggered: BTreeMap::new(),
+            newest_untriggered: 0,
             number,
             levels_sequence: 0,
             orders_sequence: 0,
@@ -106,6 +109,7 @@ impl Market {
             }
             None => Default::default(),
         };
+        self.newest_untriggered = self.untriggered.last_key_value().map_or(0, |(&oid, _)| oid);
     }
 
     /// Also fills in what the node may leave out of a diff: its side, and the size before an update.
@@ -136,6 +140,7 @@ impl Market {
         put!(&mut json, r#"{"user":"#, user);
         order.put_after_user(&mut json);
         self.untriggered.insert(order.oid(), json.into());
+        self.newest_untriggered = self.newest_untriggered.max(order.oid());
     }
 
     /// Returns whether the status added, replaced or removed an untriggered order.
@@ -145,6 +150,7 @@ impl Market {
             self.add_untriggered(user, &status.order);
             return true;
         }
-        !self.untriggered.is_empty() && self.untriggered.remove(&status.order.oid()).is_some()
+        let oid = status.order.oid();
+        oid <= self.newest_untriggered && self.untriggered.remove(&oid).is_some()
     }
 }
