@@ -1,4 +1,4 @@
-"""Measures the archive on a simulated node of mainnet's size. docs/history.md has the results.
+"""Measures the archive on a simulated node of mainnet's size. docs/performance.md has the results.
 
 Usage: benches/archive.py BINARY FOLDER [STEP…]. It needs Linux, the `websockets` package, and 15 GB in FOLDER.
 `record` and `fills` make the archives that the other steps read, so those can be run again alone.

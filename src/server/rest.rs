@@ -19,8 +19,6 @@ use crate::fairness::{Holder, Registration, Share};
 use crate::http::MISSING;
 use crate::upstream::{Error, MAX_ACTION_BYTES, MAX_QUERY_BYTES, Query};
 
-/// Names the times that a list of the past may lack.
-
 pub async fn info(gateway: &Gateway, key: &Key, share: &Arc<Share>, request: Request) -> Response {
     let answer = async |body: Bytes| gateway.answer(&Query::parse(&body)?, key, share).await;
     serve(gateway, share, request, MAX_QUERY_BYTES, answer).await
