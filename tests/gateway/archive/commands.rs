@@ -7,6 +7,7 @@ use flate2::write::GzEncoder;
 use hypergate_simulator::Stream;
 
 use super::{Site, fills, without_users};
+use crate::harness::Node;
 use crate::harness::script::{cancel, order};
 
 #[tokio::test]
@@ -29,8 +30,9 @@ async fn streaming_files_import_as_the_others_do() {
     site.import().unwrap();
     assert_eq!(site.stored_fills(&blocks), without_users(&fills(&blocks)));
 
-    let statuses: usize = blocks.iter().map(|block| block.event_count(Stream::OrderStatuses)).sum();
-    assert_eq!(site.export(&["--table", "orders", "--to", &blocks[59].height.to_string()]).len(), 1 + statuses);
+    let statuses: Vec<_> = blocks.iter().flat_map(|block| Node::events(block, Stream::OrderStatuses)).collect();
+    assert_eq!(site.exported_events("orders", &blocks), statuses);
+    assert!(site.export(&["--table", "orders"])[0].ends_with(",cloid,hash,builder,event"));
     let list = site.command(&["list"]).unwrap();
     let last: u64 =
         list.split_once(&format!("books at {} to ", blocks[0].height - 1)).unwrap().1.trim().parse().unwrap();

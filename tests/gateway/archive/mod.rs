@@ -123,8 +123,12 @@ impl Site {
 
     /// Each fill that the archive has in these blocks, as the node wrote it.
     fn stored_fills(&self, blocks: &[Block]) -> Vec<Value> {
+        self.exported_events("fills", blocks)
+    }
+
+    fn exported_events(&self, table: &str, blocks: &[Block]) -> Vec<Value> {
         let (from, to) = ((blocks[0].height - 1).to_string(), blocks.last().unwrap().height.to_string());
-        let lines = self.export(&["--table", "fills", "--from", &from, "--to", &to]);
+        let lines = self.export(&["--table", table, "--from", &from, "--to", &to]);
         let event = |line: &String| line[line.find("\"{").unwrap() + 1..line.len() - 1].replace("\"\"", "\"");
         lines[1..].iter().map(|line| serde_json::from_str(&event(line)).unwrap()).collect()
     }

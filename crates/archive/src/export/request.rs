@@ -10,7 +10,7 @@ use super::sink::Sink;
 use super::{books, hftbacktest};
 use crate::error::{Error, Result};
 use crate::read::{narrow, with_complement};
-use crate::tables::{Candles, Row, Table, rows};
+use crate::tables::{Candles, Row, Table, exported_rows};
 use crate::{Archive, Progress, When};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -130,7 +130,7 @@ impl Export {
                     candles.follow(&fills);
                     write(candles.take_before(batch.stamp.time), batch.stamp)?;
                 }
-                Some(update) => write(rows(table, &update, true), batch.stamp)?,
+                Some(update) => write(exported_rows(table, &update), batch.stamp)?,
                 None => {}
             }
         }

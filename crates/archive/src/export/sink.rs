@@ -40,11 +40,7 @@ fn as_text(text: &str) -> Cow<'_, str> {
 }
 
 fn columns(table: ExportTable) -> Vec<Column> {
-    let Some(stored) = table.stored() else { return books::columns(table) };
-    let mut columns = stored.columns();
-    // A user's event may have fields that no column has.
-    columns.retain(|column| stored.is_by_user() || column.name != "event");
-    columns
+    table.stored().map_or_else(|| books::columns(table), |stored| stored.exported_columns())
 }
 
 fn tardis_columns(table: ExportTable) -> (TardisColumns, [&'static str; 2]) {

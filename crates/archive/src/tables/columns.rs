@@ -63,7 +63,9 @@ pub enum Cell<'a> {
     Boolean(bool),
 }
 
-type Fields = &'static [(&'static str, Kind, &'static str)];
+/// A column's name and kind, and a JSON pointer into the event.
+type Field = (&'static str, Kind, &'static str);
+type Fields = &'static [Field];
 
 const FILLS: Fields = &[
     ("coin", Text, "/coin"),
@@ -119,6 +121,8 @@ const ORDERS: Fields = &[
     ("trigger_px", Decimal, "/order/triggerPx"),
     ("cloid", Text, "/order/cloid"),
 ];
+/// Only the node's own text has these, and not the stored table.
+const STATUSES: Fields = &[("hash", Text, "/hash"), ("builder", Text, "/builder/b")];
 const FUNDING: Fields = &[
     ("coin", Text, "/coin"),
     ("usdc", Decimal, "/usdc"),
@@ -161,14 +165,25 @@ impl Table {
     pub(crate) fn columns(self) -> Vec<Column> {
         let (_, _, key, fields) = self.describe();
         let mut columns = Column::list(key, fields);
-        columns.push(Column { name: "event", kind: Text, origin: Origin::Event });
+        columns.push(Column::EVENT);
+        columns
+    }
+
+    pub(crate) fn exported_columns(self) -> Vec<Column> {
+        let (_, _, key, fields) = self.describe();
+        let more = if self == Self::Orders { STATUSES } else { &[] };
+        let mut columns = Column::list(key, &[fields, more].concat());
+        // A user's event may have fields that no column has.
+        columns.extend(self.is_by_user().then_some(Column::EVENT));
         columns
     }
 }
 
 impl Column {
+    const EVENT: Self = Self { name: "event", kind: Text, origin: Origin::Event };
+
     /// The time, the height, the key, and then these.
-    pub fn list(key: &'static str, fields: Fields) -> Vec<Self> {
+    pub fn list(key: &'static str, fields: &[Field]) -> Vec<Self> {
         let first = [("time", Time, Origin::Time), ("block_height", Integer, Origin::Height), (key, Text, Origin::Key)];
         let fields = fields.iter().map(|&(name, kind, pointer)| (name, kind, Origin::Field(pointer)));
         first.into_iter().chain(fields).map(|(name, kind, origin)| Self { name, kind, origin }).collect()

@@ -5,15 +5,14 @@ use std::collections::BTreeMap;
 
 use hypergate_core::events::{Status, UserItems};
 use hypergate_core::update::{Fills, Statuses, Update};
-use hypergate_core::{Height, Millis, put};
+use hypergate_core::{Height, Millis, Stamp, put};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::{Candles, Row, Table};
 
-/// The rows of one update, in its order. The stored `orders` table goes without the orders that were refused
-/// at once, which are most.
-pub fn rows(table: Table, update: &Update, with_rejections: bool) -> Vec<Row> {
+/// The rows of one update, in its order.
+pub fn rows(table: Table, update: &Update) -> Vec<Row> {
     match (table, update) {
         (Table::Fills, Update::Fills(fills)) => {
             let height = fills.stamp.height;
@@ -27,12 +26,18 @@ pub fn rows(table: Table, update: &Update, with_rejections: bool) -> Vec<Row> {
             candles.follow(fills);
             candles.take_before(Millis::MAX)
         }
-        (Table::Orders, Update::Statuses(statuses)) => orders(statuses, with_rejections),
+        (Table::Orders, Update::Statuses(statuses)) => orders(statuses),
         (Table::Funding, Update::Misc(misc)) => by_user(&misc.parsed().fundings, misc.stamp.height),
         (Table::Ledger, Update::Misc(misc)) => by_user(&misc.parsed().ledger, misc.stamp.height),
         (Table::FundingRates, Update::Misc(misc)) => rates(&misc.parsed().fundings, misc.stamp.height),
         _ => Vec::new(),
     }
+}
+
+/// As [`rows`], but `orders` has every status, as the node wrote it.
+pub fn exported_rows(table: Table, update: &Update) -> Vec<Row> {
+    let (Table::Orders, Update::Statuses(statuses)) = (table, update) else { return rows(table, update) };
+    statuses.all().iter().filter_map(|status| order_row(status, statuses.stamp, status.json())).collect()
 }
 
 fn text(json: &[u8]) -> String {
@@ -53,20 +58,25 @@ fn trades(fills: &Fills) -> Vec<Row> {
     rows
 }
 
-fn orders(statuses: &Statuses, with_rejections: bool) -> Vec<Row> {
+/// As `historicalOrders` has them. It goes without the orders that were refused at once, which are most.
+fn orders(statuses: &Statuses) -> Vec<Row> {
     let (mut rows, mut json) = (Vec::new(), Vec::new());
     // A stop can be rejected when it triggers. Without that status, it would seem open for ever.
     let is_kept = |status: &&Status| !status.is_rejection() || status.order.timestamp() < statuses.stamp.time;
-    for status in statuses.all().iter().filter(|status| with_rejections || is_kept(status)) {
-        let Some(user) = status.user() else { continue };
+    for status in statuses.all().iter().filter(is_kept) {
         let time = status.time().unwrap_or(statuses.stamp.time);
         json.clear();
         put!(&mut json, r#"{"order":"#);
         status.order.put_whole(&mut json);
         put!(&mut json, r#","status":"#, status.word(), r#","statusTimestamp":"#, time, "}");
-        rows.push(Row { key: user.to_string(), time, height: statuses.stamp.height, event: text(&json) });
+        rows.extend(order_row(status, statuses.stamp, &json));
     }
     rows
+}
+
+fn order_row(status: &Status, stamp: Stamp, event: &[u8]) -> Option<Row> {
+    let time = status.time().unwrap_or(stamp.time);
+    Some(Row { key: status.user()?.to_string(), time, height: stamp.height, event: text(event) })
 }
 
 fn by_user(items: &UserItems, height: Height) -> Vec<Row> {

@@ -73,7 +73,7 @@ impl Archive {
                 candles.follow(fills);
             }
             for unsorted in tables.iter_mut().filter(|unsorted| unsorted.table != Table::Candles) {
-                let new = rows(unsorted.table, &update, false);
+                let new = rows(unsorted.table, &update);
                 unsorted.bytes +=
                     new.iter().map(|row| size_of::<Row>() + row.key.len() + row.event.len()).sum::<usize>();
                 unsorted.rows.extend(new);

@@ -13,6 +13,6 @@ pub use candle::Candle;
 pub(crate) use candle::Candles;
 pub(crate) use columns::{Cell, Column, Kind, cells};
 pub use columns::{Row, Table};
-pub(crate) use derive::rows;
+pub(crate) use derive::{exported_rows, rows};
 pub use scan::{Order, Selection, TimeRange};
 pub(crate) use writer::ParquetWriter;

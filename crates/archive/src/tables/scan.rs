@@ -202,7 +202,7 @@ impl Scan<'_> {
                     let ended = gap.take_if(|(last, _)| batch.stamp.height > *last);
                     self.missing.extend(ended.map(|(_, from)| (from, time.saturating_sub(1))));
                     let update = Update::of_events(&narrow(batch, &names));
-                    let rows = update.iter().flat_map(|update| rows(*table, update, false));
+                    let rows = update.iter().flat_map(|update| rows(*table, update));
                     found.extend(rows.filter(|row| row.key == *key));
                 }
                 Err(_) => {

@@ -29,6 +29,11 @@ impl<'a> Status<'a> {
         self.order.text.as_ptr()
     }
 
+    /// The whole event.
+    pub fn json(&self) -> &'a [u8] {
+        self.order.text
+    }
+
     /// `None` if it cannot be read.
     pub fn time(&self) -> Option<Millis> {
         parse_time(self.time.inside(self.order.text))
@@ -89,9 +94,9 @@ impl<'a> Event<'a> for Status<'a> {
         let hash = scanner.after_unknown(br#","hash":"#, is_known)?.string_or_null()?;
         let builder = scanner.after_unknown(br#","builder":"#, is_known)?.value()?;
         let status = scanner.after_unknown(br#","status":"#, is_known)?.string()?;
-        let order = OrderText::scan(scanner.after_unknown(br#","order":"#, is_known)?)?;
-        let length = scanner.after_unknown(b"}", is_known)?.scanned().len();
-        Some((Self { time, user, hash, builder, status, order }, length))
+        let mut order = OrderText::scan(scanner.after_unknown(br#","order":"#, is_known)?)?;
+        order.text = scanner.after_unknown(b"}", is_known)?.scanned();
+        Some((Self { time, user, hash, builder, status, order }, order.text.len()))
     }
 
     fn respell(text: &[u8], out: &mut Vec<u8>) -> Option<usize> {
