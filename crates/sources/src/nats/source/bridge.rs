@@ -1,14 +1,14 @@
 //! The book thread's end of the consumer.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Instant;
 
 use hypergate_core::{Height, History, Input, Part, Stream};
 use tokio::runtime;
-use tokio::sync::mpsc;
+use tokio::sync::{SetOnce, mpsc};
 
 use super::consumer::{Broadcasts, Consumer, News};
 use super::history::NatsHistory;
@@ -66,7 +66,7 @@ impl NatsSource<Link> {
 impl<L: Log> NatsSource<L> {
     /// The caller must run the consumer on `runtime`.
     pub fn new(runtime: runtime::Handle, waker: Waker) -> (Self, Consumer<L>) {
-        let shared = Arc::new(Shared { log: OnceLock::new(), least_snapshot: 0.into() });
+        let shared = Arc::new(Shared { log: SetOnce::new(), least_snapshot: 0.into() });
         let (sender, news) = mpsc::channel(MAX_RECORDS);
         let (part_sender, parts) = mpsc::channel(MAX_PARTS);
         let (oracle_sender, oracle_messages) = mpsc::channel(oracle::MAX_WAITING);

@@ -123,7 +123,8 @@ impl<L: Log> Consumer<L> {
             Some(log) => log.clone(),
             None => {
                 let log = connect().await?;
-                self.shared.log.get_or_init(|| log).clone()
+                let _ = self.shared.log.set(log.clone());
+                log
             }
         };
         if self.unpacker.is_none() {
@@ -235,10 +236,9 @@ impl<L: Log> Consumer<L> {
 
 /// Never returns. A message for which the book thread has no room is dropped.
 async fn listen<L: Log>(shared: &Shared<L>, broadcast: Broadcast, take: impl Fn(Bytes)) {
+    let log = shared.log.wait().await;
     loop {
-        if let Some(log) = shared.log.get()
-            && let Ok(mut payloads) = log.listen(broadcast).await
-        {
+        if let Ok(mut payloads) = log.listen(broadcast).await {
             while let Some(payload) = payloads.next().await {
                 take(payload);
             }
