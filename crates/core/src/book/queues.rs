@@ -1,10 +1,12 @@
 //! One coin's book: a queue of orders at each price.
 
-use std::collections::hash_map::Entry as SlotEntry;
+use std::hash::BuildHasher;
 use std::hint::black_box;
 use std::{iter, mem};
 
-use foldhash::HashMap;
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
 
 use super::ladder::Ladder;
 use super::order::Order;
@@ -76,13 +78,16 @@ struct Node {
 pub struct Book {
     nodes: Vec<Node>,
     free: Vec<Slot>,
-    slots: HashMap<u64, Slot>,
+    /// Hashed by the oid, which only the node holds. That makes the table a third of a map's size, so more stays cached.
+    slots: HashTable<Slot>,
+    hasher: RandomState,
     sides: [Ladder<Queue>; 2],
 }
 
 impl Default for Book {
     fn default() -> Self {
-        Self { nodes: Vec::new(), free: Vec::new(), slots: HashMap::default(), sides: Side::BOTH.map(Ladder::new) }
+        let (nodes, free, slots, hasher) = Default::default();
+        Self { nodes, free, slots, hasher, sides: Side::BOTH.map(Ladder::new) }
     }
 }
 
@@ -99,7 +104,12 @@ impl Book {
 
     /// The order with this id, if it rests here.
     pub fn order(&self, oid: u64) -> Option<&Order> {
-        Some(&self.nodes[*self.slots.get(&oid)? as usize].order)
+        Some(&self.nodes[self.slot(oid)? as usize].order)
+    }
+
+    #[inline]
+    fn slot(&self, oid: u64) -> Option<Slot> {
+        self.slots.find(self.hasher.hash_one(oid), |&slot| oid_at(&self.nodes, slot) == oid).copied()
     }
 
     /// The orders of the users who pass the filter, in no order. It reads the whole book, but in one sweep of memory.
@@ -107,15 +117,15 @@ impl Book {
         let wanted =
             self.nodes.iter().map(|node| &node.order).zip(0..).filter(move |(order, _)| is_wanted(&order.user));
         // A free slot still has the last order that was in it.
-        wanted.filter(|(order, slot)| self.slots.get(&order.oid) == Some(slot)).map(|(order, _)| order)
+        wanted.filter(|&(order, slot)| self.slot(order.oid) == Some(slot)).map(|(order, _)| order)
     }
 
     pub(super) fn oids(&self) -> impl Iterator<Item = u64> {
-        self.slots.keys().copied()
+        self.slots.iter().map(|&slot| oid_at(&self.nodes, slot))
     }
 
     pub(super) fn order_mut(&mut self, oid: u64) -> Option<&mut Order> {
-        Some(&mut self.nodes[*self.slots.get(&oid)? as usize].order)
+        self.slot(oid).map(|slot| &mut self.nodes[slot as usize].order)
     }
 
     /// Adds the order at the back of its queue, or directly ahead of `before`. Returns the level as it was.
@@ -128,9 +138,14 @@ impl Book {
             Some(oid) => self.find(oid, Some(order.side), order.px).map_err(|_| Conflict::NoSuchPlace(oid))?,
             None => NONE,
         };
-        let SlotEntry::Vacant(vacancy) = self.slots.entry(order.oid) else { return Err(Conflict::Duplicate) };
+        let entry = self.slots.entry(
+            self.hasher.hash_one(order.oid),
+            |&slot| oid_at(&self.nodes, slot) == order.oid,
+            |&slot| self.hasher.hash_one(oid_at(&self.nodes, slot)),
+        );
+        let Entry::Vacant(vacancy) = entry else { return Err(Conflict::Duplicate) };
         let fresh = Slot::try_from(self.nodes.len()).ok().filter(|&slot| slot != NONE);
-        let slot = *vacancy.insert(self.free.pop().or(fresh).ok_or(Conflict::Full)?);
+        let slot = *vacancy.insert(self.free.pop().or(fresh).ok_or(Conflict::Full)?).get();
 
         let empty = Queue { sz: Decimal::ZERO, n: 0, first: NONE, last: NONE };
         let queue = self.sides[order.side as usize].get_or_insert(order.px, empty);
@@ -182,13 +197,15 @@ impl Book {
         if queue.first == NONE {
             self.sides[side as usize].remove(px);
         }
-        self.slots.remove(&oid);
+        if let Ok(entry) = self.slots.find_entry(self.hasher.hash_one(oid), |&other| other == slot) {
+            entry.remove();
+        }
         self.free.push(slot);
         Ok((side, sz, was))
     }
 
     fn find(&self, oid: u64, side: Option<Side>, px: Decimal) -> Result<Slot, Conflict> {
-        let slot = *self.slots.get(&oid).ok_or(Conflict::Unknown)?;
+        let slot = self.slot(oid).ok_or(Conflict::Unknown)?;
         let order = &self.nodes[slot as usize].order;
         if order.px == px && side.is_none_or(|side| side == order.side) { Ok(slot) } else { Err(Conflict::Elsewhere) }
     }
@@ -222,7 +239,7 @@ impl Book {
     pub(super) fn warm(&self, oid: u64, side: Side, px: Decimal) {
         let node = |slot: Slot| self.nodes.get(slot as usize);
         let last = self.sides[side as usize].get(px).map(|queue| queue.last);
-        let own = self.slots.get(&oid).or(self.free.last()).and_then(|&slot| node(slot));
+        let own = self.slot(oid).or(self.free.last().copied()).and_then(node);
         let others = [last, own.map(|own| own.ahead), own.map(|own| own.behind)];
         black_box((own.map(|own| (own.order.oid, own.order.px)), others.map(|slot| Some(node(slot?)?.ahead))));
     }
@@ -244,12 +261,16 @@ impl Book {
         let mut nodes = Vec::with_capacity(self.nodes.len() + self.nodes.len() / 8);
         nodes.append(&mut self.nodes);
         let sides = mem::replace(&mut self.sides, Side::BOTH.map(Ladder::new)).map(Ladder::compact);
-        let slots = self.slots.drain().collect();
-        if self.slots.capacity() > 16 * nodes.len() + 1_024 {
-            // Draining takes as long as the map is large.
-            self.slots = HashMap::default();
+        let hash = |&slot: &Slot| self.hasher.hash_one(oid_at(&nodes, slot));
+        let mut slots = HashTable::with_capacity(self.slots.len());
+        for slot in self.slots.drain() {
+            slots.insert_unique(hash(&slot), slot, hash);
         }
-        Self { nodes, free: mem::take(&mut self.free), slots, sides }
+        if self.slots.capacity() > 16 * nodes.len() + 1_024 {
+            // Draining takes as long as the table is large.
+            self.slots = HashTable::new();
+        }
+        Self { nodes, free: mem::take(&mut self.free), slots, hasher: self.hasher.clone(), sides }
     }
 }
 
@@ -270,6 +291,11 @@ impl BookCopy {
     pub fn order_count(&self) -> usize {
         self.len
     }
+}
+
+#[inline]
+fn oid_at(nodes: &[Node], slot: Slot) -> u64 {
+    nodes[slot as usize].order.oid
 }
 
 fn walk(nodes: &[Node], first: Slot) -> impl Iterator<Item = &Order> {
