@@ -103,6 +103,11 @@ impl BatchAssembler {
         if let Item::Batch(batch) = self.ready.front()? { Some(batch) } else { None }
     }
 
+    /// The next gap, unless a batch comes first.
+    pub fn peek_gap(&self) -> Option<Gap> {
+        if let Item::Gap(gap) = self.ready.front()? { Some(*gap) } else { None }
+    }
+
     /// Whether it has given all up to this block, and has nothing else in hand.
     pub(super) fn rests_at(&self, height: Height) -> bool {
         self.done == height && !self.is_ready() && self.unconfirmed.is_none() && self.torn.is_none()

@@ -56,7 +56,8 @@ impl History for FileHistory {
                 if shares_holes(&stream) {
                     reader.holes = holes.iter().map(|&gap| Gap { stream, ..gap }).collect();
                     reader.later = later;
-                    later.inspect(|&later| reader.batches.confirm(later));
+                    reader.reached = later.or_else(|| folders.newest(Stream::Statuses));
+                    reader.reached.inspect(|&reached| reader.batches.confirm(reached));
                 }
                 Ok(reader)
             });
@@ -117,6 +118,8 @@ struct PastReader {
     holes: VecDeque<Gap>,
     /// A block above `through` that is known from elsewhere to have begun.
     later: Option<Stamp>,
+    /// That, or else the node's newest block. It shows up a line with a wrong number.
+    reached: Option<Stamp>,
     /// The last block given, or the start.
     height: Height,
     through: Height,
@@ -135,6 +138,7 @@ impl PastReader {
             batches,
             holes,
             later: None,
+            reached: None,
             height: after,
             through,
             has_ended: after >= through,
@@ -153,7 +157,7 @@ impl PastReader {
             progress = self.reader.advance(&mut self.batches, Instant::now())?;
         }
         if progress == Progress::Drained {
-            self.batches.unconfirmed().or(self.later).inspect(|&stamp| self.batches.confirm(stamp));
+            self.batches.unconfirmed().or(self.reached).inspect(|&stamp| self.batches.confirm(stamp));
             self.batches.flush_through(self.through);
         }
         match self.batches.pop_through(self.through) {

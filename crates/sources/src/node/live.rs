@@ -295,12 +295,17 @@ impl Optional {
         let has_passed = is_drained || self.batches.next_stamp().is_some_and(|next| next.height > reached.height);
         let is_quiet = layout == Layout::Streaming && self.is_written && has_passed && self.height < reached.height;
         let ready = self.batches.peek().map(|batch| batch.stamp.height).filter(|&height| height <= reached.height);
-        let next = ready.or(is_quiet.then_some(reached.height));
+        // A quiet stream is read far ahead. A gap that is found there waits, so that gaps go out in order.
+        let gap_start = self.batches.peek_gap().map(|gap| gap.after);
+        let is_gap_ahead = ready.is_none() && gap_start > Some(reached.height);
+        let next_lost = gap_start.filter(|_| !is_gap_ahead).map(|after| after.saturating_add(1));
+        let next = ready.or(is_quiet.then_some(reached.height)).or(next_lost);
         if let Some(hole) = self.hole.take_if(|hole| self.height >= hole.after || next > Some(hole.after)) {
             return Ok(Item::Gap(hole));
         }
         let quiet = is_quiet.then(|| Item::Batch(Batch::empty(self.stream, reached)));
-        let item = self.batches.pop_through(reached.height).or(quiet).ok_or(progress)?;
+        let found = if is_gap_ahead { None } else { self.batches.pop_through(reached.height) };
+        let item = found.or(quiet).ok_or(progress)?;
         if let Item::Batch(batch) = &item {
             // Its folder can appear between two looks.
             (self.height, self.is_written) = (self.height.max(batch.stamp.height), true);

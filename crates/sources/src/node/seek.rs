@@ -48,18 +48,21 @@ pub fn seek<F: AsRef<Path> + Clone>(files: &[F], height: Height) -> Option<Place
     Some(Place { file: F::clone(path), offset: bisect(file, height), before })
 }
 
-/// The offset and height of a line past `from` where the heights reach `height`.
+/// The offset and height of a line past `from` where the heights reach `height`. If the line before it has a wrong
+/// number, the offset is that one's, so that the reader reports the loss.
 pub fn first_line_from(file: &File, from: u64, height: Height) -> Option<(u64, Height)> {
     let length = file.metadata().ok()?.len();
     let start = from.max(bisect(file, height.saturating_sub(1)));
     let starts = iter::successors(Some(start), |&start| next_line(file, start, length));
     let mut lines = starts.filter_map(|start| Some((start, height_at(file, start)?))).peekable();
+    let mut misnumbered = None;
     loop {
         let (start, found) = lines.next()?;
         let is_misnumbered = found.saturating_sub(height) > FAR && lines.peek().is_none_or(|&(_, next)| next < found);
         if found >= height && !is_misnumbered {
-            return Some((start, found));
+            return Some((misnumbered.unwrap_or(start), found));
         }
+        misnumbered = is_misnumbered.then_some(start);
     }
 }
 
@@ -128,4 +131,19 @@ fn read(file: &File, offset: u64, length: u64) -> Vec<u8> {
     let read = file.read_at(&mut bytes, offset).unwrap_or(0);
     bytes.truncate(read);
     bytes
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn a_misnumbered_line_is_not_passed_over() {
+        let lines = [7, 9_000_008, 9].map(|height| format!("{{\"block_number\":{height},\"events\":[]}}\n"));
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(lines.concat().as_bytes()).unwrap();
+        assert_eq!(first_line_from(&file, 0, 8), Some((lines[0].len() as u64, 9)));
+    }
 }

@@ -29,8 +29,8 @@ use self::stepped::OnFiles;
 
 #[test]
 fn in_virtual_time_every_client_gets_what_was_promised() {
-    // Two recoveries in a row, and a wrong number just after a jump of the clock.
-    let rare = [381, 758, 3_395];
+    // Two recoveries in a row, and a wrong number just after a jump of the clock or in a stream's first block.
+    let rare = [381, 758, 3_395, 7_581];
     simulate_chosen_or::<OnFiles>((0..100).chain(rare), Clock::Virtual);
 }
 

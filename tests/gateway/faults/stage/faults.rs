@@ -84,7 +84,8 @@ impl FaultyNode {
         self.run_full(1);
         // In `streaming`, nothing shows that the block after such a loss has its first lines.
         if self.layout == Layout::Streaming && matches!(fault, Fault::CrashAndSkip | Fault::Replace | Fault::Prune) {
-            self.model.damage().add(stream, first..=self.height());
+            let shared = (stream == Stream::OrderStatuses).then_some(Stream::Fills);
+            shared.into_iter().chain([stream]).for_each(|lost| self.model.damage().add(lost, first..=self.height()));
         }
         // The next block's first lines may have been cut off too.
         if fault == Fault::Truncate {

@@ -282,8 +282,8 @@ impl<L: Log> Publisher<L> {
                 continue;
             }
             if !has_log && !self.has_whole_books() {
-                // A log begins with a snapshot.
-                self.is_skipping = true;
+                // A log begins with a snapshot. Another publisher may have one by the next block.
+                self.pending.abandon(now());
                 return Ok(());
             }
             if (leaves_gap || !has_log) && self.has_whole_books() {

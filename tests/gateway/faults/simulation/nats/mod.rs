@@ -10,8 +10,9 @@ use super::seeds::{Clock, simulate, simulate_chosen_or};
 
 #[test]
 fn in_virtual_time_every_client_gets_what_was_promised() {
-    // A part of a block that overtakes the gap before it.
-    let rare = [502];
+    // A part of a block that overtakes the gap before it, a new log that only one publisher can begin, and a gap that
+    // is found before an earlier one.
+    let rare = [502, 3_989, 6_905];
     simulate_chosen_or::<InMemory>((0..60).chain(rare), Clock::Virtual);
 }
 
