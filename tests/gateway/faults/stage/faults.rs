@@ -82,10 +82,15 @@ impl FaultyNode {
         self.act_out(fault, stream).await;
         self.note_damage(fault, stream, first);
         self.run_full(1);
-        // In `streaming`, nothing shows that the block after such a loss has its first lines.
-        if self.layout == Layout::Streaming && matches!(fault, Fault::CrashAndSkip | Fault::Replace | Fault::Prune) {
-            let shared = (stream == Stream::OrderStatuses).then_some(Stream::Fills);
-            shared.into_iter().chain([stream]).for_each(|lost| self.model.damage().add(lost, first..=self.height()));
+        // In `streaming`, a gap reaches to the next good line, and nothing shows that its block has its first lines.
+        let may_lose = matches!(fault, Fault::Replace | Fault::Prune) || Fault::HARMFUL.contains(&fault);
+        if self.layout == Layout::Streaming && may_lose {
+            let streams = match stream {
+                _ if fault == Fault::LoseBlocks => Stream::ALL.into(),
+                Stream::OrderStatuses => vec![stream, Stream::Fills],
+                _ => vec![stream],
+            };
+            streams.into_iter().for_each(|stream| self.model.damage().add(stream, first..=self.height()));
         }
         // The next block's first lines may have been cut off too.
         if fault == Fault::Truncate {
