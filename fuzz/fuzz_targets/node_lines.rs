@@ -10,7 +10,7 @@ use hypergate_core::book::Books;
 use hypergate_core::events::{self, Misc, Status};
 use hypergate_core::lines::{BatchAssembler, Layout};
 use hypergate_core::update::Update;
-use hypergate_core::{Item, Batch, Follower, Height, Input, Stamp, Stream};
+use hypergate_core::{Batch, Follower, Height, Input, Item, Stamp, Stream};
 use hypergate_fuzz::{assert_json, assert_sound};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
@@ -31,7 +31,8 @@ fn assemble(input: &[u8], layout: Layout) -> [Vec<Batch>; 2] {
     assemblers.map(|mut assembler| {
         assembler.flush_through(Height::MAX);
         let items = std::iter::from_fn(|| assembler.pop_through(Height::MAX));
-        let batches: Vec<_> = items.filter_map(|item| if let Item::Batch(batch) = item { Some(batch) } else { None }).collect();
+        let batches: Vec<_> =
+            items.filter_map(|item| if let Item::Batch(batch) = item { Some(batch) } else { None }).collect();
         assert!(batches.is_sorted_by(|earlier, later| earlier.stamp.height < later.stamp.height));
         batches
     })

@@ -86,7 +86,9 @@ async fn a_recorder_that_was_away_takes_what_it_missed_from_nats() {
     let last = blocks.last().unwrap().height;
     assert_eq!(site.stored_fills(&blocks[40..]), without_users(&fills(&blocks[40..])));
     let list = site.command(&["list"]).unwrap();
-    assert!(!list.contains("gap"), "{list}");
+    // NATS does not store the oracle's stream, so that alone may have a gap.
+    let mut streams = list.split("blocks/").filter(|stream| !stream.starts_with("oracle"));
+    assert!(!streams.any(|stream| stream.contains("gap")), "{list}");
     site.command(&["verify"]).unwrap();
     let gateway = Gateway::launch(&["--archive", &site.archive]).await;
     super::info(&gateway, serde_json::json!({"type": "l2Book", "coin": "BTC", "atHeight": last})).await;
