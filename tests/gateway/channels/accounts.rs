@@ -3,6 +3,7 @@ use axum::{Json, Router};
 use hypergate_simulator::Layout;
 use serde_json::{Value, json};
 
+use crate::harness::eventually;
 use crate::harness::script::*;
 
 fn payment() -> Value {
@@ -156,7 +157,13 @@ async fn a_stream_that_the_node_does_not_write_is_named() {
     let mut stage = Stage::new(Layout::ByBlock, &[]).await;
     std::fs::remove_dir_all(stage.node.data_dir().join("misc_events_by_block")).unwrap();
     stage.play_except(vec![], Some(hypergate_simulator::Stream::MiscEvents)).await;
-    assert!(stage.client.refused(json!({"type": "userFundings", "user": ALICE})).await.contains("--write-misc-events"));
+    // A last line from the deleted file counts as written, until the next look at the folders.
+    let refusal = eventually("a refusal", async || {
+        let mut client = stage.gateway.client().await;
+        client.send(json!({"method": "subscribe", "subscription": {"type": "userFundings", "user": ALICE}})).await;
+        Some(client.next().await).filter(|answer| answer["channel"] == "error")
+    });
+    assert!(refusal.await["data"].as_str().unwrap().contains("--write-misc-events"));
 }
 
 #[tokio::test]

@@ -76,7 +76,9 @@ async fn a_client_that_joins_before_the_stream_has_passed_a_gap_is_told_of_it() 
     stage.node.write(&next.block);
     let gap = next_gap(&mut early).await;
 
-    late.subscribe(json!({"type": "feedStatus"})).await;
-    late.send(json!({"method": "subscribe", "subscription": {"type": "allFills"}})).await;
+    // Another stream's gap may come at any moment, even before an acknowledgement.
+    for kind in ["feedStatus", "allFills"] {
+        late.send(json!({"method": "subscribe", "subscription": {"type": kind}})).await;
+    }
     assert_eq!(timeout(PATIENCE, next_gap(&mut late)).await.unwrap(), gap);
 }
