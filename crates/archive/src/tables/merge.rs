@@ -1,8 +1,8 @@
 //! Makes a segment's table files, and merges small files into large ones, so that a query opens few.
 
 use std::collections::VecDeque;
-use std::mem;
 use std::sync::Arc;
+use std::{iter, mem};
 
 use hypergate_core::update::Update;
 use hypergate_core::{Height, Millis};
@@ -20,6 +20,7 @@ const MAX_SORTED_BYTES: usize = 48 << 20;
 /// So many files of one level make one of the next.
 const FAN_IN: usize = 12;
 const MAX_MERGED_BYTES: u64 = 512 << 20;
+const DAY: Millis = 86_400_000;
 
 /// A table's rows in the blocks above `after`.
 struct Unsorted {
@@ -58,6 +59,27 @@ fn next_row(archive: &Archive, cursors: &mut [Cursor]) -> Result<Option<Row>> {
     Ok(heads.min().map(|(_, at)| at).and_then(|at| cursors[at].rows.pop_front()))
 }
 
+/// Which files are merged. In this order, a row is rewritten only a few times, however many files wait.
+#[derive(Clone, Copy)]
+enum Pass {
+    /// [`FAN_IN`] files of one level.
+    Levels,
+    /// All that is left of a day before the archive's last.
+    PastDays,
+}
+
+/// Cuts neighbouring files into the longest sets that one merge may take. A file that is too large stands alone.
+fn mergeable_sets<T>(mut files: &[T], bytes: impl Fn(&T) -> u64) -> impl Iterator<Item = &[T]> {
+    iter::from_fn(move || {
+        let mut total = 0u64;
+        let fitting = files.iter().take(FAN_IN).take_while(|file| {
+            total = total.saturating_add(bytes(file));
+            total <= MAX_MERGED_BYTES
+        });
+        files.split_off(..fitting.count().max(1))
+    })
+}
+
 impl Archive {
     pub(crate) fn derive_tables(&self, segment: &Segment) -> Result<Vec<Draft>> {
         let tables = Table::ALL.into_iter().filter(|table| table.stream() == segment.stream);
@@ -94,9 +116,9 @@ impl Archive {
 
     /// Merges until no table has files to merge, or `should_stop`.
     pub(crate) fn merge_tables(&self, should_stop: &dyn Fn() -> bool) -> Result<()> {
-        for table in Table::ALL {
+        for (table, pass) in Table::ALL.into_iter().flat_map(|table| [(table, Pass::Levels), (table, Pass::PastDays)]) {
             let mut after = 0;
-            while let Some(files) = self.files_to_merge(table, after).filter(|_| !should_stop()) {
+            while let Some(files) = self.files_to_merge(table, pass, after).filter(|_| !should_stop()) {
                 match self.merge(table, &files) {
                     // A damaged file must not keep the later ones from being merged.
                     Err(error) if error.is_loss() => after = files.last().map_or(Height::MAX, |it| it.span.through),
@@ -107,20 +129,26 @@ impl Archive {
         Ok(())
     }
 
-    fn files_to_merge(&self, table: Table, after: Height) -> Option<Vec<Arc<Entry>>> {
-        const DAY: Millis = 86_400_000;
+    fn files_to_merge(&self, table: Table, pass: Pass, after: Height) -> Option<Vec<Arc<Entry>>> {
         let catalog = self.catalog();
         let day = |entry: &Entry| entry.span.from_time / DAY;
         let files = catalog.overlapping(&table.folder(), after, Height::MAX);
         let today = day(files.last()?);
         // Blocks that are imported later must find no file across their place.
         let are_neighbours = |one: &Arc<Entry>, next: &Arc<Entry>| {
-            let is_alike = day(one) == day(next) && (one.level == next.level || day(one) < today);
-            is_alike && catalog.uncovered(table.stream(), one.span.through, next.span.after).is_empty()
+            let is_alike = match pass {
+                Pass::Levels => one.level == next.level,
+                Pass::PastDays => day(one) < today,
+            };
+            let are_adjacent = || catalog.uncovered(table.stream(), one.span.through, next.span.after).is_empty();
+            is_alike && day(one) == day(next) && are_adjacent()
         };
-        let runs = files.chunk_by(are_neighbours).flat_map(|run| run.chunks(FAN_IN));
-        let mut ripe = runs.filter(|run| run.len() == FAN_IN || run.len() > 1 && day(&run[0]) < today);
-        ripe.find(|run| run.iter().map(|entry| entry.bytes).sum::<u64>() <= MAX_MERGED_BYTES).map(<[_]>::to_vec)
+        let least = match pass {
+            Pass::Levels => FAN_IN,
+            Pass::PastDays => 2,
+        };
+        let mut sets = files.chunk_by(are_neighbours).flat_map(|run| mergeable_sets(run, |entry| entry.bytes));
+        sets.find(|set| set.len() >= least).map(<[_]>::to_vec)
     }
 
     fn merge(&self, table: Table, files: &[Arc<Entry>]) -> Result<()> {
@@ -129,7 +157,7 @@ impl Archive {
         let open = |entry| Ok(Cursor { part: Part::open(self, entry)?, next_group: 0, rows: VecDeque::new() });
         let mut cursors = files.iter().map(open).collect::<Result<Vec<_>>>()?;
         let merged =
-            Part::write(self, table, (span, level), std::iter::from_fn(|| next_row(self, &mut cursors).transpose()))?;
+            Part::write(self, table, (span, level), iter::from_fn(|| next_row(self, &mut cursors).transpose()))?;
 
         let remove = files.iter().map(|entry| entry.name.clone()).collect();
         let change = Change { add: vec![merged], remove, losses: Vec::new() };
@@ -138,5 +166,55 @@ impl Archive {
             now.iter().map(|entry| &entry.name).eq(&change.remove)
         });
         committed.map(drop)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Place;
+
+    /// Five keys, with so many rows that each has several pages, and most lie across two groups.
+    fn block_rows(height: Height, time: Millis) -> impl Iterator<Item = Row> {
+        (0..500).map(move |at| Row {
+            key: format!("key {}", at / 100),
+            time,
+            height,
+            event: format!("[{height},{at}]"),
+        })
+    }
+
+    #[test]
+    fn a_past_day_becomes_one_file_in_two_steps_with_each_keys_rows_in_order() {
+        let folder = tempfile::tempdir().unwrap();
+        let archive = Archive::create(&Place::new(folder.path().into()).unwrap()).unwrap();
+        let time_of = |height| if height <= 40 { height } else { DAY + height };
+        for height in 1..=42 {
+            let time = time_of(height);
+            let span = Span { after: height - 1, through: height, from_time: time, to_time: time };
+            let file = Part::write(&archive, Table::Ledger, (span, 0), block_rows(height, time).map(Ok)).unwrap();
+            archive.commit(&Change { add: vec![file], remove: Vec::new(), losses: Vec::new() }, |_| true).unwrap();
+        }
+        archive.merge_tables(&|| false).unwrap();
+
+        let files = archive.catalog().entries(&Table::Ledger.folder()).to_vec();
+        assert_eq!(Vec::from_iter(files.iter().map(|it| (it.span.through, it.level))), [(40, 2), (41, 0), (42, 0)]);
+        let day = Part::open(&archive, &files[0]).unwrap();
+        for key in ["key", "key 0", "key 2", "key 25", "key 4", "key 5"] {
+            let found = (0..day.groups.len()).flat_map(|at| day.read(&archive, at, Some(key)).unwrap());
+            let written = (1..=40).flat_map(|height| block_rows(height, height));
+            assert!(found.eq(written.filter(|row| row.key == key)), "{key}");
+        }
+    }
+
+    fn lengths(megabytes: &[u64]) -> Vec<usize> {
+        mergeable_sets(megabytes, |size| size << 20).map(<[_]>::len).collect()
+    }
+
+    #[test]
+    fn a_large_file_does_not_keep_the_small_ones_after_it_apart() {
+        assert_eq!(lengths(&[[420].as_slice(), &[12; 13]].concat()), [8, 6]);
+        assert_eq!(lengths(&[600, 1, 1, 511, 2]), [1, 2, 1, 1]);
+        assert_eq!(lengths(&[1; 25]), [12, 12, 1]);
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{self, Write};
 use std::mem;
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::buf::Reader;
@@ -13,7 +14,10 @@ use parking_lot::Mutex;
 use parquet::column::reader::ColumnReaderImpl;
 use parquet::data_type::{ByteArray, ByteArrayType, DataType, Int64Type};
 use parquet::errors::ParquetError;
-use parquet::file::metadata::{KeyValue, ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData};
+use parquet::file::metadata::ParquetStatisticsPolicy::SkipAll;
+use parquet::file::metadata::{
+    ColumnChunkMetaData, KeyValue, ParquetMetaDataOptions, ParquetMetaDataReader, RowGroupMetaData,
+};
 use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 use serde::{Deserialize, Serialize};
@@ -105,10 +109,42 @@ impl ChunkReader for Window {
     }
 }
 
+/// Where a group has the columns that a [`Row`] is read from. The rest of a footer is several times as large.
+struct Layout {
+    rows: usize,
+    time: ColumnChunkMetaData,
+    height: ColumnChunkMetaData,
+    key: ColumnChunkMetaData,
+    event: ColumnChunkMetaData,
+}
+
+impl Layout {
+    fn of(group: &RowGroupMetaData) -> Option<Self> {
+        let [time, height, key, .., event] = group.columns() else { return None };
+        let [time, height, key, event] = [time, height, key, event].map(Clone::clone);
+        Some(Self { rows: group.num_rows().try_into().ok()?, time, height, key, event })
+    }
+
+    /// Pages outside of `rows` are not decompressed.
+    fn read<T: DataType>(
+        &self,
+        window: &Arc<Window>,
+        column: &ColumnChunkMetaData,
+        rows: &Range<usize>,
+    ) -> Result<Vec<T::T>> {
+        let pages = SerializedPageReader::new(window.clone(), column, self.rows, None)?;
+        let mut reader = ColumnReaderImpl::<T>::new(column.column_descr_ptr(), Box::new(pages));
+        let mut values = Vec::new();
+        reader.skip_records(rows.start)?;
+        reader.read_records(rows.len(), Some(&mut Vec::new()), None, &mut values)?;
+        Ok(values)
+    }
+}
+
 pub struct Part {
     entry: Arc<Entry>,
     pub groups: Vec<Group>,
-    metadata: ParquetMetaData,
+    layouts: Vec<Layout>,
 }
 
 impl Part {
@@ -146,12 +182,9 @@ impl Part {
         if let Some((part, _)) = FOOTERS.lock().iter().find(|(part, _)| part.entry.name == entry.name) {
             return Ok(part.clone());
         }
-        let metadata = ParquetMetaDataReader::new().parse_and_finish(&archive.read_index(entry)?)?;
-        let mut pairs = metadata.file_metadata().key_value_metadata().into_iter().flatten();
-        let groups = pairs.find(|pair| pair.key == GROUPS_KEY).and_then(|pair| pair.value.as_deref());
-        let groups =
-            serde_json::from_str(groups.unwrap_or_default()).map_err(|_| Error::Damaged(entry.name.clone()))?;
-        let (size, part) = (metadata.memory_size(), Arc::new(Self { entry: entry.clone(), groups, metadata }));
+        let part = Arc::new(Self::read_footer(archive, entry)?);
+        let group_bytes = |group: &Group| size_of::<(Group, Layout)>() + group.first_key.len() + group.last_key.len();
+        let size = size_of::<Self>() + part.groups.iter().map(group_bytes).sum::<usize>();
 
         let (mut footers, mut total) = (FOOTERS.lock(), 0);
         footers.push_front((part.clone(), size));
@@ -162,40 +195,49 @@ impl Part {
         Ok(part)
     }
 
+    fn read_footer(archive: &Archive, entry: &Arc<Entry>) -> Result<Self> {
+        let options = ParquetMetaDataOptions::new()
+            .with_column_stats_policy(SkipAll)
+            .with_encoding_stats_policy(SkipAll)
+            .with_size_stats_policy(SkipAll);
+        let reader = ParquetMetaDataReader::new().with_metadata_options(Some(options));
+        let metadata = reader.parse_and_finish(&archive.read_index(entry)?)?;
+
+        let mut pairs = metadata.file_metadata().key_value_metadata().into_iter().flatten();
+        let groups = pairs.find(|pair| pair.key == GROUPS_KEY).and_then(|pair| pair.value.as_deref());
+        let groups = groups.and_then(|json| serde_json::from_str(json).ok());
+        let layouts = metadata.row_groups().iter().map(Layout::of).collect::<Option<_>>();
+        let (groups, layouts) = groups.zip(layouts).ok_or_else(|| Error::Damaged(entry.name.clone()))?;
+        Ok(Self { entry: entry.clone(), groups, layouts })
+    }
+
     /// One group's rows: all of them, or those of one key.
     pub fn read(&self, archive: &Archive, at: usize, key: Option<&str>) -> Result<Vec<Row>> {
-        let found = self.groups.get(at).zip(self.metadata.row_groups().get(at));
-        let (group, layout) = found.ok_or_else(|| Error::Damaged(self.entry.name.clone()))?;
+        let damaged = || Error::Damaged(self.entry.name.clone());
+        let (group, layout) = self.groups.get(at).zip(self.layouts.get(at)).ok_or_else(damaged)?;
         let bytes = archive.read_checked(&self.entry, group.start..group.end, group.crc)?;
         let window = Arc::new(Window { start: group.start, bytes });
 
-        let keys = column::<ByteArrayType>(&window, layout, 2)?;
-        let is_wanted = |own: &ByteArray| key.is_none_or(|key| own.data() == key.as_bytes());
-        if !keys.iter().any(is_wanted) {
+        let keys = layout.read::<ByteArrayType>(&window, &layout.key, &(0..layout.rows))?;
+        let wanted = key.map(str::as_bytes).map_or(0..keys.len(), |key| {
+            keys.partition_point(|own| own.data() < key)..keys.partition_point(|own| own.data() <= key)
+        });
+        if wanted.is_empty() {
             return Ok(Vec::new());
         }
-        let (times, heights) = (column::<Int64Type>(&window, layout, 0)?, column::<Int64Type>(&window, layout, 1)?);
-        let events = column::<ByteArrayType>(&window, layout, layout.num_columns() - 1)?;
-        if [times.len(), heights.len(), events.len()] != [keys.len(); 3] {
-            return Err(Error::Damaged(self.entry.name.clone()));
+        let times = layout.read::<Int64Type>(&window, &layout.time, &wanted)?;
+        let heights = layout.read::<Int64Type>(&window, &layout.height, &wanted)?;
+        let events = layout.read::<ByteArrayType>(&window, &layout.event, &wanted)?;
+        if keys.len() != layout.rows || [times.len(), heights.len(), events.len()] != [wanted.len(); 3] {
+            return Err(damaged());
         }
         let text = |bytes: &ByteArray| String::from_utf8_lossy(bytes.data()).into_owned();
-        let row = |at: usize| Row {
-            key: text(&keys[at]),
-            time: times[at].cast_unsigned(),
-            height: heights[at].cast_unsigned(),
+        let row = |(at, key)| Row {
+            key: text(key),
+            time: i64::cast_unsigned(times[at]),
+            height: i64::cast_unsigned(heights[at]),
             event: text(&events[at]),
         };
-        Ok((0..keys.len()).filter(|&at| is_wanted(&keys[at])).map(row).collect())
+        Ok(keys[wanted].iter().enumerate().map(row).collect())
     }
-}
-
-fn column<T: DataType>(window: &Arc<Window>, layout: &RowGroupMetaData, at: usize) -> Result<Vec<T::T>> {
-    let chunk = layout.columns().get(at).ok_or_else(|| ParquetError::General("a column is missing".into()))?;
-    let rows = layout.num_rows() as usize;
-    let pages = SerializedPageReader::new(window.clone(), chunk, rows, None)?;
-    let mut values = Vec::new();
-    let mut reader = ColumnReaderImpl::<T>::new(chunk.column_descr_ptr(), Box::new(pages));
-    reader.read_records(rows, Some(&mut Vec::new()), None, &mut values)?;
-    Ok(values)
 }

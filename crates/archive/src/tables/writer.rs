@@ -14,6 +14,9 @@ use super::columns::{SCALE, scaled};
 use super::{Cell, Column, Kind, Row, cells};
 use crate::error::Result;
 
+/// A query decompresses only the pages of `event` that have its rows.
+const EVENT_PAGE_ROWS: usize = 256;
+
 /// One column of a row group. Only the list of its own kind is used.
 #[derive(Default)]
 struct Values {
@@ -59,6 +62,8 @@ impl<W: Write + Send> ParquetWriter<W> {
             .set_compression(Compression::ZSTD(ZstdLevel::default()))
             .set_statistics_enabled(EnabledStatistics::Chunk)
             .set_offset_index_disabled(true)
+            .set_write_batch_size(EVENT_PAGE_ROWS)
+            .set_column_data_page_row_count_limit("event".into(), EVENT_PAGE_ROWS)
             .set_column_dictionary_enabled("event".into(), false)
             .set_column_statistics_enabled("event".into(), EnabledStatistics::None);
         Ok(Self { file: SerializedFileWriter::new(out, Arc::new(schema), Arc::new(properties.build()))?, columns })
