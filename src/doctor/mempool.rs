@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use hypergate_core::events::Transaction;
-use hypergate_sources::{Error, MEMPOOL_FOLDER, MempoolSource};
+use hypergate_sources::{Error, MEMPOOL_FOLDER, MempoolItem, MempoolSource};
 use tokio::runtime::Handle;
 use tokio::time::timeout;
 
@@ -48,7 +48,7 @@ async fn count(data_dir: &Path, watch: Duration) -> Result<Counts, Error> {
     let mut lines = MempoolSource::Files(data_dir.into()).open().await?;
     let mut counts = Counts::default();
     let read = async {
-        while let Some(line) = lines.recv().await {
+        while let Some(MempoolItem::Line(line)) = lines.recv().await {
             counts.lines += 1;
             match Transaction::parse(&line) {
                 Some(transaction) => {

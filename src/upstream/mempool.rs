@@ -5,13 +5,12 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
-use bytes::Bytes;
 use foldhash::{HashMap, HashSet};
 use hypergate_channels::memory::Counted;
 use hypergate_channels::{Error as ChannelError, Subscriber, mempool};
 use hypergate_core::Coin;
 use hypergate_core::events::Transaction;
-use hypergate_sources::MempoolSource;
+use hypergate_sources::{MempoolItem, MempoolSource};
 use parking_lot::Mutex;
 use tokio::sync::broadcast::error::RecvError;
 use tokio::sync::{broadcast, mpsc};
@@ -33,6 +32,12 @@ const MAX_REMEMBERED: usize = 8_192;
 type Assets = Arc<[u64]>;
 type Heard = Arc<(Transaction, Counted)>;
 
+#[derive(Clone)]
+enum Event {
+    Heard(Heard),
+    Gap,
+}
+
 pub struct Mempool {
     source: MempoolSource,
     directory: Arc<Directory>,
@@ -44,7 +49,7 @@ pub struct Mempool {
 
 /// The source, while it is being read.
 pub struct Feed {
-    transactions: broadcast::Sender<Heard>,
+    events: broadcast::Sender<Event>,
     _reading: AbortOnDropHandle<()>,
 }
 
@@ -73,10 +78,10 @@ impl Mempool {
         if let Some(feed) = known.upgrade() {
             return Ok(feed);
         }
-        let lines = self.source.open().await.map_err(ChannelError::unavailable)?;
-        let transactions = broadcast::Sender::new(MAX_WAITING);
-        let reading = tokio::spawn(read(lines, transactions.clone(), self.counts.clone()));
-        let feed = Arc::new(Feed { transactions, _reading: AbortOnDropHandle::new(reading) });
+        let items = self.source.open().await.map_err(ChannelError::unavailable)?;
+        let events = broadcast::Sender::new(MAX_WAITING);
+        let reading = tokio::spawn(read(items, events.clone(), self.counts.clone()));
+        let feed = Arc::new(Feed { events, _reading: AbortOnDropHandle::new(reading) });
         *known = Arc::downgrade(&feed);
         Ok(feed)
     }
@@ -91,7 +96,7 @@ impl Mempool {
         let (assets, subscriber) = (self.assets(coins, &recipient.outbox.share).await?, recipient.subscriber());
         let mut topics = self.topics.lock();
         let topic = topics.entry(assets.clone()).or_insert_with(|| {
-            let sending = tokio::spawn(self.clone().send(assets.clone(), feed.transactions.subscribe()));
+            let sending = tokio::spawn(self.clone().send(assets.clone(), feed.events.subscribe()));
             Topic { audience: Audience::default(), _feed: feed, _sending: AbortOnDropHandle::new(sending) }
         });
         drop(topic.audience.wait(recipient));
@@ -133,11 +138,11 @@ impl Mempool {
         self.topics.lock().get_mut(assets).map(|topic| act(&mut topic.audience))
     }
 
-    async fn send(self: Arc<Self>, assets: Assets, mut transactions: broadcast::Receiver<Heard>) {
+    async fn send(self: Arc<Self>, assets: Assets, mut events: broadcast::Receiver<Event>) {
         loop {
-            match transactions.recv().await {
-                Ok(heard) => self.send_one(&assets, heard).await,
-                Err(RecvError::Lagged(_)) => drop(self.with_audience(&assets, Audience::send_gap)),
+            match events.recv().await {
+                Ok(Event::Heard(heard)) => self.send_one(&assets, heard).await,
+                Ok(Event::Gap) | Err(RecvError::Lagged(_)) => drop(self.with_audience(&assets, Audience::send_gap)),
                 Err(RecvError::Closed) => return,
             }
         }
@@ -155,14 +160,18 @@ impl Mempool {
     }
 }
 
-async fn read(mut lines: mpsc::Receiver<Bytes>, transactions: broadcast::Sender<Heard>, counts: Arc<LineCounts>) {
+async fn read(mut items: mpsc::Receiver<MempoolItem>, events: broadcast::Sender<Event>, counts: Arc<LineCounts>) {
     let mut recent = RecentHashes::default();
-    while let Some(line) = lines.recv().await {
+    while let Some(item) = items.recv().await {
+        let MempoolItem::Line(line) = item else {
+            drop(events.send(Event::Gap));
+            continue;
+        };
         counts.all.fetch_add(1, Ordering::Relaxed);
         let counted = Counted::new(line.len());
         match spawn_blocking(move || Transaction::parse(&line)).await {
             Ok(Some(transaction)) if !recent.insert(&transaction.hash) => {}
-            Ok(Some(transaction)) => drop(transactions.send(Arc::new((transaction, counted)))),
+            Ok(Some(transaction)) => drop(events.send(Event::Heard(Arc::new((transaction, counted))))),
             _ if counts.unreadable.fetch_add(1, Ordering::Relaxed) > 0 => {}
             _ => tracing::warn!("a line of the mempool cannot be read; any more are only counted"),
         }

@@ -17,6 +17,6 @@ mod waker;
 
 pub use driver::{Driver, Turn};
 pub use error::Error;
-pub use mempool::{MEMPOOL_FOLDER, MempoolSource};
+pub use mempool::{MEMPOOL_FOLDER, MempoolItem, MempoolSource};
 pub use source::Source;
 pub use waker::Waker;

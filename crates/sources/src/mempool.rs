@@ -14,6 +14,13 @@ pub const MEMPOOL_FOLDER: &str = "mempool_txs";
 pub(crate) const MAX_LINE_BYTES: usize = 16 << 20;
 pub(crate) const MAX_WAITING_LINES: usize = 8;
 
+#[derive(Debug, PartialEq, Eq)]
+pub enum MempoolItem {
+    Line(Bytes),
+    /// Some lines may be missing here.
+    Gap,
+}
+
 pub enum MempoolSource {
     /// The node's data folder.
     Files(PathBuf),
@@ -23,7 +30,7 @@ pub enum MempoolSource {
 
 impl MempoolSource {
     /// The lines from now on, for as long as the receiver is kept. With several publishers, a line comes from each.
-    pub async fn open(&self) -> Result<mpsc::Receiver<Bytes>> {
+    pub async fn open(&self) -> Result<mpsc::Receiver<MempoolItem>> {
         match self {
             Self::Files(data_dir) => follow_mempool(data_dir),
             Self::Nats(access, link) => link.get_or_try_init(|| access.connect()).await?.follow_mempool().await,

@@ -106,7 +106,7 @@ async fn places_positions_and_prices_are_the_same_bytes_and_the_log_has_no_new_s
 
 #[tokio::test]
 #[ignore = "needs nats-server"]
-async fn the_mempool_comes_once_from_two_publishers_and_in_lines_of_many_messages() {
+async fn the_mempool_comes_once_from_two_publishers_in_lines_of_many_messages_and_a_loss_is_a_gap() {
     let (nats, node) = (Nats::start().await, Node::start(Layout::ByBlock).await);
     let (_first, gateway) = pair(&nats, &node, &[]).await;
     let _second = Service::publisher(&nats.url(), &node, &node.data_dir(), &[]).await.ready().await;
@@ -136,6 +136,16 @@ async fn the_mempool_comes_once_from_two_publishers_and_in_lines_of_many_message
     node.files.write_mempool(node.time_ms, b"{}\n").unwrap();
     let is_counted = async || (gateway.metric("mempool_unreadable_lines_total").await? > 0.0).then_some(());
     eventually("the count of unreadable lines", is_counted).await;
+
+    // A third publisher, of whose messages one is lost.
+    client.subscribe(json!({"type": "feedStatus"})).await;
+    let third = async_nats::connect(nats.url()).await.unwrap();
+    for seq in [0, 2] {
+        let header = json!({"version": 1, "publisher": "third", "seq": seq, "part": 0, "more": true});
+        third.publish("hypergate.mempool", format!("{header}\n").into()).await.unwrap();
+    }
+    let gap = client.next_where(|message| message["channel"] == "feedGap").await;
+    assert_eq!(gap["data"]["stream"], "mempool");
 }
 
 /// Each fill with its block, through `height`. How a block's fills are cut into messages depends on timing.

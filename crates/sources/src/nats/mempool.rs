@@ -1,7 +1,8 @@
 //! The mempool through NATS. It is not stored, and is sent only while some gateway keeps asking for it.
 
-use std::collections::HashMap;
+use std::collections::VecDeque;
 use std::io::{Read, Write};
+use std::mem;
 use std::path::Path;
 use std::time::Duration;
 
@@ -19,20 +20,23 @@ use super::log::Log;
 use super::message::{VERSION, take_versioned_line, with_line};
 use super::record::compressor;
 use crate::error::{Error, Result};
-use crate::mempool::{MAX_LINE_BYTES, MAX_WAITING_LINES};
+use crate::mempool::{MAX_LINE_BYTES, MAX_WAITING_LINES, MempoolItem};
 use crate::node::{follow_mempool, has_mempool};
 
 /// How often a gateway asks again, and a publisher looks whether its node has begun to write a mempool.
 const INTERVAL: Duration = Duration::from_secs(1);
 /// A publisher stops when no gateway has asked for this long.
 const LINGER: Duration = Duration::from_secs(5);
-/// The most publishers whose unfinished lines are kept.
+/// The most publishers that are kept track of.
 const MAX_PUBLISHERS: usize = 16;
 
 #[derive(Serialize, Deserialize)]
 struct Header {
     version: u32,
     publisher: String,
+    /// Counts the publisher's messages, so that a lost one shows.
+    #[serde(default)]
+    seq: u64,
     part: u64,
     more: bool,
 }
@@ -60,18 +64,20 @@ impl Link {
 
     async fn serve_mempool(&self, data_dir: &Path) -> Result<()> {
         let mut requests = self.client.subscribe(self.wanted_subject()).await.map_err(failed("subscribe"))?;
-        let publisher = self.client.new_inbox();
+        let (publisher, mut seq) = (self.client.new_inbox(), 0);
         while let Some(request) = requests.next().await {
-            let mut lines = follow_mempool(data_dir)?;
+            let mut items = follow_mempool(data_dir)?;
             let mut until = self.accept(request).await?;
             loop {
                 tokio::select! {
                     biased;
                     () = sleep_until(until) => break,
                     Some(request) = requests.next() => until = self.accept(request).await?,
-                    Some(line) = lines.recv() => self.send_line(&publisher, line).await?,
+                    Some(MempoolItem::Line(line)) = items.recv() => seq = self.send_line(&publisher, seq, line).await?,
                 }
             }
+            // A gateway that was only cut off must learn of the lines that are not sent from now on.
+            seq += 1;
         }
         Ok(())
     }
@@ -84,17 +90,21 @@ impl Link {
         Ok(Instant::now() + LINGER)
     }
 
-    async fn send_line(&self, publisher: &str, line: Bytes) -> Result<()> {
+    /// Returns the next `seq`.
+    async fn send_line(&self, publisher: &str, seq: u64, line: Bytes) -> Result<u64> {
         let (publisher, max_part_bytes) = (publisher.to_owned(), self.max_part_bytes());
-        for payload in spawn_blocking(move || encode(&publisher, &line, max_part_bytes)).await?? {
+        let payloads = spawn_blocking(move || encode(&publisher, seq, &line, max_part_bytes)).await??;
+        let next_seq = seq + payloads.len() as u64;
+        for payload in payloads {
             self.client.publish(self.mempool_subject(), payload).await.map_err(failed("publish the mempool"))?;
         }
         // While NATS is slow, the node's file is the queue.
-        self.client.flush().await.map_err(failed("publish the mempool"))
+        self.client.flush().await.map_err(failed("publish the mempool"))?;
+        Ok(next_seq)
     }
 
     /// For a gateway. Fails unless some publisher's node has a mempool.
-    pub(crate) async fn follow_mempool(&self) -> Result<mpsc::Receiver<Bytes>> {
+    pub(crate) async fn follow_mempool(&self) -> Result<mpsc::Receiver<MempoolItem>> {
         self.ensure_connected()?;
         let messages = self.client.subscribe(self.mempool_subject()).await.map_err(failed("subscribe"))?;
         let answer = timeout(REQUEST_TIMEOUT, self.client.request(self.wanted_subject(), Bytes::new())).await;
@@ -102,7 +112,7 @@ impl Link {
             Err(error) if error.kind() == RequestErrorKind::NoResponders => return Err(Error::NoMempool),
             answer => answer.map(drop).map_err(failed("ask for the mempool"))?,
         }
-        let (link, (sender, lines)) = (self.clone(), mpsc::channel(MAX_WAITING_LINES));
+        let (link, (sender, items)) = (self.clone(), mpsc::channel(MAX_WAITING_LINES));
         tokio::spawn(async move {
             tokio::select! {
                 () = sender.closed() => {}
@@ -110,7 +120,7 @@ impl Link {
                 () = receive(messages, &sender) => {}
             }
         });
-        Ok(lines)
+        Ok(items)
     }
 
     async fn keep_asking(&self) {
@@ -123,24 +133,29 @@ impl Link {
     }
 }
 
-async fn receive(mut messages: Subscriber, lines: &mpsc::Sender<Bytes>) {
+async fn receive(mut messages: Subscriber, items: &mpsc::Sender<MempoolItem>) {
     let mut assembler = LineAssembler::default();
     while let Some(message) = messages.next().await {
-        if let Some(body) = assembler.push(message.payload)
+        let Assembled { follows_gap, body } = assembler.push(message.payload);
+        if follows_gap {
+            let _ = items.send(MempoolItem::Gap).await;
+        }
+        if let Some(body) = body
             && let Ok(line) = spawn_blocking(move || decompress(&body)).await
         {
-            let _ = lines.send(line).await;
+            let _ = items.send(MempoolItem::Line(line)).await;
         }
     }
 }
 
-fn encode(publisher: &str, line: &[u8], max_part_bytes: usize) -> Result<Vec<Bytes>> {
+fn encode(publisher: &str, first_seq: u64, line: &[u8], max_part_bytes: usize) -> Result<Vec<Bytes>> {
     let mut body = compressor(Vec::new());
     body.write_all(line)?;
     let body = body.finish()?;
     let count = body.len().div_ceil(max_part_bytes) as u64;
     let payloads = body.chunks(max_part_bytes).zip(0..).map(|(chunk, part)| {
-        let header = Header { version: VERSION, publisher: publisher.into(), part, more: part + 1 < count };
+        let (seq, more) = (first_seq + part, part + 1 < count);
+        let header = Header { version: VERSION, publisher: publisher.into(), seq, part, more };
         Ok(with_line(&header, chunk)?.into())
     });
     payloads.collect()
@@ -152,27 +167,50 @@ fn decompress(body: &[u8]) -> Bytes {
     FrameDecoder::new(body).take(MAX_LINE_BYTES as u64).read_to_end(&mut line).map_or(Bytes::new(), |_| line.into())
 }
 
-/// For each publisher, the number of its next part, and the parts so far. A line that lacks a part is dropped.
+/// What one publisher is expected to send next, and the parts of its line so far.
 #[derive(Default)]
-struct LineAssembler(HashMap<String, (u64, Vec<u8>)>);
+struct Progress {
+    publisher: String,
+    seq: u64,
+    part: u64,
+    body: Vec<u8>,
+}
+
+#[derive(Default)]
+struct Assembled {
+    /// Whether the publisher's message before this one was lost.
+    follows_gap: bool,
+    /// A line's compressed body, once it is whole. A line that lacks a part is dropped.
+    body: Option<Vec<u8>>,
+}
+
+/// Has the publishers that were heard last, newest first.
+#[derive(Default)]
+struct LineAssembler(VecDeque<Progress>);
 
 impl LineAssembler {
-    /// Gives a line's compressed body once it is whole.
-    fn push(&mut self, mut payload: Bytes) -> Option<Vec<u8>> {
-        let Header { publisher, part, more, .. } = take_versioned_line(&mut payload).ok()?;
-        let (next, mut body) = self.0.remove(&publisher).filter(|_| part > 0).unwrap_or_default();
-        if part != next || body.len() > MAX_LINE_BYTES {
-            return None;
+    fn push(&mut self, mut payload: Bytes) -> Assembled {
+        let Ok(Header { publisher, seq, part, more, .. }) = take_versioned_line(&mut payload) else {
+            return Assembled::default();
+        };
+        let known = self.0.iter().position(|known| known.publisher == publisher).and_then(|at| self.0.remove(at));
+        let follows_gap = known.as_ref().is_some_and(|known| seq > known.seq);
+        let begun = known.filter(|_| part > 0 && !follows_gap).unwrap_or_default();
+
+        let mut next = Progress { publisher, seq: seq.saturating_add(1), ..Progress::default() };
+        let mut body = None;
+        if part == begun.part && begun.body.len() <= MAX_LINE_BYTES {
+            next.body = begun.body;
+            next.body.extend_from_slice(&payload);
+            if more {
+                next.part = part + 1;
+            } else {
+                body = Some(mem::take(&mut next.body));
+            }
         }
-        body.extend_from_slice(&payload);
-        if !more {
-            return Some(body);
-        }
-        if self.0.len() >= MAX_PUBLISHERS {
-            self.0.clear();
-        }
-        self.0.insert(publisher, (next + 1, body));
-        None
+        self.0.push_front(next);
+        self.0.truncate(MAX_PUBLISHERS);
+        Assembled { follows_gap, body }
     }
 }
 
@@ -180,16 +218,43 @@ impl LineAssembler {
 mod tests {
     use super::*;
 
+    /// A line that does not compress, and its three messages.
+    fn sent(publisher: &str, seq: u64) -> (MempoolItem, Vec<Bytes>) {
+        let mut rng = fastrand::Rng::with_seed(seq);
+        let line = Bytes::from_iter((0..250).map(|_| rng.u8(..)));
+        let messages = encode(publisher, seq, &line, 100).unwrap();
+        (MempoolItem::Line(line), messages)
+    }
+
+    fn heard(messages: &[&Bytes]) -> Vec<MempoolItem> {
+        let (mut assembler, mut items) = (LineAssembler::default(), Vec::new());
+        for &message in messages {
+            let Assembled { follows_gap, body } = assembler.push(message.clone());
+            items.extend(follows_gap.then_some(MempoolItem::Gap));
+            items.extend(body.map(|body| MempoolItem::Line(decompress(&body))));
+        }
+        items
+    }
+
     #[test]
-    fn two_publishers_parts_may_mix_and_a_line_that_lacks_one_is_dropped() {
-        let lines = [1, 2].map(|seed| {
-            let mut rng = fastrand::Rng::with_seed(seed);
-            Vec::from_iter((0..250).map(|_| rng.u8(..)))
-        });
-        let (a, b) = (encode("a", &lines[0], 100).unwrap(), encode("b", &lines[1], 100).unwrap());
-        let mut assembler = LineAssembler::default();
-        let heard = [&a[0], &a[2], &b[1], &a[0], &a[0], &b[0], &a[1], &b[1], &b[2], &a[2]];
-        let whole = heard.into_iter().filter_map(|payload| assembler.push(payload.clone()));
-        assert_eq!(Vec::from_iter(whole.map(|body| decompress(&body))), [&lines[1], &lines[0]].map(Vec::clone));
+    fn two_publishers_parts_may_mix_and_joining_within_a_line_is_no_gap() {
+        let [(first, a), (_, joined), (second, b)] = [sent("a", 0), sent("b", 7), sent("b", 10)];
+        let messages = [&joined[1], &a[0], &joined[2], &b[0], &a[1], &b[1], &b[2], &a[2]];
+        assert_eq!(heard(&messages), [second, first]);
+    }
+
+    #[test]
+    fn a_line_that_is_lost_in_part_or_whole_is_a_gap() {
+        for lost in [1..2, 2..3, 1..4, 3..6] {
+            let lines = [0, 3, 6].map(|seq| sent("a", seq));
+            let mut messages: Vec<_> = lines.iter().flat_map(|(_, messages)| messages).collect();
+            messages.drain(lost.clone());
+            let items = heard(&messages);
+
+            let is_whole = |at: usize| lost.end <= 3 * at || lost.start >= 3 * (at + 1);
+            let mut expected: Vec<_> = (0..3).filter(|&at| is_whole(at)).map(|at| &lines[at].0).collect();
+            expected.insert(lost.start / 3, &MempoolItem::Gap);
+            assert_eq!(Vec::from_iter(&items), expected, "{lost:?}");
+        }
     }
 }
