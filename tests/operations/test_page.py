@@ -107,12 +107,15 @@ def test_a_node_that_stops_shows_as_stalled_with_the_books_age(page, node):
     look_at(page, "stalled")
 
 
-def test_a_stale_book_a_gap_and_a_silent_socket_show_as_such(page, demo):
+def test_old_blocks_a_stale_book_a_gap_and_a_silent_socket_show_as_such(page, demo):
     feed = ScriptedFeed(page, {"l2Book": [book(("0.3", "1.0"))], "trades": []})
     page.clock.install()
     page.goto(demo.link)
     expect(page.locator("#bids button").first).to_be_enabled()
     hour = 3_600_000
+    feed.send("feedStatus", feed.status(time=hour, sent_time=3 * hour))
+    expect(page.locator("#status")).to_have_text("Behind")
+    expect(page.locator("#cause")).to_contain_text("2 h old: this is a replay")
     feed.send("feedStatus", feed.status(state="degraded", stale=["ETH"], time=hour, sent_time=4 * hour))
     expect(page.locator("#timing")).to_have_text("3 h")
     feed.send("feedStatus", feed.status(state="degraded", stale=["BTC"], time=6 * hour, sent_time=6 * hour))
@@ -250,6 +253,7 @@ def test_a_touch_picks_a_price_and_holds_the_rows_only_for_a_while(page, demo):
     page.goto(demo.link)
     best = page.locator("#bids button").first
     best.tap()
+    expect(page.locator("#queue")).to_be_in_viewport(ratio=0.95)
     expect(page.locator("#queue-level")).to_have_text("bids at 0.3")
     feed.send("l2Book", book(("0.4", "5.0")))
     expect(best).to_contain_text("0.4")

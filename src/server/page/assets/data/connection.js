@@ -1,6 +1,7 @@
 // A view's socket. It is opened again whenever it ends, and knows whether its data can be trusted.
 
 import { subscribe } from "./gateway.js";
+import { duration } from "./numbers.js";
 import { Refusal, readSocketError } from "./refusal.js";
 
 /**
@@ -26,6 +27,7 @@ const RETRY_MS = 1_000;
 const MAX_RETRY_MS = 5_000;
 /** `feedStatus` comes each second. A dead link may give no other sign for minutes. */
 const MAX_SILENCE_MS = 5_000;
+const MAX_LAG_MS = 60_000;
 const REPLAY_ENDED = "Replay ended";
 
 export class Connection {
@@ -84,9 +86,13 @@ export class Connection {
       return { label: hasAnswered ? "Refused" : "Offline", isTrusted: false, problem: this.#problem };
     }
     if (this.silence) return { label: "Silent", isTrusted: false, problem: new Refusal("the socket has gone silent") };
-    const { state, stale, reason } = this.status;
+    const { state, stale, reason, time, sent_time: now } = this.status;
     const problem = reason ? new Refusal(`the feed is ${state}: ${reason}`) : undefined;
     if (stale.includes(coin)) return { label: "Stale", isTrusted: false, problem };
+    if (state === "live" && time && now - time > MAX_LAG_MS) {
+      const lag = new Refusal(`the blocks are ${duration(now - time)} old: this is a replay, or the node is behind`);
+      return { label: "Behind", isTrusted: true, problem: lag };
+    }
     const label = state.charAt(0).toUpperCase() + state.slice(1);
     return { label, isTrusted: state === "live" || state === "degraded", problem };
   }

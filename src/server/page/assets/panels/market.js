@@ -37,7 +37,7 @@ class MarketPanels {
   onPick = () => {};
   #state = emptyMarket(false);
   #redraw = oncePerPaint(() => this.draw(this.#state));
-  #ladder = new Ladder((place) => this.onPick(place), this.#redraw);
+  #ladder = new Ladder((place) => this.#pick(place), this.#redraw);
   #depth = new DepthChart(this.#redraw);
   #queue = new Queue(this.#redraw);
   #trades = new Trades();
@@ -49,6 +49,12 @@ class MarketPanels {
     this.#depth.draw(state.book);
     this.#queue.draw(state);
     this.#trades.draw(state.trades, sentence(state.tradesProblem?.message ?? "No trades to show"), state.time);
+  }
+
+  /** @param {Place} place */
+  #pick(place) {
+    this.onPick(place);
+    this.#queue.reveal();
   }
 }
 

@@ -27,6 +27,11 @@ export class Queue {
     this.#hold = new Hold(this.#table.body, redraw);
   }
 
+  /** On a phone it is below the book, where a pick would seem to do nothing. Under a mouse, the rows must not move. */
+  reveal() {
+    if (matchMedia("(pointer: coarse)").matches) byId("queue").scrollIntoView({ block: "nearest" });
+  }
+
   /** @param {MarketState} state */
   draw(state) {
     const { picked, orders, isMoving } = state;
