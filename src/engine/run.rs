@@ -216,7 +216,8 @@ impl Engine {
     }
 
     fn serve(&mut self, share: Arc<Share>, request: Request, now: Instant, listener: &mut impl Listener) {
-        let began = Instant::now();
+        // The runtime's clock, so that a simulation in virtual time does not depend on the machine's load.
+        let began = tokio::time::Instant::now();
         match request {
             Request::View(ViewRequest { ref topic, .. }) if self.has_half_a_block() && topic.needs_books() => {
                 return self.parked.push((share, request));
