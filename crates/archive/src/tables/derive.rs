@@ -37,7 +37,8 @@ pub fn rows(table: Table, update: &Update) -> Vec<Row> {
 /// As [`rows`], but `orders` has every status, as the node wrote it.
 pub fn exported_rows(table: Table, update: &Update) -> Vec<Row> {
     let (Table::Orders, Update::Statuses(statuses)) = (table, update) else { return rows(table, update) };
-    statuses.all().iter().filter_map(|status| order_row(status, statuses.stamp, status.json())).collect()
+    let row = |status: &Status| order_row(status, statuses.stamp, |_| text(status.json()));
+    statuses.all().iter().filter_map(row).collect()
 }
 
 fn text(json: &[u8]) -> String {
@@ -60,23 +61,25 @@ fn trades(fills: &Fills) -> Vec<Row> {
 
 /// As `historicalOrders` has them. It goes without the orders that were refused at once, which are most.
 fn orders(statuses: &Statuses) -> Vec<Row> {
-    let (mut rows, mut json) = (Vec::new(), Vec::new());
     // A stop can be rejected when it triggers. Without that status, it would seem open for ever.
     let is_kept = |status: &&Status| !status.is_rejection() || status.order.timestamp() < statuses.stamp.time;
-    for status in statuses.all().iter().filter(is_kept) {
-        let time = status.time().unwrap_or(statuses.stamp.time);
-        json.clear();
-        put!(&mut json, r#"{"order":"#);
-        status.order.put_whole(&mut json);
-        put!(&mut json, r#","status":"#, status.word(), r#","statusTimestamp":"#, time, "}");
-        rows.extend(order_row(status, statuses.stamp, &json));
-    }
-    rows
+    let mut json = Vec::new();
+    let row = |status: &Status| {
+        order_row(status, statuses.stamp, |time| {
+            json.clear();
+            put!(&mut json, r#"{"order":"#);
+            status.order.put_whole(&mut json);
+            put!(&mut json, r#","status":"#, status.word(), r#","statusTimestamp":"#, time, "}");
+            text(&json)
+        })
+    };
+    statuses.all().iter().filter(is_kept).filter_map(row).collect()
 }
 
-fn order_row(status: &Status, stamp: Stamp, event: &[u8]) -> Option<Row> {
+/// `event` is given the row's time.
+fn order_row(status: &Status, stamp: Stamp, event: impl FnOnce(Millis) -> String) -> Option<Row> {
     let time = status.time().unwrap_or(stamp.time);
-    Some(Row { key: status.user()?.to_string(), time, height: stamp.height, event: text(event) })
+    Some(Row { key: status.user()?.to_string(), time, height: stamp.height, event: event(time) })
 }
 
 fn by_user(items: &UserItems, height: Height) -> Vec<Row> {

@@ -47,17 +47,19 @@ impl History for FileHistory {
             let folders = self.folders()?;
             let shares_holes =
                 |stream: &Stream| folders.layout == Layout::Streaming && Stream::OPTIONAL.contains(stream);
-            let (holes, later) = match streams.iter().any(shares_holes) {
-                true => (holes(&folders, after, through)?, first_stamp(&folders, Stream::Statuses, through)?),
-                false => (Vec::new(), None),
+            let (holes, later, reached) = if streams.iter().any(shares_holes) {
+                let holes = holes(&folders, after, through)?;
+                let later = first_stamp(&folders, Stream::Statuses, through)?;
+                (holes, later, later.or_else(|| folders.newest(Stream::Statuses)))
+            } else {
+                (Vec::new(), None, None)
             };
             let readers = streams.iter().map(|&stream| {
                 let mut reader = PastReader::open(&folders, stream, after, through)?;
                 if shares_holes(&stream) {
                     reader.holes = holes.iter().map(|&gap| Gap { stream, ..gap }).collect();
-                    reader.later = later;
-                    reader.reached = later.or_else(|| folders.newest(Stream::Statuses));
-                    reader.reached.inspect(|&reached| reader.batches.confirm(reached));
+                    (reader.later, reader.reached) = (later, reached);
+                    reached.inspect(|&reached| reader.batches.confirm(reached));
                 }
                 Ok(reader)
             });

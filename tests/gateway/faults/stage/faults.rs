@@ -85,12 +85,9 @@ impl FaultyNode {
         // In `streaming`, a gap reaches to the next good line, and nothing shows that its block has its first lines.
         let may_lose = matches!(fault, Fault::Replace | Fault::Prune) || Fault::HARMFUL.contains(&fault);
         if self.layout == Layout::Streaming && may_lose {
-            let streams = match stream {
-                _ if fault == Fault::LoseBlocks => Stream::ALL.into(),
-                Stream::OrderStatuses => vec![stream, Stream::Fills],
-                _ => vec![stream],
-            };
-            streams.into_iter().for_each(|stream| self.model.damage().add(stream, first..=self.height()));
+            for stream in self.streams_with_hole(fault, stream) {
+                self.model.damage().add(stream, first..=self.height());
+            }
         }
         // The next block's first lines may have been cut off too.
         if fault == Fault::Truncate {
@@ -100,8 +97,6 @@ impl FaultyNode {
 
     /// No reader gets a turn between a loss and this.
     fn note_damage(&mut self, fault: Fault, stream: Stream, first: u64) {
-        // In `streaming`, a hole in the statuses is taken for one in the fills too.
-        let is_shared = self.layout == Layout::Streaming && stream == Stream::OrderStatuses;
         let streams = match fault {
             _ if Fault::HARMLESS.contains(&fault) => return,
             _ if Fault::UNSETTLING.contains(&fault) => return self.remove_past(),
@@ -109,11 +104,20 @@ impl FaultyNode {
             Fault::UnknownOrder if self.has_streaming_files() => {
                 return Stream::ALL.into_iter().for_each(|stream| self.model.damage().add(stream, 0..=self.height()));
             }
-            Fault::LoseBlocks => Stream::ALL.into(),
-            Fault::LoseBlocksOfOneStream if is_shared => vec![stream, Stream::Fills],
+            Fault::LoseBlocks | Fault::LoseBlocksOfOneStream => self.streams_with_hole(fault, stream),
             _ => vec![stream],
         };
         streams.into_iter().for_each(|stream| self.note_loss(stream, first));
+    }
+
+    /// Those that the gateway takes to have a hole, when the fault makes one in `stream`.
+    fn streams_with_hole(&self, fault: Fault, stream: Stream) -> Vec<Stream> {
+        match (self.layout, stream) {
+            _ if fault == Fault::LoseBlocks => Stream::ALL.into(),
+            // A hole in the fills would look like a quiet market.
+            (Layout::Streaming, Stream::OrderStatuses) => vec![stream, Stream::Fills],
+            _ => vec![stream],
+        }
     }
 
     /// From block `first` on. In `streaming`, a gap reaches back to the last good line.
