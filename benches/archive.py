@@ -139,8 +139,11 @@ def fills(binary: str, folder: Path) -> None:
     for count in FILL_COUNTS:
         files = folder / f"files-{count}"
         write_fills(files / "node_fills_by_block/hourly/20260101/0", count)
-        peak = peak_mb(binary, folder / str(count), "import", "--node-dir", files, "--archive-segment-secs", "3600")
-        print(f"import of {count} fills: {peak} MB")
+        # Memory follows a segment's size, so the fewer fills are also imported in segments as large as the others'.
+        for hours in sorted({1, FILL_COUNTS[-1] // count}):
+            archive = folder / (str(count) if hours == 1 else f"{count}-{hours}h")
+            peak = peak_mb(binary, archive, "import", "--node-dir", files, "--archive-segment-secs", str(hours * 3600))
+            print(f"import of {count} fills, {count // BLOCKS * 60 * hours} a segment: {peak} MB")
         shutil.rmtree(files)
 
 
