@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::Result;
-use hypergate_archive::{Archive, Audience, Replay, ReplayClock};
+use hypergate_archive::{Archive, Replay, ReplayClients, ReplayClock};
 use hypergate_sources::{Source, Waker};
 use hypergate_websocket::Close;
 use tokio::runtime::Handle;
@@ -28,7 +28,7 @@ pub struct Clients {
     pub engine: EngineHandle,
 }
 
-impl Audience for Clients {
+impl ReplayClients for Clients {
     /// Blocks that ran beside the rebuild would give other candles and first messages in each run.
     fn is_ready(&self) -> bool {
         self.engine.is_rebuilt() && self.connections.all().iter().any(|open| open.outbox.roster.count() > 0)
@@ -60,7 +60,7 @@ impl Player {
         clients: Clients,
         closing: CancellationToken,
     ) -> Result<()> {
-        let _ = self.clock.audience.set(Box::new(clients.clone()));
+        let _ = self.clock.clients.set(Box::new(clients.clone()));
         engine.keep_order();
         let (began, mut outcome) = (Instant::now(), None);
         loop {

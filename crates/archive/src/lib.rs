@@ -25,7 +25,7 @@ pub use archive::Archive;
 pub use error::Error;
 pub use export::{Export, ExportFormat, ExportTable, Exported};
 pub use format::{Holding, Span};
-pub use read::{Audience, ExtendedHistory, Replay, ReplayClock, Speed, When};
+pub use read::{ExtendedHistory, Replay, ReplayClients, ReplayClock, Speed, When};
 pub use store::Place;
 pub use tables::{Candle, Order, Row, Selection, Table, TimeRange};
 pub use write::{Cadence, Metadata, Recorder, RecorderStats, Retention, import};

@@ -13,6 +13,6 @@ pub(crate) use books::with_complement;
 pub use extended::ExtendedHistory;
 pub(crate) use narrow::narrow;
 pub(crate) use playback::Playback;
-pub use replay::{Audience, Replay, ReplayClock, Speed};
+pub use replay::{Replay, ReplayClients, ReplayClock, Speed};
 pub(crate) use unstored::MAX_UNSTORED_BLOCKS;
 pub use when::When;

@@ -39,7 +39,7 @@ impl FromStr for Speed {
 }
 
 /// The clients of a replay.
-pub trait Audience: Send + Sync {
+pub trait ReplayClients: Send + Sync {
     /// Whether someone has subscribed, and the clock may start.
     fn is_ready(&self) -> bool;
 
@@ -51,7 +51,7 @@ pub trait Audience: Send + Sync {
 #[derive(Default)]
 pub struct ReplayClock {
     /// Nothing is played until it is set.
-    pub audience: OnceLock<Box<dyn Audience>>,
+    pub clients: OnceLock<Box<dyn ReplayClients>>,
     state: Mutex<ClockState>,
 }
 
@@ -128,14 +128,14 @@ impl Replay {
 
     /// Queues the next step if it is due. The error says how long to wait.
     fn advance(&mut self) -> Result<(), Duration> {
-        let (now, audience) = (Instant::now(), self.clock.audience.get().ok_or(IDLE_WAIT)?);
-        self.starts_at = self.starts_at.or_else(|| audience.is_ready().then(|| now + HEAD_START));
+        let (now, clients) = (Instant::now(), self.clock.clients.get().ok_or(IDLE_WAIT)?);
+        self.starts_at = self.starts_at.or_else(|| clients.is_ready().then(|| now + HEAD_START));
         let running = self.starts_at.and_then(|at| now.checked_duration_since(at)).ok_or(IDLE_WAIT)?;
 
         let step = match self.next.take().map_or_else(|| self.steps.try_recv(), |step| Ok(Ok(step))) {
             Ok(Ok(step)) => step,
             Err(TryRecvError::Empty) => return Err(IDLE_WAIT),
-            Err(TryRecvError::Disconnected) if !audience.has_caught_up() => return Err(IDLE_WAIT),
+            Err(TryRecvError::Disconnected) if !clients.has_caught_up() => return Err(IDLE_WAIT),
             end => {
                 self.clock.state.lock().outcome.get_or_insert(end.map_or(Ok(()), |failed| failed.map(drop)));
                 return Err(IDLE_WAIT);
@@ -146,7 +146,7 @@ impl Replay {
             Speed::Times(times) => {
                 Duration::try_from_secs_f64(played.as_secs_f64() / times).unwrap_or(Duration::MAX).checked_sub(running)
             }
-            Speed::Max => (!audience.has_caught_up()).then_some(DELIVERY_WAIT),
+            Speed::Max => (!clients.has_caught_up()).then_some(DELIVERY_WAIT),
         };
         if let Some(wait) = wait {
             self.next = Some(step);
