@@ -115,13 +115,13 @@ def replay(binary: str, folder: Path) -> None:
         print(f"replay: {(last - first) * BLOCK_SECS / (arrivals[-1] - arrivals[2]):.1f} times real time")
 
 
-def write_fills(path: Path, count: int) -> None:
+def write_fills(path: Path, count: int, blocks: int) -> None:
     """One block a minute. The wallet has a fill in two of every five."""
     path.parent.mkdir(parents=True)
     with path.open("w") as file:
-        for block in range(BLOCKS):
+        for block in range(blocks):
             now, events = START_MS + block * 60_000, []
-            for at in range(count // BLOCKS):
+            for at in range(count // blocks):
                 number = block * count + at
                 user = WALLET if at == 0 and block % 5 < 2 else f"0x{number * 2654435761 % 50_021:x}".ljust(42, "1")
                 events.append(
@@ -136,14 +136,14 @@ def write_fills(path: Path, count: int) -> None:
 
 
 def fills(binary: str, folder: Path) -> None:
-    for count in FILL_COUNTS:
-        files = folder / f"files-{count}"
-        write_fills(files / "node_fills_by_block/hourly/20260101/0", count)
-        # Memory follows a segment's size, so the fewer fills are also imported in segments as large as the others'.
-        for hours in sorted({1, FILL_COUNTS[-1] // count}):
-            archive = folder / (str(count) if hours == 1 else f"{count}-{hours}h")
-            peak = peak_mb(binary, archive, "import", "--node-dir", files, "--archive-segment-secs", str(hours * 3600))
-            print(f"import of {count} fills, {count // BLOCKS * 60 * hours} a segment: {peak} MB")
+    few, many = FILL_COUNTS
+    # Memory follows a segment's size, so the fewer fills are also imported in blocks as large as the others'.
+    imports = [(str(few), few, BLOCKS), ("dense", few, BLOCKS * few // many), (str(many), many, BLOCKS)]
+    for name, count, blocks in imports:
+        files = folder / f"files-{name}"
+        write_fills(files / "node_fills_by_block/hourly/20260101/0", count, blocks)
+        peak = peak_mb(binary, folder / name, "import", "--node-dir", files, "--archive-segment-secs", "3600")
+        print(f"import of {count} fills, {count // blocks * 60} a segment: {peak} MB")
         shutil.rmtree(files)
 
 
