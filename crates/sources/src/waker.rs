@@ -10,6 +10,8 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 /// The longest wait when something might happen with no wake-up.
 const SHORT_WAIT: Duration = Duration::from_millis(10);
+/// The longest wait for more of a write that is under way.
+const HURRIED_WAIT: Duration = Duration::from_millis(1);
 
 /// Wakes the one thread that waits on it. A wake-up that comes before the wait is not lost.
 ///
@@ -23,6 +25,7 @@ struct Inner {
     sockets: Option<(UnixStream, UnixStream)>,
     file_events: OnceLock<Arc<OwnedFd>>,
     misses_events: AtomicBool,
+    is_hurried: AtomicBool,
     rest_until: Mutex<Option<Instant>>,
 }
 
@@ -35,6 +38,7 @@ impl Default for Waker {
             sockets,
             file_events: OnceLock::new(),
             misses_events,
+            is_hurried: AtomicBool::new(false),
             rest_until: Mutex::default(),
         }))
     }
@@ -60,6 +64,11 @@ impl Waker {
         !self.0.misses_events.swap(true, Ordering::Relaxed)
     }
 
+    /// Keeps the next wait very short.
+    pub(crate) fn hurry(&self) {
+        self.0.is_hurried.store(true, Ordering::Relaxed);
+    }
+
     /// The next wait ends this long from now, and neither sooner nor later.
     pub(crate) fn rest(&self, duration: Duration) {
         *self.0.rest_until.lock() = Some(Instant::now() + duration);
@@ -71,6 +80,8 @@ impl Waker {
             return std::thread::sleep(end.saturating_duration_since(Instant::now()));
         }
         let timeout = if self.0.misses_events.load(Ordering::Relaxed) { timeout.min(SHORT_WAIT) } else { timeout };
+        let is_hurried = self.0.is_hurried.swap(false, Ordering::Relaxed);
+        let timeout = if is_hurried { timeout.min(HURRIED_WAIT) } else { timeout };
         let Some((_, reader)) = &self.0.sockets else { return std::thread::sleep(timeout) };
         let file_events = self.0.file_events.get().map_or(reader.as_fd(), |events| events.as_fd());
         let mut watched = [reader.as_fd(), file_events].map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN));

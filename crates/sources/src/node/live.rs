@@ -15,6 +15,8 @@ use crate::error::Result;
 
 /// A block's lines come within a fraction of this. Staying awake for them saves a wake-up on every block.
 const SPIN: Duration = Duration::from_millis(2);
+/// A node that leaves a block unfinished for this long has stopped.
+const WRITE_PATIENCE: Duration = Duration::from_millis(250);
 
 pub struct LiveReader {
     layout: Layout,
@@ -130,6 +132,11 @@ impl LiveReader {
     /// Whether it has given a block's diffs, and found that its line of statuses was torn after all.
     pub fn awaits_statuses(&self) -> bool {
         self.opened.is_some()
+    }
+
+    /// Whether the files end within a `by_block` block that the node is likely to be writing just now.
+    pub fn is_being_written(&self, now: Instant) -> bool {
+        self.reader.is_mid_block() && self.spinning_since.is_some_and(|since| now - since < WRITE_PATIENCE)
     }
 
     pub fn folders_changed(&mut self, folders: &Folders) {

@@ -117,6 +117,9 @@ impl NodeSource {
             }
             Err(Progress::Busy) => Ok(Input::Busy),
             Err(progress) => {
+                if live.is_being_written(now) {
+                    self.watcher.expect_more();
+                }
                 let stalled = live.blocks().stalled();
                 match self.recover(now) {
                     Ok(input) => Ok(input),

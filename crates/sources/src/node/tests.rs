@@ -71,6 +71,25 @@ fn describe(stream: Stream, items: impl Iterator<Item = Item>) -> String {
 }
 
 #[test]
+fn half_a_block_counts_as_being_written_until_it_is_whole_or_old() {
+    let node = Node::new(Layout::ByBlock);
+    node.write(&Stream::BOOKS, 9, &[1, 2]);
+    let (mut live, began) = (node.follow(1), Instant::now());
+    let mut is_being_written_at = |millis| {
+        let now = began + Duration::from_millis(millis);
+        (0..20).for_each(|_| drop(live.poll(now).unwrap()));
+        live.is_being_written(now)
+    };
+    assert!(!is_being_written_at(0));
+    node.write(&[Stream::Diffs], 9, &[3]);
+    assert_eq!([10, 50].map(&mut is_being_written_at), [true, true]);
+    node.write(&[Stream::Statuses], 9, &[3]);
+    assert!(!is_being_written_at(60));
+    node.write(&[Stream::Diffs], 9, &[4]);
+    assert_eq!([70, 1_000].map(is_being_written_at), [true, false]);
+}
+
+#[test]
 fn clock_jumps_lose_nothing_wherever_the_reader_begins() {
     for layout in [Layout::ByBlock, Layout::Streaming] {
         let node = Node::new(layout);

@@ -48,6 +48,11 @@ impl Watcher {
         }
     }
 
+    /// The kernel tells of a write only at its end, and a long one can be read meanwhile.
+    pub fn expect_more(&self) {
+        self.waker.hurry();
+    }
+
     /// The next wait takes this long, whatever is written meanwhile.
     pub fn rest(&self, duration: Duration) {
         self.waker.rest(duration);
