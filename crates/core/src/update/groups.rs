@@ -10,15 +10,26 @@ pub struct Groups<K> {
 impl<K: Ord> Groups<K> {
     /// Takes each item's key, in the list's order. An item with no key is in no group.
     pub fn new(keys: impl IntoIterator<Item = Option<K>>) -> Self {
-        let mut keyed: Vec<(K, u32)> = keys.into_iter().zip(0..).filter_map(|(key, at)| Some((key?, at))).collect();
-        keyed.sort_unstable();
-        let mut groups = Self { keys: Vec::new(), positions: Vec::with_capacity(keyed.len()) };
-        for ((key, position), at) in keyed.into_iter().zip(0..) {
-            match groups.keys.last_mut() {
-                Some((last, range)) if *last == key => range.end += 1,
-                _ => groups.keys.push((key, at..at + 1)),
+        // Neighbours often share their key, so there are far fewer runs to sort than items.
+        let mut runs: Vec<(K, Range<u32>)> = Vec::new();
+        for (key, at) in keys.into_iter().zip(0..).filter_map(|(key, at)| Some((key?, at))) {
+            match runs.last_mut() {
+                Some((last, run)) if *last == key && run.end == at => run.end += 1,
+                _ => runs.push((key, at..at + 1)),
             }
-            groups.positions.push(position);
+        }
+        runs.sort_unstable_by(|a, b| (&a.0, a.1.start).cmp(&(&b.0, b.1.start)));
+
+        let count = runs.iter().map(|(_, run)| run.len()).sum();
+        let mut groups = Self { keys: Vec::new(), positions: Vec::with_capacity(count) };
+        for (key, run) in runs {
+            let start = groups.positions.len() as u32;
+            groups.positions.extend(run);
+            let end = groups.positions.len() as u32;
+            match groups.keys.last_mut() {
+                Some((last, range)) if *last == key => range.end = end,
+                _ => groups.keys.push((key, start..end)),
+            }
         }
         groups
     }
@@ -76,5 +87,11 @@ mod tests {
         assert_eq!(groups.get_all(&['a', 'b']), [0, 2, 4]);
         assert_eq!(groups.get_all(&['a', 'b', 'c', 'x', 'y']), [0, 2, 4]);
         assert_eq!(['a', 'c', 'e'].map(|from| groups.first_key_from(&from)), [Some(&'a'), Some(&'d'), None]);
+    }
+
+    #[test]
+    fn an_item_with_no_key_ends_a_run() {
+        let groups = Groups::new([Some('b'), Some('b'), None, Some('b'), Some('a'), Some('a'), Some('b')]);
+        assert_eq!(Vec::from_iter(groups.iter()), [(&'a', &[4, 5][..]), (&'b', &[0, 1, 3, 6])]);
     }
 }
