@@ -130,6 +130,7 @@ impl Outbox {
         if !wire.is_idle() || !self.is_clear() {
             return self.enqueue(entries.drain(..));
         }
+        wire.reserve(entries.len());
         let is_frame = |entry: &mut Entry| !matches!(entry, Entry::Deferred(_));
         while wire.has_room()
             && let Some(Entry::Stream(frame) | Entry::Latest(_, frame)) = entries.pop_front_if(is_frame)

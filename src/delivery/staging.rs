@@ -18,11 +18,16 @@ use super::queue::Entry;
 const MAX_STAGED_BYTES: usize = 512 << 10;
 /// A list that grew past this in a burst is freed.
 const KEPT_CAPACITY: usize = 64;
+/// Entries are sorted into their connections this many at a time. Cloning a frame waits for all earlier stores, so one
+/// by one, each would wait for its own cache miss.
+const MAX_UNSORTED: usize = 64;
 
 #[derive(Default)]
 pub struct Staging {
     /// By their outboxes' ids.
     connections: HashMap<u64, Connection>,
+    /// The newest entries, each with its connection.
+    unsorted: Vec<(u64, Entry)>,
     with_entries: VecDeque<u64>,
     /// A frame that goes to many connections counts once.
     bytes: usize,
@@ -89,16 +94,26 @@ impl Staging {
     }
 
     pub fn stage(&mut self, id: u64, entry: Entry) {
-        let Some(connection) = self.connections.get_mut(&id) else { return };
-        if connection.entries.is_empty() {
-            self.with_entries.push_back(id);
+        self.unsorted.push((id, entry));
+        if self.unsorted.len() >= MAX_UNSORTED {
+            self.sort();
         }
-        connection.entries.push_back(entry);
-        connection.recent_messages += 1;
+    }
+
+    fn sort(&mut self) {
+        for (id, entry) in self.unsorted.drain(..) {
+            let Some(connection) = self.connections.get_mut(&id) else { continue };
+            if connection.entries.is_empty() {
+                self.with_entries.push_back(id);
+            }
+            connection.entries.push_back(entry);
+            connection.recent_messages += 1;
+        }
     }
 
     /// Makes one write. Returns `false` if there were none left.
     pub fn flush_next(&mut self) -> bool {
+        self.sort();
         self.bytes = 0;
         let Some(id) = self.with_entries.pop_front() else { return false };
         if let Some(Connection { outbox, entries, .. }) = self.connections.get_mut(&id) {

@@ -84,6 +84,10 @@ impl Wire {
         self.committed_bytes
     }
 
+    pub fn reserve(&mut self, frames: usize) {
+        self.committed.reserve(frames.min(MAX_SLICES));
+    }
+
     pub fn commit(&mut self, mut held: Held) {
         if let Some(filter) = &self.filter {
             let weight = held.frame.weight();
@@ -125,7 +129,8 @@ impl Wire {
         if self.committed.is_empty() && self.unflushed {
             ready!(self.socket.as_mut().poll_flush(cx))?;
             self.unflushed = false;
-            self.committed.shrink_to(64);
+            // The next connection gets this memory while it is still in the processor's cache.
+            self.committed.shrink_to_fit();
         }
         Poll::Ready(Ok(()))
     }
@@ -142,15 +147,20 @@ impl Wire {
         self.recoveries += u64::from(std::mem::take(&mut self.was_full));
         self.bytes_written += written as u64;
         self.offset += written;
+        let mut whole = 0;
         while self.offset > 0
-            && let Some(held) = self.committed.pop_front_if(|held| held.frame.wire(self.encoding).len() <= self.offset)
+            && let Some(Held { frame, .. }) = self.committed.get(whole)
+            && let Some(rest) = self.offset.checked_sub(frame.wire(self.encoding).len())
         {
-            self.offset -= held.frame.wire(self.encoding).len();
-            self.committed_bytes -= held.frame.weight();
-            if let Some(tally) = self.tally.as_mut().filter(|_| !held.frame.payload().is_empty()) {
-                tally.count(held.frame.payload());
-            }
+            self.offset = rest;
+            self.committed_bytes -= frame.weight();
+            whole += 1;
         }
+        if let Some(tally) = &mut self.tally {
+            let payloads = self.committed.range(..whole).map(|held| held.frame.payload());
+            tally.count(payloads.filter(|json| !json.is_empty()));
+        }
+        self.committed.drain(..whole);
     }
 }
 

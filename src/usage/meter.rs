@@ -124,12 +124,24 @@ impl Tally {
         Self { meter, known: Vec::new() }
     }
 
-    /// For a message that the socket has taken whole.
-    pub fn count(&mut self, json: &[u8]) {
-        let channel = message_type(json);
+    /// For the messages that the socket has taken whole. All shards share the counters, so those are changed once for
+    /// each run of one channel.
+    pub fn count<'a>(&mut self, messages: impl IntoIterator<Item = &'a [u8]>) {
+        let mut messages = messages.into_iter().map(|json| (message_type(json), json.len() as u64)).peekable();
+        while let Some((channel, mut bytes)) = messages.next() {
+            let mut count = 1;
+            while let Some((_, more)) = messages.next_if(|&(next, _)| next == channel) {
+                count += 1;
+                bytes += more;
+            }
+            self.add(channel, count, bytes);
+        }
+    }
+
+    fn add(&mut self, channel: &[u8], messages: u64, bytes: u64) {
         let add = |counters: &Counters| {
-            counters.messages.fetch_add(1, Relaxed);
-            counters.bytes.fetch_add(json.len() as u64, Relaxed);
+            counters.messages.fetch_add(messages, Relaxed);
+            counters.bytes.fetch_add(bytes, Relaxed);
         };
         if let Some((_, counters)) = self.known.iter().find(|(name, _)| **name == *channel) {
             return add(counters);
@@ -149,14 +161,24 @@ mod tests {
     use super::*;
 
     #[test]
+    fn messages_that_are_written_together_count_under_their_own_channels() {
+        let (meter, day) = (Arc::new(Meter::default()), date(2030, 1, 1));
+        let messages = ["bbo", "bbo", "trades", "bbo"].map(|channel| format!(r#"{{"channel":"{channel}"}}"#));
+        Tally::new(meter.clone()).count(messages.iter().map(String::as_bytes));
+        meter.collect(day);
+        let counts = meter.collected_on(day);
+        assert_eq!(["bbo", "trades"].map(|name| (counts[name].messages, counts[name].bytes)), [(3, 51), (1, 20)]);
+    }
+
+    #[test]
     fn a_quota_counts_one_day_here_and_elsewhere() {
         let (meter, days) = (Arc::new(Meter::default()), [date(2030, 1, 1), date(2030, 1, 2)]);
         let mut tally = Tally::new(meter.clone());
-        tally.count(br#"{"channel":"pong"}"#);
+        tally.count([&br#"{"channel":"pong"}"#[..]]);
         meter.collect(days[0]);
         meter.set_elsewhere(days[0], 100);
         assert_eq!(days.map(|day| meter.bytes_on(day)), [118, 0]);
-        tally.count(br#"{"channel":"=1+1"}"#);
+        tally.count([&br#"{"channel":"=1+1"}"#[..]]);
         assert_eq!(meter.bytes_on(days[1]), 18);
         meter.collect(days[1]);
         assert_eq!(Vec::from_iter(meter.collected_on(days[1]).into_keys()), [OTHER]);
