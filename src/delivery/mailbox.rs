@@ -80,6 +80,14 @@ impl Mailbox {
         publication.kind() == Kind::Gap || Need::met_by(publication).any(is_needed)
     }
 
+    /// Whether the shard is at work, and none of its subscribers waits for anything that comes after a block's diffs.
+    pub fn is_busy_with_diffs_alone(&self) -> bool {
+        let is_needed = |timing, kind| self.interest(Need(timing, kind)).load(Ordering::Relaxed) > 0;
+        let can_wait = |kind| matches!(kind, Kind::Diffs | Kind::Sync | Kind::Delisted | Kind::Tick | Kind::Status);
+        let is_awaited = |kind| is_needed(Timing::Early, kind) || is_needed(Timing::Whole, kind) && !can_wait(kind);
+        !self.run_queue.is_asleep() && !Kind::ALL.into_iter().any(is_awaited)
+    }
+
     fn interest(&self, Need(timing, kind): Need) -> &AtomicUsize {
         &self.interest[timing as usize][kind as usize]
     }
@@ -89,5 +97,30 @@ impl Mailbox {
             true => self.interest(need).fetch_add(1, Ordering::Relaxed),
             false => self.interest(need).fetch_sub(1, Ordering::Relaxed),
         };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::task::{Context, Waker};
+
+    use super::*;
+
+    #[test]
+    fn the_rest_of_a_block_can_wait_only_for_a_busy_shard_whose_subscribers_do_not_need_it() {
+        let mailbox = Mailbox::default();
+        mailbox.set_interest(Need(Timing::Whole, Kind::Diffs), true);
+        assert!(mailbox.is_busy_with_diffs_alone());
+
+        let later = [Kind::Orders, Kind::Fills, Kind::Mids].map(|kind| Need(Timing::Whole, kind));
+        for need in later.into_iter().chain([Need(Timing::Early, Kind::Diffs)]) {
+            mailbox.set_interest(need, true);
+            assert!(!mailbox.is_busy_with_diffs_alone());
+            mailbox.set_interest(need, false);
+        }
+
+        let sleep = std::pin::pin!(mailbox.run_queue.sleep());
+        assert!(sleep.poll(&mut Context::from_waker(Waker::noop())).is_pending());
+        assert!(!mailbox.is_busy_with_diffs_alone());
     }
 }

@@ -98,6 +98,11 @@ impl Shards {
         self.mailboxes.iter().all(is_idle)
     }
 
+    /// See [`Mailbox::is_busy_with_diffs_alone`].
+    pub fn are_busy_with_diffs_alone(&self) -> bool {
+        self.mailboxes.iter().all(|mailbox| mailbox.is_busy_with_diffs_alone())
+    }
+
     /// Wakes only the shards that have a subscriber for it.
     pub fn publish(&self, publication: &Arc<Publication>, timer: Option<&Arc<BlockTimer>>) {
         self.mailboxes.iter().for_each(|mailbox| mailbox.publish(publication, timer));

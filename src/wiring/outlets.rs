@@ -46,6 +46,10 @@ impl Listener for Outlets {
         }
     }
 
+    fn is_busy_with_diffs_alone(&self) -> bool {
+        self.shards.are_busy_with_diffs_alone()
+    }
+
     fn lose(&mut self) {
         self.shards.lose();
     }
