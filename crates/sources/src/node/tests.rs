@@ -76,17 +76,17 @@ fn half_a_block_counts_as_being_written_until_it_is_whole_or_old() {
     node.write(&Stream::BOOKS, 9, &[1, 2]);
     let (mut live, began) = (node.follow(1), Instant::now());
     let mut is_being_written_at = |millis| {
-        let now = began + Duration::from_millis(millis);
-        (0..20).for_each(|_| drop(live.poll(now).unwrap()));
-        live.is_being_written(now)
+        let after = |turns: u64| began + Duration::from_millis(millis + turns);
+        (0..20).for_each(|turn| drop(live.poll(after(turn)).unwrap()));
+        live.is_being_written(after(20))
     };
     assert!(!is_being_written_at(0));
     node.write(&[Stream::Diffs], 9, &[3]);
-    assert_eq!([10, 50].map(&mut is_being_written_at), [true, true]);
+    assert_eq!([100, 150].map(&mut is_being_written_at), [true, true]);
     node.write(&[Stream::Statuses], 9, &[3]);
-    assert!(!is_being_written_at(60));
+    assert!(!is_being_written_at(200));
     node.write(&[Stream::Diffs], 9, &[4]);
-    assert_eq!([70, 1_000].map(is_being_written_at), [true, false]);
+    assert_eq!([300, 1_000].map(is_being_written_at), [true, false]);
 }
 
 #[test]
