@@ -72,9 +72,11 @@ async fn a_large_funding_keeps_its_place_among_the_blocks() {
 
 #[tokio::test]
 async fn sdks_get_the_markets_with_no_node_even_in_imported_blocks() {
-    let (site, _) = Site::imported(5).await;
+    let (mut site, _) = Site::imported(5).await;
     let recorder = site.recorder(&[]);
-    recorder.says("stored a checkpoint").await;
+    // The import may have left a checkpoint at its last block, which stays as it is. These blocks bring a later one.
+    site.node.run(30);
+    site.store().await;
     drop(recorder);
     let meta = info(&Gateway::start(&site.node, &[]).await, json!({"type": "meta"})).await;
 
