@@ -10,6 +10,7 @@ private key of its user. The SDK signs for testnet on any URL but Hyperliquid's 
 import os
 import signal
 import sys
+import time
 from decimal import Decimal
 
 from eth_account import Account
@@ -17,23 +18,24 @@ from hypergate_client import Client, HypergateError, Places
 from hyperliquid.exchange import Exchange  # type: ignore[import-untyped]
 
 MAX_TRIES = 5
+SHOW_SECS = 2  # a bid that is filled within its own block never has a place
 
 
 class Maker:
     def __init__(self, client: Client, exchange: Exchange, coin: str, size: Decimal, tick: Decimal) -> None:
         self.client, self.exchange, self.coin, self.size, self.tick = client, exchange, coin, size, tick
         self.oid: int | None = None
-        self.is_shown = False  # the exchange's answer can come before the order's block does
+        self.show_by = 0.0  # the exchange's answer can come before the order's block does
 
     def take(self, places: Places) -> None:
         if self.coin in places.stale:
             return
         place = None if self.oid is None else places.orders.get(self.oid)
         if place is None:
-            if self.oid is None or self.is_shown or places.is_snapshot:
+            if time.monotonic() > self.show_by or places.is_snapshot:
                 self.quote("joined", None)
             return
-        self.is_shown = True
+        self.show_by = 0.0
         print("place", place.px, "behind", place.orders_ahead, "orders of", place.sz_ahead, flush=True)
         if place.orders_ahead > 0:
             self.quote("requoted", place.orders_ahead)
@@ -45,7 +47,7 @@ class Maker:
             answer = self.exchange.order(self.coin, True, float(self.size), float(px), {"limit": {"tif": "Alo"}})
             status = answer["response"]["data"]["statuses"][0] if answer["status"] == "ok" else {}
             if "resting" in status:
-                self.oid, self.is_shown = status["resting"]["oid"], False
+                self.oid, self.show_by = status["resting"]["oid"], time.monotonic() + SHOW_SECS
                 print(verb, px, flush=True)
                 return
         sys.exit(f"the bid was refused: {answer}")
