@@ -19,8 +19,7 @@ use super::successor::{Bookmark, Reach, Successor, Successors};
 const DELETED_PATIENCE: Duration = Duration::from_secs(3);
 /// The largest known line, the hourly funding, is 44 MB.
 const MAX_LINE_BYTES: usize = 256 << 20;
-/// Small enough to stay in the processor's cache between reading and parsing.
-const READ_SIZE: usize = 1 << 20;
+
 const KEPT_BUFFER_BYTES: usize = 8 << 20;
 const FINGERPRINT_BYTES: usize = 64;
 /// A line's envelope is shorter than this.
@@ -171,8 +170,8 @@ impl Tail {
             self.buffer.reserve(available.min(MAX_LINE_BYTES / 4));
             self.is_oversized = true;
         }
-        self.buffers.make_room(&mut self.buffer, available.min(READ_SIZE));
-        self.buffer.resize(start + available.min(READ_SIZE), 0);
+        let more = self.buffers.make_room(&mut self.buffer, available);
+        self.buffer.resize(start + more, 0);
         let read = current.file.read_at(&mut self.buffer[start..], current.offset);
         self.buffer.truncate(start + read.as_ref().map_or(0, |&read| read));
         current.offset += read? as u64;
