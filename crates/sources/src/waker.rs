@@ -25,8 +25,16 @@ struct Inner {
     sockets: Option<(UnixStream, UnixStream)>,
     file_events: OnceLock<Arc<OwnedFd>>,
     misses_events: AtomicBool,
-    is_hurried: AtomicBool,
-    rest_until: Mutex<Option<Instant>>,
+    next_wait: Mutex<Wait>,
+}
+
+#[derive(Default)]
+enum Wait {
+    #[default]
+    Usual,
+    Hurried,
+    /// Nothing ends it sooner.
+    Until(Instant),
 }
 
 impl Default for Waker {
@@ -38,8 +46,7 @@ impl Default for Waker {
             sockets,
             file_events: OnceLock::new(),
             misses_events,
-            is_hurried: AtomicBool::new(false),
-            rest_until: Mutex::default(),
+            next_wait: Mutex::default(),
         }))
     }
 }
@@ -66,22 +73,22 @@ impl Waker {
 
     /// Keeps the next wait very short.
     pub(crate) fn hurry(&self) {
-        self.0.is_hurried.store(true, Ordering::Relaxed);
+        *self.0.next_wait.lock() = Wait::Hurried;
     }
 
     /// The next wait ends this long from now, and neither sooner nor later.
     pub(crate) fn rest(&self, duration: Duration) {
-        *self.0.rest_until.lock() = Some(Instant::now() + duration);
+        *self.0.next_wait.lock() = Wait::Until(Instant::now() + duration);
     }
 
     pub fn wait(&self, timeout: Duration) {
-        let rest_until = self.0.rest_until.lock().take();
-        if let Some(end) = rest_until {
-            return std::thread::sleep(end.saturating_duration_since(Instant::now()));
-        }
-        let timeout = if self.0.misses_events.load(Ordering::Relaxed) { timeout.min(SHORT_WAIT) } else { timeout };
-        let is_hurried = self.0.is_hurried.swap(false, Ordering::Relaxed);
-        let timeout = if is_hurried { timeout.min(HURRIED_WAIT) } else { timeout };
+        let wait = std::mem::take(&mut *self.0.next_wait.lock());
+        let timeout = match wait {
+            Wait::Until(end) => return std::thread::sleep(end.saturating_duration_since(Instant::now())),
+            Wait::Hurried => timeout.min(HURRIED_WAIT),
+            Wait::Usual if self.0.misses_events.load(Ordering::Relaxed) => timeout.min(SHORT_WAIT),
+            Wait::Usual => timeout,
+        };
         let Some((_, reader)) = &self.0.sockets else { return std::thread::sleep(timeout) };
         let file_events = self.0.file_events.get().map_or(reader.as_fd(), |events| events.as_fd());
         let mut watched = [reader.as_fd(), file_events].map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN));
@@ -89,5 +96,23 @@ impl Waker {
             let _ = { reader }.read_exact(&mut [0]);
             self.0.is_woken.swap(false, Ordering::SeqCst);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_wait_that_is_hurried_or_a_rest_ends_with_no_wake_up() {
+        let waker = Waker::default();
+        waker.hurry();
+        waker.wait(Duration::MAX);
+        waker.wake();
+        waker.rest(HURRIED_WAIT);
+        waker.wait(Duration::MAX);
+        assert!(waker.0.is_woken.load(Ordering::SeqCst), "a rest leaves the wake-up to the next wait");
+        waker.wait(Duration::MAX);
+        assert!(!waker.0.is_woken.load(Ordering::SeqCst));
     }
 }
