@@ -45,10 +45,11 @@ pub fn check(data_dir: &Path, watch: Duration, report: &Report) {
 }
 
 async fn count(data_dir: &Path, watch: Duration) -> Result<Counts, Error> {
-    let mut lines = MempoolSource::Files(data_dir.into()).open().await?;
+    let mut items = MempoolSource::Files(data_dir.into()).open().await?;
     let mut counts = Counts::default();
     let read = async {
-        while let Some(MempoolItem::Line(line)) = lines.recv().await {
+        while let Some(item) = items.recv().await {
+            let MempoolItem::Line(line) = item else { continue };
             counts.lines += 1;
             match Transaction::parse(&line) {
                 Some(transaction) => {

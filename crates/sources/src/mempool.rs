@@ -21,6 +21,12 @@ pub enum MempoolItem {
     Gap,
 }
 
+impl From<Bytes> for MempoolItem {
+    fn from(line: Bytes) -> Self {
+        Self::Line(line)
+    }
+}
+
 pub enum MempoolSource {
     /// The node's data folder.
     Files(PathBuf),

@@ -66,14 +66,14 @@ impl Link {
         let mut requests = self.client.subscribe(self.wanted_subject()).await.map_err(failed("subscribe"))?;
         let (publisher, mut seq) = (self.client.new_inbox(), 0);
         while let Some(request) = requests.next().await {
-            let mut items = follow_mempool(data_dir)?;
+            let mut lines = follow_mempool(data_dir)?;
             let mut until = self.accept(request).await?;
             loop {
                 tokio::select! {
                     biased;
                     () = sleep_until(until) => break,
                     Some(request) = requests.next() => until = self.accept(request).await?,
-                    Some(MempoolItem::Line(line)) = items.recv() => seq = self.send_line(&publisher, seq, line).await?,
+                    Some(line) = lines.recv() => seq = self.send_line(&publisher, seq, line).await?,
                 }
             }
             // A gateway that was only cut off must learn of the lines that are not sent from now on.

@@ -14,7 +14,7 @@ use super::folders::{last_days, recent_files};
 use super::seek::ends_a_line;
 use super::watcher::Watcher;
 use crate::error::{Error, Result};
-use crate::mempool::{MAX_LINE_BYTES, MAX_WAITING_LINES, MEMPOOL_FOLDER, MempoolItem};
+use crate::mempool::{MAX_LINE_BYTES, MAX_WAITING_LINES, MEMPOOL_FOLDER};
 use crate::waker::Waker;
 
 const READ_SIZE: u64 = 1 << 20;
@@ -25,8 +25,8 @@ pub fn has_mempool(data_dir: &Path) -> bool {
     data_dir.join(MEMPOOL_FOLDER).is_dir()
 }
 
-/// The thread ends when the receiver is dropped.
-pub fn follow_mempool(data_dir: &Path) -> Result<mpsc::Receiver<MempoolItem>> {
+/// Gives each new line as a `T`. The thread ends when the receiver is dropped.
+pub fn follow_mempool<T: From<Bytes> + Send + 'static>(data_dir: &Path) -> Result<mpsc::Receiver<T>> {
     if !has_mempool(data_dir) {
         return Err(Error::NoMempool);
     }
@@ -62,7 +62,7 @@ impl Files {
         Self { folder, bookmarks, current: None, buffer: BytesMut::new(), searched: 0, is_mid_line: false }
     }
 
-    fn follow(mut self, sender: &mpsc::Sender<MempoolItem>) {
+    fn follow(mut self, sender: &mpsc::Sender<impl From<Bytes>>) {
         let waker = Waker::default();
         let mut watcher = Watcher::new(waker.clone());
         while !sender.is_closed() {
@@ -71,7 +71,7 @@ impl Files {
             while self.fill() {
                 has_read = true;
                 while let Some(line) = self.split_line() {
-                    if sender.blocking_send(MempoolItem::Line(line)).is_err() {
+                    if sender.blocking_send(line.into()).is_err() {
                         return;
                     }
                 }
