@@ -1,5 +1,6 @@
 //! A block as the node wrote it. Its events stay text until they are needed.
 
+use std::cell::RefCell;
 use std::ops::{Index, IndexMut};
 
 use bytes::Bytes;
@@ -179,7 +180,18 @@ impl Block {
 
 /// Reads the node's `2026-05-05T17:39:13.024084407`, which is UTC.
 pub fn parse_time(text: &[u8]) -> Option<Millis> {
-    Some(parse_micros(text)? / 1_000)
+    thread_local! {
+        /// The last text and its time. Most of a block's events have the same.
+        static LAST: RefCell<(Vec<u8>, Option<Millis>)> = const { RefCell::new((Vec::new(), None)) };
+    }
+    LAST.with_borrow_mut(|(last_text, time)| {
+        if text != last_text {
+            let micros = parse_micros(text)?;
+            text.clone_into(last_text);
+            *time = Some(micros / 1_000);
+        }
+        *time
+    })
 }
 
 /// As [`parse_time`], in microseconds.
@@ -187,4 +199,18 @@ pub fn parse_micros(text: &[u8]) -> Option<Micros> {
     static PARSER: DateTimeParser = DateTimeParser::new();
     let time = PARSER.parse_datetime(text.strip_suffix(b"Z").unwrap_or(text)).ok()?;
     time.duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)).as_micros().try_into().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_does_not_depend_on_the_texts_before_it() {
+        let texts = ["", "1970-01-01T00:00:01.5", "1970-01-01T00:00:01.5", "soon", "", "1970-01-01T00:00:02"];
+        assert_eq!(
+            texts.map(|text| parse_time(text.as_bytes())),
+            [None, Some(1_500), Some(1_500), None, None, Some(2_000)]
+        );
+    }
 }
