@@ -10,7 +10,7 @@ private key of its user. The SDK signs for testnet on any URL but Hyperliquid's 
 import os
 import signal
 import sys
-import time
+
 from decimal import Decimal
 
 from eth_account import Account
@@ -18,24 +18,30 @@ from hypergate_client import Client, HypergateError, Places
 from hyperliquid.exchange import Exchange  # type: ignore[import-untyped]
 
 MAX_TRIES = 5
-SHOW_SECS = 2  # a bid that is filled within its own block never has a place
+SHOW_SECS = 2  # a bid that is filled within its own block never has a place, so no message tells of it
 
 
 class Maker:
     def __init__(self, client: Client, exchange: Exchange, coin: str, size: Decimal, tick: Decimal) -> None:
         self.client, self.exchange, self.coin, self.size, self.tick = client, exchange, coin, size, tick
         self.oid: int | None = None
-        self.show_by = 0.0  # the exchange's answer can come before the order's block does
+        self.is_pending = False  # the exchange's answer can come before the order's block does
+        signal.signal(signal.SIGALRM, lambda *_: self.quote("joined", None))
+
+    def set_pending(self, is_pending: bool) -> None:
+        self.is_pending = is_pending
+        signal.alarm(SHOW_SECS if is_pending else 0)
 
     def take(self, places: Places) -> None:
         if self.coin in places.stale:
+            self.set_pending(False)
             return
         place = None if self.oid is None else places.orders.get(self.oid)
         if place is None:
-            if time.monotonic() > self.show_by or places.is_snapshot:
+            if not self.is_pending or places.is_snapshot:
                 self.quote("joined", None)
             return
-        self.show_by = 0.0
+        self.set_pending(False)
         print("place", place.px, "behind", place.orders_ahead, "orders of", place.sz_ahead, flush=True)
         if place.orders_ahead > 0:
             self.quote("requoted", place.orders_ahead)
@@ -47,7 +53,8 @@ class Maker:
             answer = self.exchange.order(self.coin, True, float(self.size), float(px), {"limit": {"tif": "Alo"}})
             status = answer["response"]["data"]["statuses"][0] if answer["status"] == "ok" else {}
             if "resting" in status:
-                self.oid, self.show_by = status["resting"]["oid"], time.monotonic() + SHOW_SECS
+                self.oid = status["resting"]["oid"]
+                self.set_pending(True)
                 print(verb, px, flush=True)
                 return
         sys.exit(f"the bid was refused: {answer}")
@@ -64,6 +71,7 @@ class Maker:
         return px
 
     def cancel(self) -> None:
+        self.set_pending(False)
         if self.oid is not None:
             self.exchange.cancel(self.coin, self.oid)
             self.oid = None
