@@ -12,7 +12,7 @@ use hypergate_websocket::Close;
 use tokio::sync::Notify;
 
 use super::outbox::Outbox;
-use super::queue::Entry;
+use super::queue::{Entry, gap_frame};
 use super::scheduler::pause;
 use super::tenant::{Attempt, Tenant};
 
@@ -140,7 +140,7 @@ fn send(steps: Vec<Resumed>, subscriber: Subscriber, topic: &Topic, outbox: &Out
             Resumed::Messages(messages) => {
                 outbox.enqueue(messages.iter().map(|message| Entry::new(subscriber.subscription, message.clone())));
             }
-            Resumed::Gap(gap) if outbox.has_status() && !topic.needs_books() => outbox.enqueue([Entry::gap(gap)]),
+            Resumed::Gap(gap) if outbox.has_status() && !topic.needs_books() => outbox.send(gap_frame(gap)),
             Resumed::Gap(_) => return None,
         }
     }

@@ -76,16 +76,18 @@ impl Mailbox {
 
     /// A subscriber's interest is noted before its view is asked for, so it misses nothing that comes after the view.
     fn wants(&self, publication: &Publication) -> bool {
-        let is_needed = |need| self.interest(need).load(Ordering::Relaxed) > 0;
-        publication.kind() == Kind::Gap || Need::met_by(publication).any(is_needed)
+        publication.kind() == Kind::Gap || Need::met_by(publication).any(|need| self.has_need(need))
     }
 
-    /// Whether the shard is at work, and none of its subscribers waits for anything that comes after a block's diffs.
-    pub fn is_busy_with_diffs_alone(&self) -> bool {
-        let is_needed = |timing, kind| self.interest(Need(timing, kind)).load(Ordering::Relaxed) > 0;
-        let can_wait = |kind| matches!(kind, Kind::Diffs | Kind::Sync | Kind::Delisted | Kind::Tick | Kind::Status);
-        let is_awaited = |kind| is_needed(Timing::Early, kind) || is_needed(Timing::Whole, kind) && !can_wait(kind);
-        !self.run_queue.is_asleep() && !Kind::ALL.into_iter().any(is_awaited)
+    /// Whether any of its subscribers waits for something that comes after a block's diffs.
+    pub fn needs_rest_of_block(&self) -> bool {
+        Kind::ALL.into_iter().any(|kind| {
+            self.has_need(Need(Timing::Early, kind)) || kind.follows_diffs() && self.has_need(Need(Timing::Whole, kind))
+        })
+    }
+
+    fn has_need(&self, need: Need) -> bool {
+        self.interest(need).load(Ordering::Relaxed) > 0
     }
 
     fn interest(&self, Need(timing, kind): Need) -> &AtomicUsize {
@@ -102,25 +104,20 @@ impl Mailbox {
 
 #[cfg(test)]
 mod tests {
-    use std::task::{Context, Waker};
 
     use super::*;
 
     #[test]
-    fn the_rest_of_a_block_can_wait_only_for_a_busy_shard_whose_subscribers_do_not_need_it() {
+    fn only_subscribers_of_whole_diffs_can_do_without_the_rest_of_a_block() {
         let mailbox = Mailbox::default();
         mailbox.set_interest(Need(Timing::Whole, Kind::Diffs), true);
-        assert!(mailbox.is_busy_with_diffs_alone());
+        assert!(!mailbox.needs_rest_of_block());
 
         let later = [Kind::Orders, Kind::Fills, Kind::Mids].map(|kind| Need(Timing::Whole, kind));
         for need in later.into_iter().chain([Need(Timing::Early, Kind::Diffs)]) {
             mailbox.set_interest(need, true);
-            assert!(!mailbox.is_busy_with_diffs_alone());
+            assert!(mailbox.needs_rest_of_block());
             mailbox.set_interest(need, false);
         }
-
-        let sleep = std::pin::pin!(mailbox.run_queue.sleep());
-        assert!(sleep.poll(&mut Context::from_waker(Waker::noop())).is_pending());
-        assert!(!mailbox.is_busy_with_diffs_alone());
     }
 }

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use foldhash::HashMap;
 use hypergate_channels::memory::{Hold, Owner};
+
 use hypergate_channels::status::gap_message;
 use hypergate_channels::{Deferred, Frame, Message};
 use hypergate_core::Gap;
@@ -34,10 +35,10 @@ impl Entry {
             Message::Lazy(frame) => Self::Deferred(frame.into()),
         }
     }
+}
 
-    pub fn gap(Gap { stream, after, before, .. }: Gap) -> Self {
-        Self::Stream(gap_message(stream.name(), Some(after), Some(before)))
-    }
+pub fn gap_frame(Gap { stream, after, before, .. }: Gap) -> Frame {
+    gap_message(stream.name(), Some(after), Some(before))
 }
 
 /// A frame, and the charge to the key for which it waits. One that is written at once needs no charge.

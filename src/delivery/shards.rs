@@ -98,9 +98,10 @@ impl Shards {
         self.mailboxes.iter().all(is_idle)
     }
 
-    /// See [`Mailbox::is_busy_with_diffs_alone`].
+    /// Whether some shard is at work, and no subscriber waits for anything that comes after a block's diffs.
     pub fn are_busy_with_diffs_alone(&self) -> bool {
-        self.mailboxes.iter().all(|mailbox| mailbox.is_busy_with_diffs_alone())
+        self.mailboxes.iter().any(|mailbox| !mailbox.run_queue.is_asleep())
+            && !self.mailboxes.iter().any(|mailbox| mailbox.needs_rest_of_block())
     }
 
     /// Wakes only the shards that have a subscriber for it.

@@ -12,38 +12,50 @@ use hypergate_websocket::Close;
 
 use super::needs::{Interest, Needs};
 use super::outbox::Outbox;
-use super::queue::Entry;
+use super::queue::{Entry, gap_frame};
 
 /// Past this, the messages are written before any more are made.
 const MAX_STAGED_BYTES: usize = 512 << 10;
 /// A list that grew past this in a burst is freed.
 const KEPT_CAPACITY: usize = 64;
-/// Entries are sorted into their connections this many at a time. Cloning a frame waits for all earlier stores, so one
-/// by one, each would wait for its own cache miss.
-const MAX_UNSORTED: usize = 64;
 
 #[derive(Default)]
 pub struct Staging {
     /// By their outboxes' ids.
     connections: HashMap<u64, Connection>,
-    /// The newest entries, each with its connection.
-    unsorted: Vec<(u64, Entry)>,
-    with_entries: VecDeque<u64>,
-    /// A frame that goes to many connections counts once.
+    /// Each is here once, however many connections get it.
+    messages: Vec<Message>,
     bytes: usize,
-    /// Where the last frame's payload is, to recognise it by.
-    last_frame: usize,
+    /// The connections that have something staged, in the order in which they will be written.
+    due: VecDeque<u64>,
+    /// What is left for the first of those.
+    unwritten: VecDeque<Entry>,
+}
+
+/// It only points to its message. Cloning that for every subscriber would delay the first write.
+enum Staged {
+    Message { index: u32, subscription: u64 },
+    Deferred(Box<Deferred>),
 }
 
 struct Connection {
     outbox: Arc<Outbox>,
-    entries: VecDeque<Entry>,
+    staged: Vec<Staged>,
     /// The messages since the tenant last had nothing to do.
     recent_messages: usize,
-    /// Of its acknowledged subscriptions.
-    interest: Interest,
+    /// Of its acknowledged subscriptions. It is large and seldom read, so the box keeps the table of connections small.
+    interest: Box<Interest>,
     /// Those that are behind the publications, each with the last block that it has.
     holds: BTreeMap<u64, Stamp>,
+}
+
+impl Staged {
+    fn into_entry(self, messages: &[Message]) -> Entry {
+        match self {
+            Self::Message { index, subscription } => Entry::new(subscription, messages[index as usize].clone()),
+            Self::Deferred(deferred) => Entry::Deferred(*deferred),
+        }
+    }
 }
 
 impl Connection {
@@ -54,14 +66,14 @@ impl Connection {
 
 impl Staging {
     pub fn add(&mut self, outbox: Arc<Outbox>) {
-        let (entries, recent_messages, interest, holds) = Default::default();
-        self.connections.insert(outbox.id(), Connection { outbox, entries, recent_messages, interest, holds });
+        let (staged, recent_messages, interest, holds) = Default::default();
+        self.connections.insert(outbox.id(), Connection { outbox, staged, recent_messages, interest, holds });
     }
 
     /// From here on, the subscription counts for its connection's status and gaps.
     pub fn acknowledge(&mut self, subscriber: Subscriber, needs: Needs, acknowledgement: Frame) {
         self.connections.entry(subscriber.connection).and_modify(|connection| connection.interest.add(needs));
-        self.stage(subscriber.connection, Entry::Stream(acknowledgement));
+        self.send_frame(subscriber.connection, acknowledgement);
     }
 
     /// For a subscription that was acknowledged.
@@ -81,7 +93,7 @@ impl Staging {
         if connection.outbox.on_gap == OnGap::Close && connection.uses(gap.stream) {
             connection.outbox.close(Close::FEED_LOST);
         } else if connection.outbox.has_status() {
-            self.stage(id, Entry::gap(gap));
+            self.send_frame(id, gap_frame(gap));
         }
     }
 
@@ -93,32 +105,39 @@ impl Staging {
         self.bytes > MAX_STAGED_BYTES
     }
 
-    pub fn stage(&mut self, id: u64, entry: Entry) {
-        self.unsorted.push((id, entry));
-        if self.unsorted.len() >= MAX_UNSORTED {
-            self.sort();
-        }
+    /// For a frame that must arrive. No later one replaces it, so it needs no subscription.
+    pub fn send_frame(&mut self, connection: u64, frame: Frame) {
+        self.send(Subscriber { connection, subscription: 0 }, &Message::Stream(frame));
     }
 
-    fn sort(&mut self) {
-        for (id, entry) in self.unsorted.drain(..) {
-            let Some(connection) = self.connections.get_mut(&id) else { continue };
-            if connection.entries.is_empty() {
-                self.with_entries.push_back(id);
-            }
-            connection.entries.push_back(entry);
-            connection.recent_messages += 1;
+    fn stage(&mut self, id: u64, staged: Staged) {
+        let Some(connection) = self.connections.get_mut(&id) else { return };
+        if connection.staged.is_empty() {
+            self.due.push_back(id);
         }
+        connection.staged.push(staged);
+        connection.recent_messages += 1;
     }
 
     /// Makes one write. Returns `false` if there were none left.
     pub fn flush_next(&mut self) -> bool {
-        self.sort();
-        self.bytes = 0;
-        let Some(id) = self.with_entries.pop_front() else { return false };
-        if let Some(Connection { outbox, entries, .. }) = self.connections.get_mut(&id) {
-            outbox.write_through(entries);
-            if entries.is_empty() { entries.shrink_to(KEPT_CAPACITY) } else { self.with_entries.push_back(id) }
+        let Some(id) = self.due.front() else {
+            self.bytes = 0;
+            self.messages.clear();
+            self.messages.shrink_to(KEPT_CAPACITY);
+            self.unwritten.shrink_to(KEPT_CAPACITY);
+            return false;
+        };
+        match self.connections.get_mut(id) {
+            Some(Connection { outbox, staged, .. }) => {
+                self.unwritten.extend(staged.drain(..).map(|staged| staged.into_entry(&self.messages)));
+                staged.shrink_to(KEPT_CAPACITY);
+                outbox.write_through(&mut self.unwritten);
+            }
+            None => self.unwritten.clear(),
+        }
+        if self.unwritten.is_empty() {
+            self.due.pop_front();
         }
         true
     }
@@ -139,17 +158,17 @@ impl Staging {
 }
 
 impl Sink for Staging {
-    fn send(&mut self, to: Subscriber, message: &Message) {
-        if let Message::Stream(frame) | Message::Latest(_, frame) = message
-            && std::mem::replace(&mut self.last_frame, frame.payload().as_ptr().addr()) != self.last_frame
-        {
-            self.bytes += frame.weight();
+    fn send_all(&mut self, to: impl Iterator<Item = Subscriber>, message: &Message) {
+        let index = self.messages.len() as u32;
+        self.messages.push(message.clone());
+        self.bytes += message.weight();
+        for Subscriber { connection, subscription } in to {
+            self.stage(connection, Staged::Message { index, subscription });
         }
-        self.stage(to.connection, Entry::new(to.subscription, message.clone()));
     }
 
     fn defer(&mut self, to: Subscriber, deferred: Deferred) {
-        self.stage(to.connection, Entry::Deferred(deferred));
+        self.stage(to.connection, Staged::Deferred(Box::new(deferred)));
     }
 
     fn close(&mut self, to: Subscriber, close: Close) {
@@ -161,12 +180,12 @@ impl Sink for Staging {
     fn status(&mut self, to: Subscriber, status: &FeedStatus) {
         let Some(Connection { interest, holds, .. }) = self.connections.get(&to.connection) else { return };
         let sent = lowest(holds.values().copied().chain(status.published_through(interest.kinds())));
-        self.stage(to.connection, Entry::Stream(status.message(sent, SystemTime::now())));
+        self.send_frame(to.connection, status.message(sent, SystemTime::now()));
     }
 
     fn gap(&mut self, to: Subscriber, gap: Gap) {
         if self.connections.get(&to.connection).is_some_and(|connection| connection.outbox.has_status()) {
-            self.stage(to.connection, Entry::gap(gap));
+            self.send_frame(to.connection, gap_frame(gap));
         } else {
             self.close(to, Close::REPLAY_FAILED);
         }

@@ -19,7 +19,7 @@ use tokio::sync::{Notify, oneshot};
 use super::mailbox::{Delivery, Mail, Mailbox, Purpose, Reply, TenantId};
 use super::members::{Members, PendingJoin, Stage};
 use super::needs::{Need, Needs};
-use super::queue::Entry;
+
 use super::scheduler::pause;
 use super::staging::Staging;
 use crate::engine::{self, EngineHandle, ViewRequest};
@@ -219,7 +219,7 @@ impl Tenant {
             },
             Input::Leave { subscriber, acknowledgement, done } => {
                 self.leave(subscriber);
-                self.staging.borrow_mut().stage(subscriber.connection, Entry::Stream(acknowledgement));
+                self.staging.borrow_mut().send_frame(subscriber.connection, acknowledgement);
                 self.flush().await;
                 let _ = done.send(());
             }

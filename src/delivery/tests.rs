@@ -3,13 +3,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use hypergate_channels::{Deferred, Frame, Message};
+use hypergate_channels::{Deferred, Frame, Message, Sink, Subscriber};
 use hypergate_websocket::{Close, Encoding};
-use tokio::io::{DuplexStream, duplex};
+use tokio::io::{AsyncReadExt, DuplexStream, duplex};
 use tokio::runtime::Handle;
 use tokio::task::yield_now;
 use tokio::time::timeout;
 
+use super::staging::Staging;
 use super::{Entry, Outbox};
 use crate::fairness::{Resources, Share, Shares};
 
@@ -60,6 +61,28 @@ async fn a_frame_that_waits_for_many_connections_is_charged_once_to_their_key() 
     assert_eq!(share.memory.bytes(), frame.weight());
     outboxes.iter().for_each(|(outbox, _)| outbox.release());
     assert_eq!(share.memory.bytes(), 0);
+}
+
+#[tokio::test]
+async fn a_connection_that_ends_between_two_writes_leaves_none_of_its_messages_to_the_next() {
+    let (share, mut staging) = (Shares::default().of("key"), Staging::default());
+    let [(ended, _ended_peer), (other, mut peer)] = [(); 2].map(|()| {
+        let (socket, peer) = duplex(1 << 20);
+        let outbox = Arc::new(Outbox::new(socket, Encoding::Plain, usize::MAX, share.clone()));
+        staging.add(outbox.clone());
+        (Subscriber { connection: outbox.id(), subscription: 1 }, peer)
+    });
+    // More than one write takes.
+    (0..2_000).for_each(|_| staging.send(ended, &Message::Stream(Frame::text("own"))));
+    staging.send_all([ended, other].into_iter(), &Message::Stream(Frame::text("shared")));
+    assert!(staging.flush_next());
+    staging.remove(ended.connection);
+    while staging.flush_next() {}
+
+    drop(staging);
+    let mut received = Vec::new();
+    peer.read_to_end(&mut received).await.unwrap();
+    assert_eq!(received, b"\x81\x06shared");
 }
 
 #[tokio::test]

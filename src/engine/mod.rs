@@ -9,6 +9,7 @@ mod misc_reader;
 mod rebuild;
 mod requests;
 mod run;
+mod stand_back;
 mod timer;
 
 pub use handle::{EngineHandle, Rebuilt};

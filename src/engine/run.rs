@@ -14,20 +14,19 @@ use tokio::sync::watch;
 use super::handle::{EngineHandle, Rebuilt};
 use super::misc_reader::MiscReader;
 use super::requests::{Command, Error, QueryRequest, Request, ViewRequest};
+use super::stand_back::StandBack;
 use super::timer::BlockTimer;
 use crate::fairness::{FairQueue, Share, ShareId};
 use crate::metrics::{Histogram, latency_histogram};
 
 /// For when file events get lost.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
-/// The longest that a block's statuses wait for its diffs to be delivered.
-const MAX_STAND_BACK_MILLIS: usize = 5;
 
 /// Takes what the book thread has to tell. No method may wait.
 pub trait Listener {
     fn publish(&mut self, publication: &Arc<Publication>, timer: Option<&Arc<BlockTimer>>);
 
-    /// Whether all of its threads are at work, and nobody waits for the rest of the block whose diffs it was given.
+    /// Whether it is at work, and nobody waits for the rest of the block whose diffs it was given.
     fn is_busy_with_diffs_alone(&self) -> bool {
         false
     }
@@ -108,17 +107,13 @@ impl Engine {
 
     /// Returns after [`EngineHandle::stop`].
     pub fn run(mut self, mut listener: impl Listener) {
-        // A thread that has not slept since the last block is working through a backlog, and must not be held up.
-        let mut has_slept = false;
+        let mut stand_back = StandBack::default();
         loop {
             match self.turn(Instant::now(), &mut listener) {
-                Next::Turn if has_slept && self.has_half_a_block() => {
-                    has_slept = false;
-                    stand_back(&listener);
-                }
+                Next::Turn if self.has_half_a_block() => stand_back.wait_while(|| listener.is_busy_with_diffs_alone()),
                 Next::Turn => {}
                 Next::Sleep => {
-                    has_slept = true;
+                    stand_back.note_sleep();
                     self.waker.wait(POLL_INTERVAL);
                 }
                 Next::Stop => return,
@@ -272,15 +267,5 @@ impl Engine {
             return Err(Error::Gone);
         }
         Ok(topic.view(self.viewer(topic.timing(start.wants_heights)), start)?)
-    }
-}
-
-/// There is a shard for each core, so reading the statuses now would take a core from the delivery of the diffs.
-fn stand_back(listener: &impl Listener) {
-    for _ in 0..MAX_STAND_BACK_MILLIS {
-        if !listener.is_busy_with_diffs_alone() {
-            return;
-        }
-        std::thread::sleep(Duration::from_millis(1));
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use hypergate_channels::status::gap_message;
-use hypergate_channels::{Error as ChannelError, Frame, Subscriber, Subscribers};
+use hypergate_channels::{Error as ChannelError, Frame, Subscriber};
 use hypergate_websocket::Close;
 use tokio::sync::oneshot;
 
@@ -17,9 +17,9 @@ pub type Verdict = oneshot::Receiver<Result<(), ChannelError>>;
 
 #[derive(Default)]
 pub struct Audience {
-    members: Subscribers<Recipient>,
+    members: BTreeMap<Subscriber, Recipient>,
     /// They are not acknowledged yet, and get no messages.
-    waiting: Subscribers<(Recipient, oneshot::Sender<Result<(), ChannelError>>)>,
+    waiting: BTreeMap<Subscriber, (Recipient, oneshot::Sender<Result<(), ChannelError>>)>,
     /// The keys of both, each with how many recipients it has.
     keys: BTreeMap<ShareId, (Arc<Share>, usize)>,
 }

@@ -206,6 +206,7 @@ impl L2Book {
         }
         Some(())
     }
+
     /// The first covered book, from this number on, that has changed since the last whole round.
     fn next_changed<'a>(&self, state: &State, from: u64, mirror: &'a Mirror) -> Option<&'a MirroredBook> {
         let has_changed = |mirrored: &&MirroredBook| mirrored.changed_at > state.sent_through;

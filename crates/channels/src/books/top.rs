@@ -1,7 +1,7 @@
 //! The top of a book, as `l2Book` shows it.
 
 use std::hash::BuildHasher;
-use std::sync::{Arc, LazyLock, OnceLock};
+use std::sync::{Arc, LazyLock};
 
 use foldhash::quality::RandomState;
 use hypergate_core::book::{Level, Rounding, top_levels};
@@ -13,6 +13,7 @@ use crate::levels::BookLevels;
 use crate::message::Frame;
 use crate::protocol::Dialect;
 use crate::publication::Publication;
+use crate::spin_once::SpinOnce;
 
 pub const USUAL_DEPTH: usize = 20;
 /// The fingerprint of a book with no levels.
@@ -33,7 +34,7 @@ pub struct Top {
     spread: Option<Decimal>,
     /// A 64-bit hash of the above. Keeping the levels themselves would take megabytes for each wildcard.
     pub fingerprint: u64,
-    frame: OnceLock<Frame>,
+    frame: SpinOnce<Frame>,
 }
 
 /// From a subscription's significant figures and mantissa.
@@ -54,7 +55,7 @@ impl Top {
         let spread = shape.rounding.and_then(|_| Some(side(Side::Ask).next()?.px - side(Side::Bid).next()?.px));
         let is_empty = levels.iter().all(Vec::is_empty);
         let fingerprint = if is_empty { EMPTY } else { HASHER.hash_one((&levels, spread)).max(EMPTY + 1) };
-        Self { levels, spread, fingerprint, frame: OnceLock::new() }
+        Self { levels, spread, fingerprint, frame: SpinOnce::default() }
     }
 
     /// Made once for all hubs, of a book that has taken this block.

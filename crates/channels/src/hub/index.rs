@@ -1,14 +1,16 @@
 //! The one index of subscribers: by topic, and by what a publication can be about.
 //!
-//! It is made of B-trees. A hash map would stop the thread, and so other keys, each time that it grew.
+//! Its topics are in B-trees. A hash map of millions would stop the thread, and so other keys, each time that it grew.
 
 use std::any::Any;
 use std::collections::{BTreeMap, BTreeSet};
 
+use foldhash::fast::RandomState;
 use hypergate_core::book::Lease;
 use hypergate_core::{Coin, Height, Stamp};
+use indexmap::IndexMap;
 
-use super::subscribers::{Sink, Subscribers};
+use super::subscribers::{Sink, Subscriber};
 use crate::message::Message;
 use crate::publication::{Kind, Publication, Subject};
 use crate::topic::Topic;
@@ -23,8 +25,9 @@ pub type FeedKey = (Topic, bool);
 /// The subscribers who get the same frames.
 pub struct Feed {
     pub key: FeedKey,
-    /// Each with the last block that it had when it joined, which may be ahead of ours.
-    pub subscribers: Subscribers<Height>,
+    /// Each with the last block that it had when it joined, which may be ahead of ours. They lie side by side in
+    /// memory, since every message goes through them all.
+    pub subscribers: IndexMap<Subscriber, Height, RandomState>,
     pub state: Box<dyn Any>,
     pub leases: Vec<Lease>,
     /// The books were reset, and it waits for a new view. Until then it gets nothing.
@@ -38,6 +41,14 @@ pub struct Feed {
 }
 
 impl Feed {
+    /// Also frees the room that a crowd has left behind, for which no key is charged.
+    pub fn remove(&mut self, subscriber: Subscriber) {
+        self.subscribers.swap_remove(&subscriber);
+        if 4 * self.subscribers.len() < self.subscribers.capacity() {
+            self.subscribers.shrink_to(2 * self.subscribers.len());
+        }
+    }
+
     /// See [`Sink::keep_holding`]. `None` ends the hold.
     pub fn hold(&self, at: Option<Stamp>, sink: &mut impl Sink) {
         for &subscriber in self.subscribers.keys() {
@@ -47,12 +58,13 @@ impl Feed {
             }
         }
     }
+
     /// To those who do not have the block yet.
     pub fn send(&self, messages: &[Message], height: Height, sink: &mut impl Sink) {
         for message in messages {
             let message = if self.subscribers.len() > 2 { &message.local() } else { message };
             let due = self.subscribers.iter().filter(|&(_, &has)| has < height);
-            due.for_each(|(&subscriber, _)| sink.send(subscriber, message));
+            sink.send_all(due.map(|(&subscriber, _)| subscriber), message);
         }
     }
 }
@@ -89,7 +101,7 @@ impl Index {
         let feed = Feed {
             state: key.0.0.new_state(),
             key,
-            subscribers: Subscribers::new(),
+            subscribers: IndexMap::default(),
             leases: Vec::new(),
             is_stale: false,
             stale_coins: Vec::new(),

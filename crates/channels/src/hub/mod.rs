@@ -10,4 +10,4 @@ mod tests;
 pub use index::FeedId;
 pub use jobs::{Join, Member};
 pub use steps::{Hub, Step};
-pub use subscribers::{Sink, Subscriber, Subscribers};
+pub use subscribers::{Sink, Subscriber};

@@ -30,7 +30,7 @@ const MAX_PROMPT_STATES: usize = 512;
 /// asked for, so the caller can serve others between any two.
 #[derive(Default)]
 pub struct Hub {
-    index: Index,
+    pub(super) index: Index,
     mirror: Mirror,
     publishing: Option<Publishing>,
     greeter: Option<Greeter>,
@@ -103,7 +103,7 @@ impl Hub {
     /// This may be called between any two steps.
     pub fn leave(&mut self, Member { subscriber, feed: id }: Member) {
         let Some(feed) = self.index.get_mut(id) else { return };
-        feed.subscribers.remove(&subscriber);
+        feed.remove(subscriber);
         if feed.subscribers.is_empty() {
             self.index.remove(id);
             self.needs_sweep = true;
@@ -311,8 +311,7 @@ impl Hub {
             out.into_vec().iter().for_each(|message| sink.send(subscriber, message));
         }
         for message in others.into_vec() {
-            let others = feed.subscribers.keys().filter(|&&other| other != subscriber);
-            others.for_each(|&other| sink.send(other, &message));
+            sink.send_all(feed.subscribers.keys().copied().filter(|&other| other != subscriber), &message);
         }
         greeting
     }

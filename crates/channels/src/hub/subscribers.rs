@@ -1,5 +1,3 @@
-use std::collections::BTreeMap;
-
 use hypergate_core::{Gap, Stamp};
 use hypergate_websocket::Close;
 
@@ -14,12 +12,14 @@ pub struct Subscriber {
     pub subscription: u64,
 }
 
-/// Those who share a topic, each with whatever its source needs to know of it.
-pub type Subscribers<T> = BTreeMap<Subscriber, T>;
-
 /// Where a hub's messages go.
 pub trait Sink {
-    fn send(&mut self, to: Subscriber, message: &Message);
+    fn send_all(&mut self, to: impl Iterator<Item = Subscriber>, message: &Message);
+
+    fn send(&mut self, to: Subscriber, message: &Message) {
+        self.send_all(std::iter::once(to), message);
+    }
+
     fn defer(&mut self, to: Subscriber, deferred: Deferred);
     fn close(&mut self, to: Subscriber, close: Close);
     fn status(&mut self, to: Subscriber, status: &FeedStatus);

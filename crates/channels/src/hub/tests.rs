@@ -37,12 +37,12 @@ impl History for NoHistory {
 struct Sent(Vec<(u64, Frame)>);
 
 impl Sink for Sent {
-    fn send(&mut self, to: Subscriber, message: &Message) {
+    fn send_all(&mut self, to: impl Iterator<Item = Subscriber>, message: &Message) {
         let frame = match message {
             Message::Stream(frame) | Message::Latest(_, frame) => frame,
             Message::Lazy(frame) => frame.get(),
         };
-        self.0.push((to.connection, frame.clone()));
+        self.0.extend(to.map(|to| (to.connection, frame.clone())));
     }
 
     fn defer(&mut self, _: Subscriber, _: Deferred) {
@@ -166,6 +166,17 @@ fn a_block_reaches_only_the_subscribers_of_its_coins() {
     rig.take();
     rig.bid(&[("B", "1.0")]);
     assert_eq!(rig.take().iter().map(|(connection, _)| *connection).collect::<Vec<_>>(), [2]);
+}
+
+#[test]
+fn a_feed_keeps_no_room_for_a_crowd_that_has_left() {
+    let mut rig = Rig::new();
+    let stayer = rig.join(0, json!({"type": "l2Book", "coin": "A"}));
+    let crowd: Vec<_> = (1..200).map(|number| rig.join(2 * number, json!({"type": "l2Book", "coin": "A"}))).collect();
+    crowd.into_iter().for_each(|member| rig.hubs[0].leave(member));
+    let subscribers = &rig.hubs[0].index.get_mut(stayer.feed).unwrap().subscribers;
+    assert_eq!(Vec::from_iter(subscribers.keys()), [&stayer.subscriber]);
+    assert!(subscribers.capacity() <= 4, "{}", subscribers.capacity());
 }
 
 #[test]

@@ -7,6 +7,7 @@ use hypergate_websocket::{Encoding, Opcode, deflate_piece, seal, seal_deflated, 
 use parking_lot::Mutex;
 
 use crate::memory::{Counted, Hold, Holders, Owner};
+use crate::spin_once::SpinOnce;
 
 /// Below this, compression saves less than it costs.
 const MIN_DEFLATED_BYTES: usize = 128;
@@ -45,7 +46,7 @@ struct Inner {
     plain: Bytes,
     payload_bytes: usize,
     /// Holds `None` if compression failed.
-    deflated: OnceLock<Option<(Bytes, Counted)>>,
+    deflated: SpinOnce<Option<(Bytes, Counted)>>,
     /// Only while compression is under way.
     pieces: Mutex<Option<Arc<Pieces>>>,
     holders: Holders,
@@ -92,7 +93,7 @@ impl Frame {
         Self(Handle::Shared(Arc::new(Inner {
             plain,
             payload_bytes,
-            deflated: OnceLock::new(),
+            deflated: SpinOnce::default(),
             pieces: Mutex::default(),
             holders: Holders::default(),
             _counted: Counted::new(capacity + size_of::<Inner>()),

@@ -26,6 +26,7 @@ impl Message {
             Self::Lazy(_) => self.clone(),
         }
     }
+
     /// The bytes that have been encoded for it so far.
     pub fn weight(&self) -> usize {
         match self {

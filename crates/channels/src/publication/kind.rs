@@ -67,6 +67,11 @@ impl Kind {
         }
     }
 
+    /// Whether it can come from the part of a block that is read after the diffs.
+    pub fn follows_diffs(self) -> bool {
+        !matches!(self, Self::Diffs | Self::Sync | Self::Delisted | Self::Tick | Self::Status)
+    }
+
     pub fn needs_books(self) -> bool {
         self.streams() == [Stream::Diffs]
     }

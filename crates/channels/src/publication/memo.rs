@@ -2,18 +2,20 @@
 
 use std::any::{Any, TypeId};
 use std::hash::Hash;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
 
 use foldhash::HashMap;
 use parking_lot::Mutex;
+
+use crate::spin_once::SpinOnce;
 
 /// Past this, results are no longer kept. Only a client with thousands of different subscriptions gets there, and
 /// those are not shared with anyone.
 const MAX_BYTES: usize = 8 << 20;
 const ENTRY_BYTES: usize = 128;
 
-type Table<K, V> = HashMap<K, Arc<OnceLock<V>>>;
+type Table<K, V> = HashMap<K, Arc<SpinOnce<V>>>;
 
 #[derive(Default)]
 pub struct Memo {
@@ -42,7 +44,7 @@ impl Memo {
         self.bytes.load(Ordering::Relaxed)
     }
 
-    fn cell<K, V>(&self, key: K) -> Option<Arc<OnceLock<V>>>
+    fn cell<K, V>(&self, key: K) -> Option<Arc<SpinOnce<V>>>
     where
         K: Eq + Hash + Send + 'static,
         V: Send + Sync + 'static,
