@@ -19,7 +19,6 @@ use tokio::sync::{Notify, oneshot};
 use super::mailbox::{Delivery, Mail, Mailbox, Purpose, Reply, TenantId};
 use super::members::{Members, PendingJoin, Stage};
 use super::needs::{Need, Needs};
-
 use super::scheduler::pause;
 use super::staging::Staging;
 use crate::engine::{self, EngineHandle, ViewRequest};
