@@ -10,7 +10,6 @@ private key of its user. The SDK signs for testnet on any URL but Hyperliquid's 
 import os
 import signal
 import sys
-
 from decimal import Decimal
 
 from eth_account import Account
