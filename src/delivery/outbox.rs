@@ -123,12 +123,17 @@ impl Outbox {
         self.change_queue(|queue| entries.into_iter().for_each(|entry| queue.push(entry, &self.share.memory)));
     }
 
-    /// Makes one write on this thread, and never waits. If the socket took it all, the entries that did not fit into
-    /// it are left for another call. Otherwise they are queued.
+    /// Makes one write on this thread, or compresses a piece for it, and never waits. If the socket took it all, the
+    /// entries that did not fit into it are left for another call. Otherwise they are queued.
     pub(super) fn write_through(&self, entries: &mut VecDeque<Entry>) {
         let mut wire = self.wire.lock();
         if !wire.is_idle() || !self.is_clear() {
             return self.enqueue(entries.drain(..));
+        }
+        if let Some(Entry::Stream(frame) | Entry::Latest(_, frame)) = entries.front()
+            && wire.deflate_ahead(frame)
+        {
+            return;
         }
         wire.reserve(entries.len());
         let is_frame = |entry: &mut Entry| !matches!(entry, Entry::Deferred(_));

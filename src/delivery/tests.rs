@@ -86,6 +86,26 @@ async fn a_connection_that_ends_between_two_writes_leaves_none_of_its_messages_t
 }
 
 #[tokio::test]
+async fn the_first_connection_to_get_a_frame_of_several_pieces_sends_it_at_once_unless_it_is_huge() {
+    for (payload_bytes, is_sent) in [(300 << 10, true), (600 << 10, false)] {
+        let (socket, mut peer) = duplex(1 << 20);
+        let outbox = Arc::new(Outbox::new(socket, Encoding::Deflate, usize::MAX, Shares::default().of("key")));
+        let mut staging = Staging::default();
+        staging.add(outbox.clone());
+        let frame = Frame::text(&"x".repeat(payload_bytes));
+        staging.send_frame(outbox.id(), frame.clone());
+        while staging.flush_next() {}
+
+        // No task writes for this connection, so what was left to it never arrives.
+        drop((staging, outbox));
+        let mut received = Vec::new();
+        peer.read_to_end(&mut received).await.unwrap();
+        assert_eq!(frame.is_ready(Encoding::Deflate), is_sent);
+        assert_eq!(received == frame.wire(Encoding::Deflate), is_sent);
+    }
+}
+
+#[tokio::test]
 async fn releasing_ends_the_wait_for_a_full_socket() {
     let (outbox, _peer) = unread_outbox(Shares::default().of("key"));
     let finishing = tokio::spawn({

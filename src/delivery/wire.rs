@@ -6,6 +6,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Instant;
 
+use hypergate_channels::Frame;
 use hypergate_channels::memory::Owner;
 use hypergate_websocket::Encoding;
 use tokio::io::AsyncWrite;
@@ -27,6 +28,8 @@ const BULK_PIECE_BYTES: usize = 128 << 10;
 /// One call compresses about this much. Each frame counts for at least [`MIN_DEFLATE_COST`], as starting is slow.
 const DEFLATE_BUDGET: usize = 64 << 10;
 const MIN_DEFLATE_COST: usize = 3 << 10;
+/// A larger frame is left to its connection's task, so that the key's other connections do not wait for it.
+const MAX_DEFLATED_AHEAD: usize = 512 << 10;
 
 pub struct Wire {
     socket: Pin<Box<dyn AsyncWrite + Send>>,
@@ -86,6 +89,18 @@ impl Wire {
 
     pub fn reserve(&mut self, frames: usize) {
         self.committed.reserve(frames.min(MAX_SLICES));
+    }
+
+    /// Compresses one piece of a frame that a single write could not, and returns whether it did. Otherwise the first
+    /// connections to get such a frame would leave it to their tasks, and so be the last to send it.
+    pub fn deflate_ahead(&self, frame: &Frame) -> bool {
+        let is_due = (DEFLATE_BUDGET..MAX_DEFLATED_AHEAD).contains(&frame.weight())
+            && self.filter.is_none()
+            && !frame.is_ready(self.encoding);
+        if is_due {
+            frame.deflate_some();
+        }
+        is_due
     }
 
     pub fn commit(&mut self, mut held: Held) {

@@ -152,10 +152,9 @@ impl Frame {
             piece(index);
             return;
         }
-        self.0.deflated.get_or_init(|| {
-            let all: Option<Vec<_>> = (0..pieces.deflated.len()).map(piece).collect();
-            Some(counted_frame(&all?))
-        });
+        // The wait for other threads' pieces comes first, so that the last to finish joins them and waits for nobody.
+        let all: Option<Vec<_>> = (0..pieces.deflated.len()).map(piece).collect();
+        self.0.deflated.get_or_init(|| Some(counted_frame(&all?)));
         *self.0.pieces.lock() = None;
     }
 
