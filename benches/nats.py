@@ -138,6 +138,7 @@ def measure(options: argparse.Namespace, folder: Path, start: Callable[..., int]
     publishers = [free_address() for _ in range(options.publishers)]
     node = ["--node-dir", folder / "data", "--node-info", f"http://{info}/info"]
     serve = [options.hypergate, "serve", "--no-auth", "--admin-listen", "127.0.0.1:0", "--drain-secs", "0"]
+    serve += ["--idle-timeout-secs", "600"]  # The clients answer no pings.
     publish = [options.hypergate, "publish", "--nats", nats, "--nats-snapshot-secs", options.snapshot_secs, *node]
 
     pids = {"nats-server": start("nats-server", "-js", "-sd", folder, "-a", "127.0.0.1", "-p", nats.split(":")[1])}
